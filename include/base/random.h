@@ -1,0 +1,20 @@
+/* A small repeatable generator (SplitMix64), for sampling and tests. It keeps no secrets. */
+#pragma once
+
+#include "base/common.h"
+
+struct random {
+    uint64_t state;
+};
+
+static inline uint64_t random_next(struct random *random) {
+    uint64_t bits = random->state += 0x9e3779b97f4a7c15;
+    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+    return bits ^ bits >> 31;
+}
+
+/* From 0 to bound - 1. */
+static inline uint64_t random_below(struct random *random, uint64_t bound) {
+    return random_next(random) % bound;
+}
