@@ -1,0 +1,41 @@
+/* What the server's statistics said at one moment. */
+#pragma once
+
+#include "base/encoding.h"
+#include "channel.h"
+
+enum { READING_HOT_KEYS_MAX = 64, READING_KEY_MAX = 250, READING_WORD_MAX = 24 };
+
+enum figure {
+    FIGURE_UPTIME,
+    FIGURE_GETS,
+    FIGURE_SETS,
+    FIGURE_OTHER_REQUESTS,
+    FIGURE_HITS,
+    FIGURE_MISSES,
+    FIGURE_BYTES,
+    FIGURE_BYTES_LIMIT,
+    FIGURE_ITEMS,
+    FIGURE_EVICTIONS,
+    FIGURE_CONNECTIONS,
+    FIGURE_CONNECTIONS_LIMIT,
+    FIGURE_CONNECTIONS_ACCEPTED,
+    FIGURE_COUNT,
+};
+
+/* The strings are escaped, and safe to show. */
+struct reading {
+    int64_t time; /* on the steady clock */
+    uint64_t figures[FIGURE_COUNT];
+    char version[ENCODING_GROWTH_MAX * READING_WORD_MAX + 1];
+
+    bool has_hot_keys;
+    size_t hot_key_count;
+    struct reading_hot_key {
+        char key[ENCODING_GROWTH_MAX * READING_KEY_MAX + 1];
+        char rate[ENCODING_GROWTH_MAX * READING_WORD_MAX + 1];
+    } hot_keys[READING_HOT_KEYS_MAX];
+};
+
+/* Asks the server. It is an error if `stats` is refused, but not if `stats hotkeys` is. */
+enum outcome reading_take(struct reading *reading, struct channel *channel);

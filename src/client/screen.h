@@ -1,0 +1,31 @@
+/* The terminal, borrowed whole for a live view and handed back as it was. */
+#pragma once
+
+#include <signal.h>
+#include <termios.h>
+
+#include "dashboard.h"
+
+enum screen_event {
+    SCREEN_DEADLINE,
+    SCREEN_STALE, /* the frame must be drawn again */
+    SCREEN_LEAVE,
+};
+
+struct screen {
+    int signal_fd;
+    sigset_t saved_signals;
+    bool has_keyboard;
+    struct termios saved_modes;
+};
+
+/* Until it is closed, signals that would stop the program are heard in screen_wait instead. False
+ * after logging the cause. */
+bool screen_open(struct screen *screen);
+void screen_close(struct screen *screen);
+
+/* Replaces what is shown. The arguments are those of dashboard_draw. */
+void screen_show(const struct reading *before, const struct reading *now);
+
+/* Waits for a key or a signal, or until `deadline` on the steady clock. */
+enum screen_event screen_wait(struct screen *screen, int64_t deadline);
