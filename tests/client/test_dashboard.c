@@ -1,0 +1,103 @@
+/* From the server's replies to the text of a frame. */
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "client/dashboard.h"
+#include "support/test.h"
+
+#define EARLIER                                                                        \
+    "STAT cmd_get 100\r\nSTAT get_hits 100\r\nSTAT cmd_set 10\r\nSTAT evictions 4\r\n" \
+    "END\r\nEND\r\n"
+#define LATER                                                                               \
+    "STAT version 1.6.45\r\nSTAT uptime 90061\r\nSTAT cmd_get 300\r\nSTAT get_hits 250\r\n" \
+    "STAT get_misses 50\r\nSTAT cmd_set 50\r\nSTAT incr_hits 2\r\nSTAT delete_misses 4\r\n" \
+    "STAT bytes 16777216\r\nSTAT limit_maxbytes 67108864\r\nSTAT curr_items 7\r\n"          \
+    "STAT evictions 10\r\nSTAT curr_connections 3\r\nSTAT max_connections 1024\r\n"         \
+    "STAT total_connections 8\r\nEND\r\nSTAT user%3A1 80.5\r\nSTAT %1B%5B2J%zz% 0.5\r\nEND\r\n"
+
+static enum outcome take(struct reading *reading, const char *replies, int64_t time) {
+    int ends[2];
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
+    assert_int_equal(write(ends[1], replies, strlen(replies)), strlen(replies));
+    struct channel channel = channel_over(ends[0]);
+    enum outcome outcome = reading_take(reading, &channel);
+    reading->time = time;
+    channel_close(&channel);
+    close(ends[1]);
+    return outcome;
+}
+
+struct picture {
+    char text[KIB];
+};
+
+/* The readings are two seconds apart. `earlier` may be NULL. */
+static struct picture draw(const char *earlier, const char *later, size_t rows, size_t columns) {
+    struct reading before;
+    struct reading now;
+    if (earlier)
+        assert_int_equal(take(&before, earlier, 0), OUTCOME_DONE);
+    assert_int_equal(take(&now, later, 2 * SECOND), OUTCOME_DONE);
+    struct picture picture = {""};
+    FILE *out = fmemopen(picture.text, sizeof picture.text, "w");
+    dashboard_draw((struct dashboard){out, rows, columns, "\n"}, earlier ? &before : NULL, &now);
+    assert_int_equal(fclose(out), 0);
+    return picture;
+}
+
+TEST(a_frame_shows_rates_since_the_reading_before) {
+    struct picture picture = draw(EARLIER, LATER, 24, 80);
+    assert_string_equal(picture.text,
+                        "Version 1.6.45, up 1d 01:01:01\n"
+                        "\n"
+                        "Requests          123/s   get 100/s, set 20/s, other 3/s\n"
+                        "Hit ratio         75.0%   overall 83.3%\n"
+                        "Memory         16.0 MiB   [#####...............] 25.0% of 64.0 MiB\n"
+                        "Items                 7\n"
+                        "Evictions           3/s   overall 10\n"
+                        "Connections           3   limit 1024, new 4/s\n"
+                        "\n"
+                        "Hot keys\n"
+                        "                 80.5/s   user:1\n"
+                        "                  0.5/s   \\x1B[2J%zz%");
+}
+
+TEST(a_frame_is_cut_to_the_window) {
+    struct picture picture = draw(EARLIER, LATER, 3, 7);
+    assert_string_equal(picture.text, "Version\n\nRequest");
+}
+
+TEST(the_first_frame_has_no_rates) {
+    struct picture picture = draw(NULL, LATER, 24, 80);
+    assert_contains(slice_of(picture.text), "get -, set -");
+}
+
+TEST(a_reset_does_not_make_rates_wrap) {
+    struct picture picture = draw(LATER, EARLIER, 24, 80);
+    assert_contains(slice_of(picture.text), "get 50/s, set 5/s, other 0/s");
+    assert_contains(slice_of(picture.text), "Hot keys: none");
+}
+
+TEST(a_server_need_not_know_hot_keys) {
+    struct picture picture = draw(NULL, "STAT version \a\r\nEND\r\nERROR\r\n", 24, 80);
+    assert_contains(slice_of(picture.text), "Version \\x07,");
+    assert_contains(slice_of(picture.text), "Hot keys are unavailable");
+}
+
+TEST(a_server_must_know_stats) {
+    struct reading reading;
+    assert_int_equal(take(&reading, "ERROR\r\n", 0), OUTCOME_ERROR);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_frame_shows_rates_since_the_reading_before),
+        cmocka_unit_test(a_frame_is_cut_to_the_window),
+        cmocka_unit_test(the_first_frame_has_no_rates),
+        cmocka_unit_test(a_reset_does_not_make_rates_wrap),
+        cmocka_unit_test(a_server_need_not_know_hot_keys),
+        cmocka_unit_test(a_server_must_know_stats),
+    };
+    return cmocka_run_group_tests_name("client/dashboard", tests, NULL, NULL);
+}
