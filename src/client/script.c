@@ -62,6 +62,15 @@ static bool read_line(struct script *script, const char *prompt, struct slice *l
     }
 }
 
+static bool check_format(struct slice line) {
+    if (text_is_utf16(line))
+        return log_failure("the script is in UTF-16: save it as UTF-8");
+    struct slice text = trimmed(line);
+    if (memchr(text.data, '\r', text.length))
+        return log_failure("the script has lines that end in CR alone: save it with LF or CR LF");
+    return true;
+}
+
 enum script_result script_read_command(struct script *script, struct slice *line) {
     struct slice raw;
     do {
@@ -69,10 +78,8 @@ enum script_result script_read_command(struct script *script, struct slice *line
             return SCRIPT_FAILED;
         if (raw.length == 0)
             return SCRIPT_END;
-        if (!script->interactive && text_is_utf16(raw)) {
-            log_line("the script is in UTF-16: save it as UTF-8");
+        if (!script->interactive && !check_format(raw))
             return SCRIPT_FAILED;
-        }
         *line = trimmed(text_without_bom(raw));
     } while (line->length == 0);
 

@@ -36,7 +36,8 @@ TEST(the_way_a_script_was_saved_makes_no_difference) {
     assert_reads(SLICE("\n \t\r\n  set k 0 0\t\n a b \n\n\nget k\n\n"), expected);
 }
 
-TEST(utf16_is_refused) {
+TEST(utf16_and_bare_cr_are_refused) {
+    assert_reads(SLICE("get a\rget b\r"), "!");
     assert_reads(SLICE("\xFF\xFEm\0n\0\n\0"), "!");
     assert_reads(SLICE("\0m\0n\0\n"), "!");
     assert_reads(SLICE("\n\0m\0n\0\n\0"), "!");
@@ -74,7 +75,7 @@ TEST(a_value_that_falls_short_ends_the_script) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_way_a_script_was_saved_makes_no_difference),
-        cmocka_unit_test(utf16_is_refused),
+        cmocka_unit_test(utf16_and_bare_cr_are_refused),
         cmocka_unit_test(a_value_may_be_empty),
         cmocka_unit_test(a_counted_value_may_hold_line_breaks),
         cmocka_unit_test(a_counted_value_survives_conversion_to_crlf),
