@@ -1,0 +1,38 @@
+/* What to ask for next: gets or sets, of which keys, with values of what size.
+ *
+ * A key is handled as a number, which is its line in a trace or the digits of its name. */
+#pragma once
+
+#include "item.h"
+#include "options.h"
+#include "trace.h"
+#include "zipf.h"
+
+struct workload {
+    const struct options *options;
+    const struct trace *trace; /* or NULL */
+    struct random random;
+    uint64_t keys_left; /* to draw before the run ends */
+    uint64_t next_in_sequence;
+    size_t prefix_length;
+    char name[KEY_MAX]; /* the prefix, then the digits of the key last named */
+    struct zipf zipf;
+};
+
+/* `trace` is read only if the options name one. Both must outlive the workload. */
+void workload_init(struct workload *workload, const struct options *options,
+                   const struct trace *trace);
+
+bool workload_draw_is_set(struct workload *workload);
+
+/* Requires keys_left, and takes one from it. */
+uint64_t workload_draw_key(struct workload *workload);
+
+/* For a set: any size in the range, whatever the key had before. */
+size_t workload_draw_size(struct workload *workload);
+
+/* For a refill: the same every time, as it would be when it came from a database. */
+size_t workload_size_of(struct workload *workload, uint64_t key);
+
+/* Valid until the next key is named. */
+struct slice workload_name(struct workload *workload, uint64_t key);
