@@ -73,6 +73,8 @@ static const struct option OPTIONS[] = {
      .help = "stop after N keys got or set, refills aside"},
     {"--timeout", "SECONDS", AT(timeout), DECIMAL, .preset = "10", 0, DAY,
      .help = "fail if the server is silent for this long; 0 waits"},
+    {"--allow-refusals", "", AT(allow_refusals), FLAG,
+     .help = "count the sets that are refused for lack of memory, and go on"},
     {"--json", "", AT(json), FLAG, .help = "print the results as JSON"},
     {"--quiet", "", AT(quiet), FLAG, .help = "show no progress"},
     {"--help", "", AT(help), FLAG, .help = "print this help"},

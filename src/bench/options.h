@@ -47,6 +47,7 @@ struct options {
     uint64_t duration;   /* in milliseconds, or UNLIMITED */
     uint64_t operations; /* or UNLIMITED */
     uint64_t timeout;    /* in milliseconds */
+    bool allow_refusals;
     bool json;
     bool quiet;
     bool help;

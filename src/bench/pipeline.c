@@ -107,10 +107,11 @@ static bool count_miss(struct pipeline *pipeline, struct tally *tally, int64_t n
 
 static bool complete_request(struct pipeline *pipeline, enum reply_kind kind, struct tally *tally,
                              int64_t now) {
-    if (oldest(pipeline)->kind != kind)
+    if (oldest(pipeline)->kind != (kind == REPLY_REFUSED ? REPLY_STORED : kind))
         return log_failure("wrong reply: it does not answer the request that was next");
     histogram_add(&tally->latency, (uint64_t)(now - oldest(pipeline)->start));
     tally->sets += kind == REPLY_STORED;
+    tally->refusals += kind == REPLY_REFUSED;
     pipeline->oldest++;
     pipeline->requests--;
     return true;
@@ -144,7 +145,8 @@ static bool check_value(struct pipeline *pipeline, const struct reply *reply, st
 
 static bool check_reply(struct pipeline *pipeline, enum reply_kind kind, const struct reply *reply,
                         struct tally *tally, int64_t now) {
-    if (kind == REPLY_UNEXPECTED) {
+    if (kind == REPLY_UNEXPECTED ||
+        (kind == REPLY_REFUSED && !pipeline->workload->options->allow_refusals)) {
         log_bytes("unexpected reply: ", slice_first(reply->data, SHOWN_MAX));
         return false;
     }

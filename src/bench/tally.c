@@ -11,7 +11,7 @@ struct figure {
 };
 
 struct figures {
-    struct figure rows[16];
+    struct figure rows[20];
 };
 
 static struct figures figures_of(const struct tally *tally) {
@@ -29,6 +29,7 @@ static struct figures figures_of(const struct tally *tally) {
         {"connections", "connections", 0, (double)tally->connections, 1},
         {"connections_per_second", "connections/s", 0, (double)tally->connections, seconds},
         {"sets", "sets", 0, (double)tally->sets, 1},
+        {"refusals", "refusals", 0, (double)tally->refusals, 1},
         {"hits", "hits", 0, (double)tally->hits, 1},
         {"misses", "misses", 0, (double)tally->misses, 1},
         {"hit_ratio", "hit ratio", 4, (double)tally->hits, gets},

@@ -10,6 +10,7 @@ struct tally {
     uint64_t hits;
     uint64_t misses;
     uint64_t sets;
+    uint64_t refusals;        /* sets that stored nothing, and so are not operations */
     uint64_t connections;     /* that were answered at least once */
     struct histogram latency; /* of each request; a multiget is one */
 };

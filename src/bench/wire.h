@@ -14,13 +14,14 @@ enum reply_kind {
     REPLY_VALUE,
     REPLY_END, /* of a get: the keys that were not answered are misses */
     REPLY_STORED,
+    REPLY_REFUSED,    /* a set, for lack of memory */
     REPLY_UNEXPECTED, /* an error, or bytes that answer nothing this program sends */
 };
 
 struct reply {
     size_t length;     /* of input that it takes up */
     struct slice key;  /* empty if the protocol leaves it out */
-    struct slice data; /* the value, or something to show of an unexpected reply */
+    struct slice data; /* the value, or something to show of a refusal or an unexpected reply */
     uint64_t flags;
 };
 

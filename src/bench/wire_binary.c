@@ -4,7 +4,7 @@
 #include "wire.h"
 
 enum { MAGIC_REQUEST = 0x80, MAGIC_RESPONSE = 0x81 };
-enum { STATUS_OK = 0, STATUS_NOT_FOUND = 1 };
+enum { STATUS_OK = 0, STATUS_NOT_FOUND = 1, STATUS_OUT_OF_MEMORY = 0x82 };
 enum opcode { OPCODE_GET = 0x00, OPCODE_SET = 0x01, OPCODE_NOOP = 0x0a, OPCODE_GETKQ = 0x0d };
 
 /* Where the fields of a header start. Those that are not named stay zero in a request. */
@@ -53,7 +53,8 @@ static enum reply_kind parse_body(const char *header, struct slice body, struct 
         return REPLY_END;
     if (status != STATUS_OK) {
         reply->data = body.length > 0 ? body : reply->data;
-        return REPLY_UNEXPECTED;
+        bool refused = status == STATUS_OUT_OF_MEMORY && opcode == OPCODE_SET;
+        return refused ? REPLY_REFUSED : REPLY_UNEXPECTED;
     }
     if (extras + key > body.length)
         return REPLY_UNEXPECTED;

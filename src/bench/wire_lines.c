@@ -28,6 +28,9 @@ static enum reply_kind parse_lines(struct slice input, struct reply *reply,
     if (line.length == reply->data.length)
         return REPLY_UNEXPECTED;
 
+    if (slice_equals(reply->data, SLICE("SERVER_ERROR out of memory storing object")))
+        return REPLY_REFUSED;
+
     uint64_t size = 0;
     enum reply_kind kind = parse_line(reply->data, reply, &size);
     if (kind != REPLY_VALUE)
