@@ -1,0 +1,109 @@
+/* The program against the real server. Runs end by count, so that their figures are exact. */
+#include <signal.h>
+
+#include "support/process.h"
+#include "support/test.h"
+
+static const char *const PROTOCOLS[] = {"--protocol=text", "--protocol=meta", "--protocol=binary"};
+
+static struct process start(const struct process *server, const char *const *options,
+                            struct slice input) {
+    const char *program = BENCH_PROGRAM;
+    const char *words[16] = {program, "127.0.0.1", server->port, "--timeout=0"};
+    for (size_t count = 4; *options; count++) {
+        assert_true(count + 1 < COUNT_OF(words));
+        words[count] = *options++;
+    }
+    return process_start(words, input);
+}
+
+/* Asserts that the run succeeds, and that each of `expected` is part of what it prints. */
+static void finish(struct process *bench, const char *const *expected) {
+    int status = process_wait(bench);
+    if (status != 0)
+        fail_msg("status %d: %.*s", status, (int)bench->errors.length, bench->errors.data);
+    for (; *expected; expected++)
+        assert_contains(buffer_slice(&bench->output), *expected);
+    process_free(bench);
+}
+
+static void check_run(const char *const *options, struct slice input, const char *const *expected) {
+    struct process server = server_start(NULL);
+    struct process bench = start(&server, options, input);
+    finish(&bench, expected);
+    server_stop(&server);
+}
+
+TEST(after_a_prefill_every_get_hits) {
+    for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++)
+        check_run(WORDS(PROTOCOLS[i], "--json", "--prefill", "--keys=500", "--operations=5000",
+                        "--depth=8", "--sets=30", "--value-size=1-300", "--distribution=zipf"),
+                  SLICE(""), WORDS("\"operations\": 5000,", "\"hit_ratio\": 1.0000,"));
+}
+
+TEST(multigets_count_each_key_and_refill_their_misses) {
+    for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++)
+        check_run(WORDS(PROTOCOLS[i], "--json", "--multiget=10", "--keys=95", "--operations=301",
+                        "--distribution=sequential", "--sets=0", "--refill", "--connections=1"),
+                  SLICE(""), WORDS("\"sets\": 95,", "\"hits\": 206, \"misses\": 95,"));
+}
+
+TEST(deep_pipelines_of_large_values_do_not_deadlock) {
+    check_run(WORDS("--json", "--prefill", "--keys=4", "--depth=400", "--connections=1",
+                    "--sets=50", "--value-size=200k-400k", "--operations=400"),
+              SLICE(""), WORDS("\"operations\": 400,"));
+}
+
+TEST(fresh_keys_never_hit) {
+    check_run(WORDS("--json", "--distribution=fresh", "--sets=50", "--operations=1000", "--ttl=60"),
+              SLICE(""), WORDS("\"hits\": 0,"));
+}
+
+TEST(every_connection_is_served) {
+    check_run(WORDS("--json", "--connections=500", "--operations=500", "--sets=100"), SLICE(""),
+              WORDS("\"connections\": 500,", "\"hit_ratio\": null,"));
+}
+
+TEST(reconnecting_makes_a_connection_for_each_request) {
+    check_run(WORDS("--json", "--reconnect=1", "--depth=4", "--operations=300"), SLICE(""),
+              WORDS("\"connections\": 300,"));
+}
+
+TEST(a_paced_run_sends_every_request) {
+    check_run(WORDS("--json", "--rate=5000", "--operations=200"), SLICE(""),
+              WORDS("\"requests\": 200,"));
+}
+
+TEST(a_trace_is_replayed_and_shown_as_a_table) {
+    check_run(WORDS("--trace=/dev/stdin", "--connections=1"), SLICE("a 5\nb\na\nc 70k\nc\n"),
+              WORDS("sets                     3\n", "hit ratio           0.4000\n", "p99.9 (us)"));
+}
+
+TEST(a_timed_run_ends) {
+    check_run(WORDS("--duration=0.05"), SLICE(""), WORDS("operations/s"));
+}
+
+TEST(an_interrupted_run_still_reports) {
+    struct process server = server_start(NULL);
+    struct process bench = start(&server, WORDS("--rate=100", "--duration=600"), SLICE(""));
+    process_await_log(&bench, "running: ");
+    kill(bench.pid, SIGINT);
+    finish(&bench, WORDS("operations/s"));
+    server_stop(&server);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(after_a_prefill_every_get_hits),
+        cmocka_unit_test(multigets_count_each_key_and_refill_their_misses),
+        cmocka_unit_test(deep_pipelines_of_large_values_do_not_deadlock),
+        cmocka_unit_test(fresh_keys_never_hit),
+        cmocka_unit_test(every_connection_is_served),
+        cmocka_unit_test(reconnecting_makes_a_connection_for_each_request),
+        cmocka_unit_test(a_paced_run_sends_every_request),
+        cmocka_unit_test(a_trace_is_replayed_and_shown_as_a_table),
+        cmocka_unit_test(a_timed_run_ends),
+        cmocka_unit_test(an_interrupted_run_still_reports),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
