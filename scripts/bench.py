@@ -1,0 +1,157 @@
+#!/usr/bin/env python3
+"""Compares memcached-server with the installed memcached, and rewrites the published figures.
+
+Replaces the marked part of performance.md, and performance.svg. Keep the machine otherwise idle.
+"""
+
+import argparse
+import os
+import platform
+import re
+import signal
+import subprocess
+import sys
+import textwrap
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+
+import bench_chart
+import servers
+from bench_measure import KEY_BYTES, PIPELINED_TEXT, VALUE_BYTES, Comparison, Effort, Row
+from servers import OURS, THEIRS, Failure
+
+FULL = Effort(samples=5, seconds=1.2, memory_mib=128)
+QUICK = Effort(samples=1, seconds=0.2, memory_mib=32)
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+START, END = "<!-- bench:start -->", "<!-- bench:end -->"
+
+# What a reader has to know to weigh a row against a particular release.
+CAVEATS = {
+    "memcached 1.6.18": "memcached 1.6.18 is about four times slower than 1.6.45 "
+    "on pipelined text requests.",
+}
+
+
+def release_of(program: str | Path) -> str:
+    """Such as "memcached 1.6.18"."""
+    printed = subprocess.run([program, "-V"], capture_output=True, text=True).stdout
+    version = re.search(r"\d+(\.\d+)+", printed)
+    if not version:
+        raise Failure(f"{program} -V printed no version")
+    return f"{Path(program).name} {version[0]}"
+
+
+def hardware() -> str:
+    model = re.search(r"^model name\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    processor = " ".join(model[1].split()) if model else platform.machine()
+    kernel = re.split(r"[^\d.]", platform.release())[0]  # its suffix can name the site
+    count = len(os.sched_getaffinity(0))
+    return f"{processor}, {count} {'core' if count == 1 else 'cores'}, Linux {kernel}"
+
+
+def table(rows: Sequence[Row]) -> str:
+    """Of rows with the same unit."""
+    timed = rows[0].ours.p99_us is not None
+    heads = [rows[0].unit, OURS, THEIRS, "Ratio"] + ["p99 µs, ours / memcached"] * timed
+    lines = [[*heads, "Load"], ["---", *["--:"] * (len(heads) - 1), "---"]]
+    for row in rows:
+        tails = [f"{row.ours.p99_us:,.0f} / {row.theirs.p99_us:,.0f}"] if timed else []
+        figures = [row.show(row.ours), row.show(row.theirs), row.ratio, *tails]
+        lines.append([row.label, *figures, f"`{row.load}`"])
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def method(effort: Effort) -> str:
+    placing = "another" if len(set(servers.cores())) == 2 else "the same core"
+    points = [
+        f"Both servers run on loopback with `-m {effort.memory_mib}`, memcached with `-t 1`, "
+        f"pinned to one core. [memcached-bench](bench.md) runs on {placing} and checks every "
+        "reply. Each row starts new servers.",
+        "Unless a row says otherwise, the load is 16 connections in the text protocol, with "
+        f"uniform {KEY_BYTES}-byte keys that are all cached, {VALUE_BYTES}-byte values and 10% "
+        "sets. Each key of a multiget is an operation; a set refused for lack of memory is not.",
+        f"A rate or a p99 is the median of {effort.samples} × {effort.seconds} s, sampled from "
+        "the two servers in turn. CPU time is user and system time of all the server's threads. "
+        "Each p99 is at that server's own full speed, so it is mostly queueing.",
+        "New connections are counted by the clock, so the load generator can be the limit.",
+        "For changing sizes, each server holds 75% of the items that it was found to have room "
+        "for, and every set draws a new size.",
+        "Items per MiB are those that can be read back after storing one and a half times `-m`, "
+        "over the resident memory of the process. The hit ratio is taken after a warm-up twice "
+        "as long, with a set after each miss. Both come from one run.",
+    ]
+    return "\n".join(wrap(f"- {point}", indent="  ") for point in points)
+
+
+def wrap(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def section(rows: Sequence[Row], effort: Effort, ours: str, theirs: str) -> str:
+    blocks = [
+        wrap(f"`make bench` measured {ours} against {theirs} on {hardware()}."),
+        f"![{ours} against {theirs}](performance.svg)",
+    ]
+    for _, grouped in groupby(rows, lambda row: row.unit):
+        group = list(grouped)
+        blocks.append(table(group))
+        if theirs in CAVEATS and any(row.label == PIPELINED_TEXT for row in group):
+            blocks.append(CAVEATS[theirs])
+    return "\n\n".join([*blocks, "Method:", method(effort)])
+
+
+def around_section(page: Path) -> tuple[str, str]:
+    """The text of the page before and after the marked part."""
+    if not page.exists():
+        return "# Performance\n\n", "\n"
+    before, _, rest = page.read_text(encoding="utf-8").partition(START)
+    _, end, after = rest.partition(END)
+    if not end:
+        raise Failure(f"{page} needs {START} and then {END}")
+    return before, after
+
+
+def publish(build: Path, effort: Effort, output: Path) -> None:
+    page, chart = output / "performance.md", output / "performance.svg"
+    output.mkdir(parents=True, exist_ok=True)
+    around_section(page)  # a page without its marks is refused now, not after the measuring
+    ours, theirs = release_of(build.absolute() / OURS), release_of(servers.memcached_program())
+
+    rows: list[Row] = []
+    for row in Comparison(build, effort).rows():
+        if not rows or rows[-1].unit != row.unit:
+            print(f"{row.unit}: {OURS}, {THEIRS}")
+        figures = f"{row.show(row.ours):>12}{row.show(row.theirs):>12}{row.ratio:>9}"
+        print(f"  {row.label:<26}{figures}", flush=True)
+        rows.append(row)
+
+    notes = [f"{hardware()}. One core for each server; each row has its own scale."]
+    notes += [CAVEATS[theirs]] if theirs in CAVEATS else []
+    chart.write_text(bench_chart.draw(rows, ours, theirs, notes), encoding="utf-8")
+    before, after = around_section(page)
+    text = section(rows, effort, ours, theirs)
+    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
+    print(f"Wrote {page} and {chart}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("build", type=Path, help="the folder that holds the programs")
+    parser.add_argument("--quick", action="store_true", help="one short sample of each row")
+    parser.add_argument(
+        "--output", type=Path, help="the folder to write to (docs; with --quick, the build folder)"
+    )
+    arguments = parser.parse_args()
+    effort, output = (QUICK, arguments.build) if arguments.quick else (FULL, DOCS)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
+    try:
+        publish(arguments.build, effort, arguments.output or output)
+    except (Failure, OSError) as failure:
+        sys.exit(f"bench.py: {failure}")
+    except KeyboardInterrupt:
+        sys.exit("bench.py: interrupted")
+
+
+if __name__ == "__main__":
+    main()

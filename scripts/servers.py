@@ -1,0 +1,133 @@
+"""Starts cache servers on loopback, loads them with memcached-bench and watches them in /proc."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+OURS = "memcached-server"
+THEIRS = "memcached"
+HOST = "127.0.0.1"
+MIB = 1024 * 1024
+PATIENCE_SECONDS = 10
+
+
+class Failure(Exception):
+    """Something to tell the user in a line, without a traceback."""
+
+
+@dataclass(frozen=True)
+class Server:
+    name: str
+    pid: int
+    port: int
+
+    def cpu_seconds(self) -> float:
+        """User and system time of all its threads, from the scheduler's nanosecond counters."""
+        files = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        nanoseconds = sum(int(file.read_text().split()[0]) for file in files)
+        if nanoseconds == 0:
+            raise Failure("this kernel keeps no /proc/PID/task/*/schedstat")
+        return nanoseconds / 1e9
+
+    def resident_mib(self) -> float:
+        pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") / MIB
+
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.pid}/fd"))
+
+    def stats(self) -> dict[str, str]:
+        with socket.create_connection((HOST, self.port), PATIENCE_SECONDS) as connection:
+            connection.sendall(b"stats\r\nquit\r\n")
+            with connection.makefile() as reply:
+                return dict(re.findall(r"^STAT (\S+) (.*)$", reply.read(), re.MULTILINE))
+
+
+def cores() -> tuple[int, int]:
+    """A core for the server and one for the load. They differ if there are two to use."""
+    usable = sorted(os.sched_getaffinity(0))
+    return usable[-1], usable[0]
+
+
+def _pin_to(core: int) -> Callable[[], None]:
+    return lambda: os.sched_setaffinity(0, {core})
+
+
+@contextmanager
+def _serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> Iterator[Server]:
+    """Runs the command until the block ends. `find_port` is given its log until it is ready."""
+    name = Path(command[0]).name
+    with tempfile.NamedTemporaryFile() as log_file:
+        log = Path(log_file.name)
+        process = subprocess.Popen(command, stderr=log_file, preexec_fn=_pin_to(cores()[0]))
+        try:
+            deadline = time.monotonic() + PATIENCE_SECONDS
+            while (port := find_port(log.read_text())) is None:
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise Failure(f"{name} did not start: {log.read_text().strip()}")
+                time.sleep(0.01)
+            yield Server(name, process.pid, port)
+        finally:
+            process.terminate()
+            try:
+                process.wait(PATIENCE_SECONDS)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+        if process.returncode != 0:
+            raise Failure(f"{name} ended with {process.returncode}: {log.read_text().strip()}")
+
+
+def our_server(
+    build: Path, memory_mib: int, connections: int = 1024
+) -> AbstractContextManager[Server]:
+    """memcached-server from the build folder, for the length of a `with` block."""
+
+    def announced_port(log: str) -> int | None:
+        found = re.search(rf"listening on {re.escape(HOST)}:(\d+)\D", log)
+        return int(found[1]) if found else None
+
+    program = str(build.absolute() / OURS)
+    command = [program, "-m", str(memory_mib), "-c", str(connections), HOST, "0"]
+    return _serve(command, announced_port)
+
+
+def memcached_program() -> str:
+    program = shutil.which(THEIRS)
+    if program is None:
+        raise Failure("memcached is not installed; on Debian: apt-get install memcached")
+    return program
+
+
+def memcached(memory_mib: int, connections: int = 1024) -> AbstractContextManager[Server]:
+    """The installed memcached with one worker thread, for the length of a `with` block."""
+    with socket.create_server((HOST, 0)) as placeholder:
+        port: int = placeholder.getsockname()[1]
+
+    def port_once_open(_log: str) -> int | None:
+        with socket.socket() as probe:
+            return port if probe.connect_ex((HOST, port)) == 0 else None
+
+    command = [memcached_program(), "-t", "1", "-m", str(memory_mib), "-c", str(connections)]
+    command += ["-l", HOST, "-p", str(port)] + (["-u", "nobody"] if os.geteuid() == 0 else [])
+    return _serve(command, port_once_open)
+
+
+def run_bench(build: Path, server: Server, options: str) -> dict[str, float]:
+    """Runs memcached-bench on the load's core, and returns the figures that have a value."""
+    program = str(build.absolute() / "memcached-bench")
+    command = [program, HOST, str(server.port), "--json", "--quiet", *options.split()]
+    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=_pin_to(cores()[1]))
+    if run.returncode != 0:
+        cause = run.stderr.strip() or f"status {run.returncode}"
+        raise Failure(f"{server.name} with {options}: {cause}")
+    return {name: value for name, value in json.loads(run.stdout).items() if value is not None}
