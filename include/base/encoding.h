@@ -12,6 +12,9 @@ void encode_escaped(struct buffer *out, struct slice bytes);
 /* RFC 3986: unreserved characters stay, the rest is %NN. */
 void encode_percent(struct buffer *out, struct slice bytes);
 
+/* The same, but of printable ASCII only the space and the percent sign are encoded. */
+void encode_word(struct buffer *out, struct slice bytes);
+
 /* RFC 4648, padded. */
 void encode_base64(struct buffer *out, struct slice bytes);
 

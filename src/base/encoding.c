@@ -38,6 +38,16 @@ void encode_percent(struct buffer *out, struct slice bytes) {
     }
 }
 
+void encode_word(struct buffer *out, struct slice bytes) {
+    for (size_t i = 0; i < bytes.length; i++) {
+        uint8_t byte = (uint8_t)bytes.data[i];
+        if (byte > ' ' && byte <= '~' && byte != '%')
+            append_byte(out, byte);
+        else
+            append_hex(out, SLICE("%"), byte);
+    }
+}
+
 void encode_base64(struct buffer *out, struct slice bytes) {
     for (size_t at = 0; at < bytes.length; at += 3) {
         size_t count = min_u64(bytes.length - at, 3);
