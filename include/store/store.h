@@ -1,0 +1,170 @@
+/* The cache: items within a memory limit. It does no I/O and is handed the time.
+ *
+ * No call takes long. Work that could (cleaning, evicting, resizing, sweeping) is drawn from an
+ * allowance that store_begin_turn renews; an operation that needs more is told OUTCOME_BUSY. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/hash.h"
+#include "base/operation.h"
+
+#define STORE_LIMIT_MAX (UINT64_C(1) << 40)
+
+struct store_config {
+    uint64_t limit;   /* bytes for items, index and all other tables */
+    uint64_t ceiling; /* address space to set aside: the most that a raised limit can use */
+    uint32_t value_max;
+    bool never_evict;
+    bool without_cas; /* every cas reads as 0 and matches nothing */
+    struct hash_seed seed;
+};
+
+/* NULL if memory or address space is out. */
+struct store *store_create(const struct store_config *config, struct moment now);
+void store_destroy(struct store *store);
+
+/* The steady clock must not go back. */
+void store_set_time(struct store *store, struct moment now);
+
+/* ---- Operations ----
+ *
+ * Prepare every operation of a batch, then prefetch every one, then execute them in order: the
+ * cache misses of the whole batch then overlap. Prefetching is a hint and may be left out. */
+
+void store_prepare(const struct store *store, struct operation *operation);
+void store_prefetch(const struct store *store, const struct operation *operation);
+void store_execute(struct store *store, const struct operation *operation, struct outcome *outcome);
+
+/* Drops everything stored before `exptime` comes (0 is now), in constant time. It replaces a flush
+ * that is still pending. */
+void store_flush(struct store *store, int64_t exptime);
+
+/* ---- Large values ----
+ *
+ * A blob is filled or read a part at a time. While it is held, its bytes stay as they were,
+ * whatever happens to its item. */
+
+/* Adds bytes to an upload, which starts as a zeroed value. Use the result in an operation, then
+ * release it, whether or not it was stored. Any status but OUTCOME_OK means nothing was added. */
+enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes);
+void store_release_upload(struct store *store, struct value *upload);
+
+struct store_reader {
+    uint32_t blob; /* 0 when closed */
+    uint32_t remaining;
+    uint32_t position;
+    /* Where the position was last found, which holds while the blob's revision does. */
+    uint32_t piece_position;
+    uint64_t piece;
+    uint64_t revision;
+};
+
+void store_reader_open(struct store *store, struct store_reader *reader, struct value value);
+void store_reader_close(struct store *store, struct store_reader *reader);
+
+/* The next unread bytes, as up to `capacity` runs. Returns how many. They are valid until the next
+ * call that may change the store. */
+size_t store_reader_peek(const struct store *store, struct store_reader *reader, struct slice *runs,
+                         size_t capacity);
+
+static inline void store_reader_advance(struct store_reader *reader, size_t count) {
+    reader->position += (uint32_t)count;
+    reader->remaining -= (uint32_t)count;
+}
+
+/* ---- Upkeep ---- */
+
+/* Renews the allowance, and may spend it on background work. */
+void store_begin_turn(struct store *store);
+
+/* The steady time at which store_begin_turn next has work, or INT64_MAX for never. */
+int64_t store_next_work(const struct store *store);
+
+/* A lower limit is reached over the following turns. */
+void store_set_limit(struct store *store, uint64_t limit);
+
+/* Asks the store to leave `bytes` of its limit unused, in place of what was asked before. Returns
+ * how much of that it has freed so far. */
+uint64_t store_lend(struct store *store, uint64_t bytes);
+
+/* ---- Going through the items ---- */
+
+struct store_entry {
+    struct slice key;
+    struct value value;
+    uint32_t flags;
+    uint64_t cas;
+    int64_t expires_ms; /* Unix time, or 0 for never */
+    uint32_t idle_seconds;
+    uint8_t state;
+    uint8_t heat; /* 0 to 255: how much the eviction policy wants to keep it */
+    uint64_t footprint;
+};
+
+enum store_verdict { STORE_KEEP, STORE_REMOVE };
+typedef enum store_verdict store_visitor(void *context, const struct store_entry *entry);
+
+/* Visits the next few items, a dozen or so, from a cursor that starts at 0. Returns false after
+ * the last. An item that exists throughout is visited exactly once, whatever happens in between. */
+bool store_scan(struct store *store, uint64_t *cursor, store_visitor *visit, void *context);
+
+/* ---- Saving and restoring, for a store that is serving nobody ---- */
+
+/* Visits every item in one go, the hottest first, and ignores the verdicts. */
+void store_export(struct store *store, store_visitor *visit, void *context);
+
+/* What outlives the items. */
+struct store_legacy {
+    uint64_t last_cas;
+    int64_t flush_at_ms; /* Unix time of a pending flush, or 0 */
+};
+
+struct store_legacy store_legacy(const struct store *store);
+
+/* Between begin and end nothing is busy and nothing is evicted: what does not fit is left out, so
+ * import the hottest first. store_import returns whether the entry was kept. */
+void store_import_begin(struct store *store);
+bool store_import(struct store *store, const struct store_entry *entry);
+void store_import_end(struct store *store, struct store_legacy legacy);
+
+/* ---- Statistics ---- */
+
+/* Named as memcached names them, where it has them. */
+struct store_counters {
+    uint64_t get_hits, get_misses, get_expired, get_flushed;
+    uint64_t touch_hits, touch_misses;
+    uint64_t cmd_set, total_items, store_too_large, store_no_memory;
+    uint64_t cas_hits, cas_misses, cas_badval;
+    uint64_t delete_hits, delete_misses;
+    uint64_t incr_hits, incr_misses, decr_hits, decr_misses;
+    uint64_t evictions, evicted_unfetched, evicted_nonzero, evicted_active, evicted_time;
+    uint64_t reclaimed, expired_unfetched;
+    uint64_t segments_cleaned, bytes_moved;
+};
+
+struct store_stats {
+    struct store_counters counters;
+    uint64_t items, bytes, limit;
+    uint64_t memory; /* all that counts against the limit */
+    uint64_t segment_size, segments, free_segments;
+    uint64_t index_bytes, index_slots, index_resizing;
+    uint64_t index_displacement; /* buckets between each item and its home, summed */
+    uint64_t oldest_seconds;     /* since the segment that is next to be evicted was begun */
+    uint64_t probation_bytes;    /* what the policy currently allows to unproven items */
+};
+
+struct store_stats store_stats(const struct store *store);
+void store_reset_counters(struct store *store);
+
+/* Bytes in blobs that are held but belong to no item: uploads, and values replaced while sent. */
+uint64_t store_detached_bytes(const struct store *store);
+
+/* A histogram of footprints: steps of 32 bytes up to 32 KiB, then powers of two. */
+enum { STORE_SIZE_CLASSES = 1041 };
+
+struct store_size_class {
+    uint64_t up_to;
+    uint64_t items;
+};
+
+struct store_size_class store_size_class(const struct store *store, size_t number);

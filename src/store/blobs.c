@@ -1,0 +1,248 @@
+#include "blobs.h"
+
+#include "base/buffer.h"
+
+/* A tail too short for this many bytes is not worth a header. */
+enum { PIECE_LENGTH_MIN = 104, PIECE_OVERHEAD = sizeof(struct piece) + PIECE_LENGTH_MIN };
+
+enum { IDLE_TABLE_MAX = 64 * KIB };
+
+static struct piece *piece_at(const struct blobs *blobs, uint64_t address) {
+    return segments_at(blobs->segments, address);
+}
+
+bool blobs_init(struct blobs *blobs, struct segments *segments, size_t capacity) {
+    *blobs = (struct blobs){.segments = segments};
+    return region_reserve(&blobs->table, capacity / INLINE_VALUE_MAX * sizeof(struct blob),
+                          REGION_SMALL_PAGES);
+}
+
+void blobs_free(struct blobs *blobs) {
+    region_free(&blobs->table);
+}
+
+bool blobs_reserve_numbers(struct blobs *blobs) {
+    return region_ensure(&blobs->table, ((size_t)blobs->highest + 3) * sizeof(struct blob));
+}
+
+bool blobs_fit(const struct blobs *blobs, enum head head, size_t bytes) {
+    const struct segments *segments = blobs->segments;
+    size_t item = sizeof(struct item) + KEY_MAX + fields_size(FIELD_MARKS);
+    size_t needed = bytes + 4 * PIECE_OVERHEAD + 2 * item;
+    return needed <= segments_room(segments, head) +
+                         (size_t)segments_spare(segments) * (segments->size - 2 * PIECE_OVERHEAD);
+}
+
+/* ---- Lifetime ---- */
+
+/* Every change to a blob's length, holders or item stands between these two calls. */
+static void leave_totals(struct blobs *blobs, const struct blob *blob) {
+    blobs->held_bytes -= blob->holders > 0 ? blob->length : 0;
+    blobs->detached_bytes -= blob->item == NO_ADDRESS ? blob->length : 0;
+}
+
+static void enter_totals(struct blobs *blobs, const struct blob *blob) {
+    blobs->held_bytes += blob->holders > 0 ? blob->length : 0;
+    blobs->detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
+}
+
+static void set_length(struct blobs *blobs, struct blob *blob, size_t length) {
+    leave_totals(blobs, blob);
+    blob->length = (uint32_t)length;
+    enter_totals(blobs, blob);
+}
+
+uint32_t blob_create(struct blobs *blobs) {
+    uint32_t number = blobs->first_unused;
+    if (number != 0)
+        blobs->first_unused = blobs_get(blobs, number)->next_unused;
+    else
+        number = ++blobs->highest;
+    *blobs_get(blobs, number) =
+        (struct blob){.first = NO_ADDRESS, .last = NO_ADDRESS, .item = NO_ADDRESS, .holders = 1};
+    blobs->count++;
+    return number;
+}
+
+static void destroy(struct blobs *blobs, uint32_t number) {
+    struct blob *blob = blobs_get(blobs, number);
+    for (uint64_t address = blob->first; address != NO_ADDRESS;) {
+        const struct piece *piece = piece_at(blobs, address);
+        uint64_t next = piece->next;
+        segments_kill(blobs->segments, address, record_size(piece));
+        address = next;
+    }
+    blob->next_unused = blobs->first_unused;
+    blobs->first_unused = number;
+    if (--blobs->count == 0 && blobs->table.size > IDLE_TABLE_MAX) {
+        blobs->highest = blobs->first_unused = 0;
+        region_resize(&blobs->table, IDLE_TABLE_MAX);
+    }
+}
+
+static void set_owners(struct blobs *blobs, uint32_t number, uint64_t item, uint32_t holders) {
+    struct blob *blob = blobs_get(blobs, number);
+    leave_totals(blobs, blob);
+    blob->item = item;
+    blob->holders = holders;
+    if (item == NO_ADDRESS && holders == 0)
+        destroy(blobs, number);
+    else
+        enter_totals(blobs, blob);
+}
+
+void blob_hold(struct blobs *blobs, uint32_t number) {
+    const struct blob *blob = blobs_get(blobs, number);
+    set_owners(blobs, number, blob->item, blob->holders + 1);
+}
+
+void blob_release(struct blobs *blobs, uint32_t number) {
+    const struct blob *blob = blobs_get(blobs, number);
+    set_owners(blobs, number, blob->item, blob->holders - 1);
+}
+
+void blob_set_item(struct blobs *blobs, uint32_t number, uint64_t address) {
+    set_owners(blobs, number, address, blobs_get(blobs, number)->holders);
+}
+
+/* ---- The chain ---- */
+
+/* Makes two pieces neighbours. NO_ADDRESS stands for the blob's ends. */
+static void chain(struct blobs *blobs, struct blob *blob, uint64_t left, uint64_t right) {
+    if (left == NO_ADDRESS)
+        blob->first = right;
+    else
+        piece_at(blobs, left)->next = right;
+    if (right == NO_ADDRESS)
+        blob->last = left;
+    else
+        piece_at(blobs, right)->previous = left;
+}
+
+struct lifted_piece blob_lift(struct blobs *blobs, uint64_t address) {
+    const struct piece *piece = piece_at(blobs, address);
+    struct blob *blob = blobs_get(blobs, piece->blob);
+    chain(blobs, blob, piece->previous, piece->next);
+    blob->revision++;
+    return (struct lifted_piece){piece->blob, piece->previous, {piece->bytes, piece_length(piece)}};
+}
+
+static bool ends_at_head(const struct blobs *blobs, uint64_t address, enum head head) {
+    const struct segments *segments = blobs->segments;
+    return address != NO_ADDRESS && segment_of(segments, address) == segments->heads[head] &&
+           address + record_size(piece_at(blobs, address)) == segments_end(segments, head);
+}
+
+void blob_lay(struct blobs *blobs, struct lifted_piece *lifted, enum head head) {
+    struct segments *segments = blobs->segments;
+    size_t room = segments_room(segments, head);
+    if (!ends_at_head(blobs, lifted->after, head)) {
+        if (room < sizeof(struct piece) + min_u64(lifted->bytes.length, PIECE_LENGTH_MIN))
+            return;
+        struct blob *blob = blobs_get(blobs, lifted->blob);
+        uint64_t next =
+            lifted->after == NO_ADDRESS ? blob->first : piece_at(blobs, lifted->after)->next;
+        uint64_t address = segments_append(segments, head, sizeof(struct piece));
+        *piece_at(blobs, address) = (struct piece){.tag = TAG_PIECE, .blob = lifted->blob};
+        chain(blobs, blob, lifted->after, address);
+        chain(blobs, blob, address, next);
+        lifted->after = address;
+        room -= sizeof(struct piece);
+    }
+    struct piece *piece = piece_at(blobs, lifted->after);
+    size_t count = min_u64(lifted->bytes.length, room);
+    memmove(segments_at(segments, segments_append(segments, head, count)), lifted->bytes.data,
+            count);
+    store_24(piece->length, piece_length(piece) + count);
+    lifted->bytes = slice_after(lifted->bytes, count);
+}
+
+static void lay_all(struct blobs *blobs, struct lifted_piece lifted, enum head head) {
+    for (blob_lay(blobs, &lifted, head); lifted.bytes.length > 0; blob_lay(blobs, &lifted, head))
+        segments_open_next(blobs->segments, head);
+}
+
+void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes) {
+    struct blob *blob = blobs_get(blobs, number);
+    if (bytes.length > 0)
+        lay_all(blobs, (struct lifted_piece){number, blob->last, bytes}, head);
+    set_length(blobs, blob, blob->length + bytes.length);
+}
+
+void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes) {
+    for (uint64_t address = blobs_get(blobs, number)->first; address != NO_ADDRESS;) {
+        struct piece *piece = piece_at(blobs, address);
+        memcpy(piece->bytes, bytes, piece_length(piece));
+        bytes += piece_length(piece);
+        address = piece->next;
+    }
+}
+
+/* Rewrites two short neighbours as one, or many small appends would make a chain of crumbs. */
+static void mend_seam(struct blobs *blobs, uint64_t left, uint64_t right, enum head head) {
+    if (piece_length(piece_at(blobs, left)) + piece_length(piece_at(blobs, right)) > BLOB_SEAM_MAX)
+        return;
+    char space[BLOB_SEAM_MAX];
+    struct buffer seam = BUFFER_OVER(space);
+    const uint64_t pair[] = {left, right};
+    struct lifted_piece lifted = {0};
+    for (size_t i = 0; i < COUNT_OF(pair); i++) {
+        lifted = blob_lift(blobs, pair[i]);
+        buffer_append(&seam, lifted.bytes);
+        segments_kill(blobs->segments, pair[i], sizeof(struct piece) + lifted.bytes.length);
+    }
+    lifted.bytes = buffer_slice(&seam);
+    lay_all(blobs, lifted, head);
+}
+
+void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blob_end end,
+               enum head head) {
+    struct blob *blob = blobs_get(blobs, number);
+    struct blob *added = blobs_get(blobs, addition);
+    if (added->length == 0)
+        return;
+    for (uint64_t at = added->first; at != NO_ADDRESS; at = piece_at(blobs, at)->next)
+        piece_at(blobs, at)->blob = number;
+    uint64_t left = end == BLOB_BACK ? blob->last : NO_ADDRESS;
+    uint64_t right = end == BLOB_BACK ? NO_ADDRESS : blob->first;
+    chain(blobs, blob, left, added->first);
+    chain(blobs, blob, added->last, right);
+    if (left != NO_ADDRESS)
+        mend_seam(blobs, left, added->first, head);
+    if (right != NO_ADDRESS)
+        mend_seam(blobs, added->last, right, head);
+
+    blob->prepended += end == BLOB_FRONT ? added->length : 0;
+    set_length(blobs, blob, (size_t)blob->length + added->length);
+    set_length(blobs, added, 0);
+    added->first = added->last = NO_ADDRESS;
+}
+
+/* ---- Reading ---- */
+
+size_t blob_peek(const struct blobs *blobs, struct store_reader *reader, struct slice *runs,
+                 size_t capacity) {
+    if (reader->remaining == 0)
+        return 0;
+    const struct blob *blob = blobs_get(blobs, reader->blob);
+    if (reader->piece == NO_ADDRESS || reader->revision != blob->revision) {
+        reader->piece = blob->first;
+        reader->piece_position = 0 - blob->prepended;
+        reader->revision = blob->revision;
+    }
+    const struct piece *piece = piece_at(blobs, reader->piece);
+    while (reader->position - reader->piece_position >= piece_length(piece)) {
+        reader->piece_position += piece_length(piece);
+        reader->piece = piece->next;
+        piece = piece_at(blobs, reader->piece);
+    }
+    size_t skipped = reader->position - reader->piece_position;
+    size_t wanted = reader->remaining;
+    for (size_t count = 0;; piece = piece_at(blobs, piece->next), skipped = 0) {
+        struct slice bytes = {piece->bytes, piece_length(piece)};
+        runs[count] = slice_first(slice_after(bytes, skipped), wanted);
+        wanted -= runs[count++].length;
+        if (wanted == 0 || count == capacity)
+            return count;
+    }
+}

@@ -1,0 +1,80 @@
+/* Large values. A blob is a chain of pieces in the log, cut to fill whatever room a segment has, so
+ * no size wastes a segment's tail and none needs contiguous memory.
+ *
+ *     item --- number ---> blob ---> piece <---> piece <---> piece
+ *
+ * The cleaner moves pieces freely; the number stays put. A blob lives while an item has it or
+ * somebody holds it. Bytes that a holder can see never change: joining only adds at the ends. */
+#pragma once
+
+#include "segments.h"
+#include "store/store.h"
+
+struct blob {
+    uint64_t first;
+    uint64_t last;
+    uint64_t item;     /* its address, or NO_ADDRESS */
+    uint64_t revision; /* changes whenever a piece moves */
+    uint32_t length;
+    uint32_t prepended; /* positions count from here, so prepending shifts none */
+    uint32_t holders;
+    uint32_t next_unused;
+};
+
+struct blobs {
+    struct segments *segments;
+    struct region table; /* number 0 is never used */
+    uint32_t highest;
+    uint32_t first_unused;
+    uint32_t count;
+    uint64_t held_bytes;
+    uint64_t detached_bytes; /* held, and without an item */
+};
+
+bool blobs_init(struct blobs *blobs, struct segments *segments, size_t capacity);
+void blobs_free(struct blobs *blobs);
+
+/* Makes sure that the next two calls of blob_create succeed. */
+bool blobs_reserve_numbers(struct blobs *blobs);
+
+/* Whether `bytes` can be written at a head, in up to three blobs, and an item after them. */
+bool blobs_fit(const struct blobs *blobs, enum head head, size_t bytes);
+
+/* An empty blob, which the caller holds. */
+uint32_t blob_create(struct blobs *blobs);
+void blob_hold(struct blobs *blobs, uint32_t number);
+void blob_release(struct blobs *blobs, uint32_t number);
+
+/* NO_ADDRESS takes the blob from its item. */
+void blob_set_item(struct blobs *blobs, uint32_t number, uint64_t address);
+
+void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
+
+/* Replaces the bytes of a blob that nobody holds with as many others. */
+void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes);
+
+/* Moves all of `addition` to one end of a blob, which may write up to BLOB_SEAM_MAX bytes. */
+enum { BLOB_SEAM_MAX = 4 * KIB };
+enum blob_end { BLOB_FRONT, BLOB_BACK };
+void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blob_end end,
+               enum head head);
+
+/* A piece is moved by lifting it out of its chain and laying its bytes down again, in as many
+ * parts as it takes. The bytes stay where they were until something is written over them. */
+struct lifted_piece {
+    uint32_t blob;
+    uint64_t after; /* the piece that the bytes follow, or NO_ADDRESS */
+    struct slice bytes;
+};
+
+struct lifted_piece blob_lift(struct blobs *blobs, uint64_t address);
+
+/* Lays down as much as the head has room for. */
+void blob_lay(struct blobs *blobs, struct lifted_piece *lifted, enum head head);
+
+size_t blob_peek(const struct blobs *blobs, struct store_reader *reader, struct slice *runs,
+                 size_t capacity);
+
+static inline struct blob *blobs_get(const struct blobs *blobs, uint32_t number) {
+    return (struct blob *)(void *)blobs->table.data + number;
+}

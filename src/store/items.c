@@ -1,0 +1,228 @@
+#include "items.h"
+
+#include "base/buffer.h"
+
+/* ---- Totals ---- */
+
+enum { FINE_STEP = 32, FINE_CLASSES = 1024, FINE_BITS = 15 };
+
+size_t items_size_class(uint64_t footprint) {
+    if (footprint <= FINE_STEP * FINE_CLASSES)
+        return (footprint - 1) / FINE_STEP;
+    return FINE_CLASSES + (size_t)(63 - __builtin_clzll(footprint - 1)) - FINE_BITS;
+}
+
+struct store_size_class store_size_class(const struct store *store, size_t number) {
+    uint64_t up_to = number < FINE_CLASSES ? (number + 1) * FINE_STEP
+                                           : UINT64_C(2) << (number - FINE_CLASSES + FINE_BITS);
+    return (struct store_size_class){up_to, store->sizes[number]};
+}
+
+static void enter_totals(struct store *store, uint64_t footprint) {
+    store->population.items++;
+    store->population.bytes += footprint;
+    store->sizes[items_size_class(footprint)]++;
+}
+
+static void leave_totals(struct store *store, uint64_t footprint) {
+    store->population.items--;
+    store->population.bytes -= footprint;
+    store->sizes[items_size_class(footprint)]--;
+}
+
+/* ---- Removing ---- */
+
+struct place items_place_at(const struct store *store, uint64_t address, uint64_t hash) {
+    return (struct place){hash, segments_at(&store->segments, address),
+                          index_slot_of(&store->index, hash, address)};
+}
+
+void items_remove(struct store *store, struct place *place) {
+    const struct item *item = place->item;
+    if (items_fate(store, item) != ITEM_WAS_FLUSHED)
+        leave_totals(store, items_footprint(store, item));
+    if (item->marks & HAS_BLOB)
+        blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
+    index_remove(&store->index, place->hash, place->slot);
+    segments_kill(&store->segments, items_address(store, item), item_size(item));
+    place->item = NULL;
+}
+
+void items_reclaim(struct store *store, struct place *place) {
+    store->counters.reclaimed++;
+    store->counters.expired_unfetched += !(place->item->marks & ITEM_FETCHED);
+    items_remove(store, place);
+}
+
+/* ---- Saving ---- */
+
+static enum outcome_status short_of_space(struct store *store, enum head head) {
+    store->shortage = (struct shortage){SHORT_OF_SPACE, head};
+    return OUTCOME_BUSY;
+}
+
+enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes) {
+    if (!blobs_fit(&store->blobs, head, bytes))
+        return short_of_space(store, head);
+    return blobs_reserve_numbers(&store->blobs) ? OUTCOME_OK : OUTCOME_NO_MEMORY;
+}
+
+/* An item that is rewritten stays in its queue. */
+static enum head head_for(const struct store *store, const struct place *place,
+                          const struct draft *draft) {
+    if (place->item)
+        return head_for_new(segment_of(&store->segments, items_address(store, place->item))->queue);
+    if (draft->credit > 0)
+        return HEAD_MAIN;
+    return head_for_new(policy_admit(&store->policy, place->hash));
+}
+
+/* Finishes an item whose record is in place and whose key is written. */
+static void fill(struct store *store, struct place *place, const struct draft *draft,
+                 uint32_t old_blob) {
+    uint64_t address = items_address(store, place->item);
+    item_write(place->item, draft);
+    if (draft->value.blob)
+        blob_set_item(&store->blobs, draft->value.blob, address);
+    if (old_blob && old_blob != draft->value.blob)
+        blob_set_item(&store->blobs, old_blob, NO_ADDRESS);
+    segments_note_expiry(&store->segments, address, draft->expiry);
+    enter_totals(store, items_footprint(store, place->item));
+}
+
+static bool refit(struct store *store, const struct place *place, const struct draft *draft) {
+    size_t old_size = item_size(place->item);
+    size_t size = draft_size(draft);
+    return size == old_size ||
+           segments_refit(&store->segments, items_address(store, place->item), old_size, size);
+}
+
+/* Saves a draft whose value is a blob, or short. The old footprint is passed in because a join has
+ * already changed it. */
+static enum outcome_status save_record(struct store *store, struct place *place,
+                                       const struct draft *draft, uint64_t old_footprint) {
+    struct segments *segments = &store->segments;
+    const struct item *old = place->item;
+    uint32_t old_blob = old ? item_field(old, HAS_BLOB) : 0;
+    if (old && refit(store, place, draft)) {
+        leave_totals(store, old_footprint);
+        fill(store, place, draft, old_blob);
+        return OUTCOME_OK;
+    }
+
+    enum head head = head_for(store, place, draft);
+    size_t size = draft_size(draft);
+    if (segments_room(segments, head) < size) {
+        if (segments_spare(segments) == 0)
+            return short_of_space(store, head);
+        segments_open_next(segments, head);
+    }
+    uint64_t address = segments_append(segments, head, size);
+    place->item = segments_at(segments, address);
+    memcpy(place->item->key, draft->key.data, draft->key.length);
+    fill(store, place, draft, old_blob);
+    if (old) {
+        leave_totals(store, old_footprint);
+        segments_kill(segments, items_address(store, old), item_size(old));
+        slot_set_address(place->slot, address);
+    } else {
+        index_insert(&store->index, place->hash, address);
+    }
+    return OUTCOME_OK;
+}
+
+/* The value as a blob that the caller holds. There must be room. */
+static uint32_t hold_as_blob(struct store *store, struct value value, enum head head) {
+    if (value.blob) {
+        blob_hold(&store->blobs, value.blob);
+        return value.blob;
+    }
+    uint32_t blob = blob_create(&store->blobs);
+    blob_append(&store->blobs, blob, head, (struct slice){value.data, value.length});
+    return blob;
+}
+
+/* Writes a long value over the item's own blob, if that is as long and nobody is reading it. */
+static bool reuse_blob(struct store *store, const struct item *item, struct draft *draft) {
+    struct value old = items_value(store, item);
+    struct draft reusing = *draft;
+    reusing.value = old;
+    if (old.length != draft->value.length || blobs_get(&store->blobs, old.blob)->holders > 0 ||
+        draft_size(&reusing) > item_size(item))
+        return false;
+    blob_overwrite(&store->blobs, old.blob, draft->value.data);
+    draft->value = old;
+    return true;
+}
+
+enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft) {
+    if (!place->item && !index_has_room(&store->index, place->hash)) {
+        store->shortage = (struct shortage){.kind = SHORT_OF_SLOT};
+        return OUTCOME_BUSY;
+    }
+    uint64_t old_footprint = place->item ? items_footprint(store, place->item) : 0;
+    if (draft->value.blob || draft->value.length <= INLINE_VALUE_MAX ||
+        (place->item && reuse_blob(store, place->item, draft)))
+        return save_record(store, place, draft, old_footprint);
+
+    enum head head = head_for(store, place, draft);
+    enum outcome_status status = items_check_blob_room(store, head, draft->value.length);
+    if (status != OUTCOME_OK)
+        return status;
+    draft->value.blob = hold_as_blob(store, draft->value, head);
+    status = save_record(store, place, draft, old_footprint);
+    blob_release(&store->blobs, draft->value.blob);
+    return status;
+}
+
+static enum outcome_status save_joined_inline(struct store *store, struct place *place,
+                                              struct draft *draft, struct value addition,
+                                              enum blob_end end) {
+    struct value first = end == BLOB_BACK ? draft->value : addition;
+    struct value second = end == BLOB_BACK ? addition : draft->value;
+    char joined[INLINE_VALUE_MAX];
+    put_slice(put_slice(joined, (struct slice){first.data, first.length}),
+              (struct slice){second.data, second.length});
+    struct draft whole = *draft;
+    whole.value = (struct value){joined, first.length + second.length, 0};
+    return items_save(store, place, &whole);
+}
+
+enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
+                                      struct value addition, enum blob_end end) {
+    struct value old = draft->value;
+    uint32_t length = old.length + addition.length;
+    if (!old.blob && !addition.blob && length <= INLINE_VALUE_MAX)
+        return save_joined_inline(store, place, draft, addition, end);
+
+    enum head head = head_for(store, place, draft);
+    size_t copied = (old.blob ? 0 : old.length) + (addition.blob ? 0 : addition.length);
+    enum outcome_status status = items_check_blob_room(store, head, copied + BLOB_SEAM_MAX);
+    if (status != OUTCOME_OK)
+        return status;
+    uint64_t old_footprint = items_footprint(store, place->item);
+    uint32_t whole = hold_as_blob(store, old, head);
+    uint32_t added = hold_as_blob(store, addition, head);
+    blob_join(&store->blobs, whole, added, end, head);
+    draft->value = (struct value){NULL, length, whole};
+    status = save_record(store, place, draft, old_footprint);
+    blob_release(&store->blobs, added);
+    blob_release(&store->blobs, whole);
+    return status;
+}
+
+struct store_entry items_describe(const struct store *store, const struct item *item) {
+    struct draft draft = items_draft(store, item);
+    bool proven = segment_of(&store->segments, items_address(store, item))->queue == QUEUE_MAIN;
+    return (struct store_entry){
+        .key = draft.key,
+        .value = draft.value,
+        .flags = draft.flags,
+        .cas = draft.cas,
+        .expires_ms = time_to_wall_ms(store, draft.expiry),
+        .idle_seconds = time_since(store, draft.accessed),
+        .state = draft.state,
+        .heat = (uint8_t)(draft.credit * HEAT_PER_CREDIT + proven),
+        .footprint = items_footprint(store, item),
+    };
+}

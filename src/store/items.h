@@ -1,0 +1,95 @@
+/* Finding, saving and removing items, with the index, the log and the totals kept in step. */
+#pragma once
+
+#include "state.h"
+
+/* Where a key is, or would go. It is valid until the next change to the store. */
+struct place {
+    uint64_t hash;
+    struct item *item; /* NULL if there is none */
+    struct slot slot;
+};
+
+enum item_fate { ITEM_LIVES, ITEM_HAS_EXPIRED, ITEM_WAS_FLUSHED };
+
+enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
+
+/* Stores a draft in place of whatever is there, and updates `place`. The draft's value may be the
+ * item's own. OUTCOME_BUSY, with nothing changed, means that room is needed first. */
+enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft);
+
+/* The same, with `addition` joined to one end of the draft's value, which is the item's own. */
+enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
+                                      struct value addition, enum blob_end end);
+
+/* Whether `bytes` can go into blobs at a head now: OUTCOME_OK, _BUSY or _NO_MEMORY. */
+enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes);
+
+void items_remove(struct store *store, struct place *place);
+
+/* Removes an item that has expired or was flushed, and counts it. */
+void items_reclaim(struct store *store, struct place *place);
+
+/* The place of the item at an address. */
+struct place items_place_at(const struct store *store, uint64_t address, uint64_t hash);
+
+struct store_entry items_describe(const struct store *store, const struct item *item);
+size_t items_size_class(uint64_t footprint);
+
+static inline uint64_t items_hash(const struct store *store, struct slice key) {
+    return hash_bytes(&store->config.seed, key);
+}
+
+static inline uint64_t items_address(const struct store *store, const struct item *item) {
+    return (uint64_t)((const char *)item - store->segments.arena.data);
+}
+
+static inline enum item_fate items_fate(const struct store *store, const struct item *item) {
+    const struct segments *segments = &store->segments;
+    if (segment_is_flushed(segments, segment_of(segments, items_address(store, item))))
+        return ITEM_WAS_FLUSHED;
+    return expiry_has_come(item_expiry(item), store->tick) ? ITEM_HAS_EXPIRED : ITEM_LIVES;
+}
+
+static inline struct value items_value(const struct store *store, const struct item *item) {
+    uint32_t blob = item_field(item, HAS_BLOB);
+    if (blob)
+        return (struct value){NULL, blobs_get(&store->blobs, blob)->length, blob};
+    return (struct value){item->key + item->key_length, item_inline_length(item), 0};
+}
+
+static inline uint64_t items_footprint(const struct store *store, const struct item *item) {
+    return item_size(item) + (item->marks & HAS_BLOB ? items_value(store, item).length : 0);
+}
+
+static inline struct draft items_draft(const struct store *store, const struct item *item) {
+    return (struct draft){
+        .key = item_key(item),
+        .value = items_value(store, item),
+        .cas = item_cas(item),
+        .expiry = item_expiry(item),
+        .flags = item_field(item, HAS_FLAGS),
+        .accessed = item_accessed(item),
+        .state = item->marks & (uint8_t)~FIELD_MARKS,
+        .credit = item_credit(item),
+    };
+}
+
+/* Looks a key up. An item that should no longer be seen is reclaimed on the spot, and the result
+ * says why. */
+static inline enum item_fate items_find(struct store *store, struct slice key, uint64_t hash,
+                                        struct place *place) {
+    *place = (struct place){.hash = hash};
+    struct probe probe = index_probe(&store->index, hash);
+    while (probe_next(&probe, &place->slot)) {
+        struct item *item = segments_at(&store->segments, slot_address(place->slot));
+        if (!slice_equals(item_key(item), key))
+            continue;
+        place->item = item;
+        enum item_fate fate = items_fate(store, item);
+        if (fate != ITEM_LIVES)
+            items_reclaim(store, place);
+        return fate;
+    }
+    return ITEM_LIVES;
+}

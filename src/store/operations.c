@@ -1,0 +1,376 @@
+/* What each operation means: the one home of the rules about cas, expiry, staleness and counters.
+ *
+ * An operation is an attempt that either finishes or changes nothing. When it lacks room, room is
+ * made and it starts over, so no pointer into the log is ever held across cleaning. */
+#include <ctype.h>
+
+#include "base/number.h"
+#include "items.h"
+#include "room.h"
+#include "tally.h"
+
+/* One try at an operation. */
+struct attempt {
+    struct store *store;
+    const struct operation *operation;
+    struct outcome *outcome;
+    struct place place;
+};
+
+static bool has(const struct attempt *attempt, unsigned any_option) {
+    return attempt->operation->options & any_option;
+}
+
+static uint64_t expiry_of(const struct attempt *attempt, int64_t exptime) {
+    return time_expiry(attempt->store, exptime);
+}
+
+/* ---- Cas ---- */
+
+static uint64_t next_cas(const struct attempt *attempt) {
+    struct store *store = attempt->store;
+    if (store->config.without_cas)
+        return 0;
+    if (has(attempt, WITH_NEW_CAS))
+        return attempt->operation->new_cas;
+    /* Never 0, which means "no cas" on the wire, nor the value that a client chose last time. */
+    uint64_t old = attempt->place.item ? item_cas(attempt->place.item) : 0;
+    do
+        store->last_cas++;
+    while (store->last_cas == 0 || store->last_cas == old);
+    return store->last_cas;
+}
+
+static bool cas_differs(const struct attempt *attempt) {
+    return has(attempt, WITH_COMPARE) && (attempt->store->config.without_cas ||
+                                          attempt->operation->cas != item_cas(attempt->place.item));
+}
+
+/* ---- Drafts ---- */
+
+/* An item that owes nothing to the old one but its standing with the eviction policy. Being written
+ * again is worth one more trip, or an item rewritten in place could be evicted a moment later. */
+static struct draft fresh_draft(const struct attempt *attempt, struct value value,
+                                uint64_t expiry) {
+    const struct item *old = attempt->place.item;
+    return (struct draft){
+        .key = attempt->operation->key,
+        .value = value,
+        .cas = next_cas(attempt),
+        .expiry = expiry,
+        .flags = attempt->operation->flags,
+        .accessed = attempt->store->segments.second,
+        .state = has(attempt, WITH_BINARY_KEY) ? ITEM_BINARY_KEY : 0,
+        .credit = old ? (uint8_t)max_u64(item_credit(old), 1) : 0,
+    };
+}
+
+/* The item as it is, but for a touch. */
+static struct draft touched_draft(const struct attempt *attempt) {
+    struct draft draft = items_draft(attempt->store, attempt->place.item);
+    if (has(attempt, WITH_TOUCH))
+        draft.expiry = expiry_of(attempt, attempt->operation->exptime);
+    return draft;
+}
+
+static inline enum outcome_status describe(const struct attempt *attempt) {
+    const struct store *store = attempt->store;
+    const struct item *item = attempt->place.item;
+    struct outcome *outcome = attempt->outcome;
+    outcome->value = items_value(store, item);
+    outcome->flags = item_field(item, HAS_FLAGS);
+    outcome->cas = item_cas(item);
+    outcome->ttl = time_to_live(store, item_expiry(item));
+    outcome->footprint = items_footprint(store, item);
+    return OUTCOME_OK;
+}
+
+static enum outcome_status save(struct attempt *attempt, struct draft *draft) {
+    enum outcome_status status = items_save(attempt->store, &attempt->place, draft);
+    return status == OUTCOME_OK ? describe(attempt) : status;
+}
+
+static enum outcome_status vivify(struct attempt *attempt, struct value value) {
+    const struct operation *operation = attempt->operation;
+    int64_t exptime = has(attempt, WITH_TOUCH) ? operation->exptime : operation->vivify_exptime;
+    struct draft draft = fresh_draft(attempt, value, expiry_of(attempt, exptime));
+    attempt->outcome->created = true;
+    return save(attempt, &draft);
+}
+
+/* Writes only what changes, so that reading a hot item does not dirty its cache line. */
+static inline void bump(const struct attempt *attempt) {
+    struct item *item = attempt->place.item;
+    uint32_t second = attempt->store->segments.second;
+    if (item_accessed(item) != second)
+        item_set_accessed(item, second);
+    if (item_credit(item) != CREDIT_MAX)
+        item_set_credit(item, policy_reward(item_credit(item)));
+}
+
+/* ---- Get ---- */
+
+static bool wins_claim(const struct attempt *attempt, uint64_t expiry_before) {
+    const struct item *item = attempt->place.item;
+    if (!has(attempt, WITH_CLAIM) || item->marks & ITEM_CLAIMED)
+        return false;
+    if (attempt->outcome->created || item->marks & ITEM_STALE)
+        return true;
+    uint64_t expiry = has(attempt, WITH_RECACHE_FIRST) ? expiry_before : item_expiry(item);
+    return has(attempt, WITH_RECACHE) && expiry != NEVER &&
+           expiry < expiry_of(attempt, attempt->operation->recache_exptime);
+}
+
+static enum outcome_status touch(struct attempt *attempt) {
+    struct draft draft = touched_draft(attempt);
+    if (has(attempt, WITH_NEW_CAS))
+        draft.cas = next_cas(attempt);
+    return save(attempt, &draft);
+}
+
+static inline enum outcome_status get(struct attempt *attempt) {
+    struct store *store = attempt->store;
+    struct outcome *outcome = attempt->outcome;
+    uint64_t expiry_before = NEVER;
+    enum outcome_status status = OUTCOME_NOT_FOUND;
+    if (attempt->place.item) {
+        expiry_before = item_expiry(attempt->place.item);
+        status = has(attempt, WITH_TOUCH) ? touch(attempt) : describe(attempt);
+    } else if (!has(attempt, WITH_NO_BUMP)) {
+        policy_note_miss(&store->policy, attempt->place.hash, store->population);
+    }
+    if (status == OUTCOME_NOT_FOUND && has(attempt, WITH_VIVIFY))
+        status = vivify(attempt, (struct value){0});
+    if (status != OUTCOME_OK)
+        return status;
+
+    struct item *item = attempt->place.item;
+    outcome->state = item->marks & (uint8_t)~FIELD_MARKS;
+    outcome->idle_seconds = time_since(store, item_accessed(item));
+    outcome->ttl_before = time_to_live(store, expiry_before);
+    outcome->won = wins_claim(attempt, expiry_before);
+    if (outcome->won)
+        item->marks |= ITEM_CLAIMED;
+    if (!has(attempt, WITH_NO_BUMP)) {
+        if (!(item->marks & ITEM_FETCHED))
+            item->marks |= ITEM_FETCHED;
+        bump(attempt);
+    }
+    return OUTCOME_OK;
+}
+
+/* ---- Set, add, replace, append, prepend ---- */
+
+static enum outcome_status check_value(const struct attempt *attempt) {
+    struct value value = attempt->operation->value;
+    if (value.length > attempt->store->config.value_max)
+        return OUTCOME_TOO_LARGE;
+    return value.length > 0 && !value.data && !value.blob ? OUTCOME_NO_MEMORY : OUTCOME_OK;
+}
+
+static enum outcome_status put(struct attempt *attempt) {
+    const struct operation *operation = attempt->operation;
+    struct draft draft =
+        fresh_draft(attempt, operation->value, expiry_of(attempt, operation->exptime));
+    if (!expiry_has_come(draft.expiry, attempt->store->tick))
+        return save(attempt, &draft);
+    /* Dead on arrival, so it is not worth evicting anything for. */
+    attempt->outcome->cas = draft.cas;
+    attempt->outcome->value = operation->value;
+    if (attempt->place.item)
+        items_remove(attempt->store, &attempt->place);
+    return OUTCOME_OK;
+}
+
+/* A write that lost a race is kept, but as stale, and gains no more time or claims. */
+static enum outcome_status put_stale(struct attempt *attempt) {
+    const struct item *old = attempt->place.item;
+    struct draft draft = fresh_draft(attempt, attempt->operation->value, item_expiry(old));
+    draft.state |= (uint8_t)(ITEM_STALE | (old->marks & ITEM_CLAIMED));
+    return save(attempt, &draft);
+}
+
+static inline enum outcome_status set_or_replace(struct attempt *attempt) {
+    const struct item *old = attempt->place.item;
+    if (!old && has(attempt, WITH_COMPARE))
+        return OUTCOME_NOT_FOUND;
+    if (!old)
+        return attempt->operation->kind == OPERATION_SET ? put(attempt) : OUTCOME_NOT_STORED;
+    if (!cas_differs(attempt))
+        return put(attempt);
+    bool older = attempt->operation->cas < item_cas(old);
+    return older && has(attempt, WITH_INVALIDATE) ? put_stale(attempt) : OUTCOME_CAS_DIFFERS;
+}
+
+static enum outcome_status add(struct attempt *attempt) {
+    if (!attempt->place.item)
+        return put(attempt);
+    bump(attempt);
+    return OUTCOME_NOT_STORED;
+}
+
+static enum outcome_status join(struct attempt *attempt, enum blob_end end) {
+    struct store *store = attempt->store;
+    struct value addition = attempt->operation->value;
+    const struct item *old = attempt->place.item;
+    if (!old)
+        return has(attempt, WITH_VIVIFY) ? vivify(attempt, addition) : OUTCOME_NOT_STORED;
+    if (cas_differs(attempt))
+        return OUTCOME_CAS_DIFFERS;
+    struct value value = items_value(store, old);
+    if ((uint64_t)value.length + addition.length > store->config.value_max)
+        return OUTCOME_NOT_STORED;
+    bump(attempt);
+    struct draft draft = fresh_draft(attempt, value, item_expiry(old));
+    draft.flags = item_field(old, HAS_FLAGS);
+    enum outcome_status status = items_save_joined(store, &attempt->place, &draft, addition, end);
+    return status == OUTCOME_OK ? describe(attempt) : status;
+}
+
+static inline enum outcome_status write_value(struct attempt *attempt) {
+    enum outcome_status status = check_value(attempt);
+    if (status != OUTCOME_OK)
+        return status;
+    switch (attempt->operation->kind) {
+    case OPERATION_ADD:
+        return add(attempt);
+    case OPERATION_APPEND:
+        return join(attempt, BLOB_BACK);
+    case OPERATION_PREPEND:
+        return join(attempt, BLOB_FRONT);
+    default:
+        return set_or_replace(attempt);
+    }
+}
+
+/* ---- Delete ---- */
+
+static enum outcome_status delete_item(struct attempt *attempt) {
+    if (!attempt->place.item)
+        return OUTCOME_NOT_FOUND;
+    if (cas_differs(attempt))
+        return OUTCOME_CAS_DIFFERS;
+    if (!has(attempt, WITH_INVALIDATE | WITH_EMPTYING)) {
+        items_remove(attempt->store, &attempt->place);
+        return OUTCOME_OK;
+    }
+    struct draft draft;
+    if (has(attempt, WITH_EMPTYING)) {
+        uint64_t expiry = expiry_of(attempt, attempt->operation->exptime);
+        draft = fresh_draft(attempt, (struct value){0}, expiry);
+    } else {
+        draft = touched_draft(attempt);
+        draft.cas = next_cas(attempt);
+    }
+    if (has(attempt, WITH_INVALIDATE))
+        draft.state = (uint8_t)((draft.state | ITEM_STALE) & ~ITEM_CLAIMED);
+    return save(attempt, &draft);
+}
+
+/* ---- Increment and decrement ---- */
+
+/* White space may come before the digits, and anything may follow white space after them. */
+static bool parse_counter(struct value value, uint64_t *number) {
+    if (value.blob)
+        return false;
+    const char *end = value.data + value.length;
+    const char *start = value.data;
+    while (start < end && isspace((unsigned char)*start))
+        start++;
+    const char *stop = start;
+    while (stop < end && !isspace((unsigned char)*stop))
+        stop++;
+    return number_parse(slice_between(start, stop), number);
+}
+
+static struct value format_counter(const struct attempt *attempt, uint64_t number) {
+    char *digits = attempt->store->digits;
+    attempt->outcome->number = number;
+    return (struct value){digits, (uint32_t)(number_format(digits, number) - digits), 0};
+}
+
+static enum outcome_status count(struct attempt *attempt) {
+    const struct operation *operation = attempt->operation;
+    attempt->outcome->ttl_before = TTL_FOREVER;
+    if (!attempt->place.item && has(attempt, WITH_VIVIFY))
+        return vivify(attempt, format_counter(attempt, operation->initial));
+    if (!attempt->place.item)
+        return OUTCOME_NOT_FOUND;
+    uint64_t number = 0;
+    if (!parse_counter(items_value(attempt->store, attempt->place.item), &number))
+        return OUTCOME_NOT_A_NUMBER;
+    if (cas_differs(attempt))
+        return OUTCOME_CAS_DIFFERS;
+    if (operation->kind == OPERATION_INCREMENT)
+        number += operation->delta;
+    else
+        number -= min_u64(number, operation->delta);
+    attempt->outcome->ttl_before = time_to_live(attempt->store, item_expiry(attempt->place.item));
+    bump(attempt);
+    struct draft draft = touched_draft(attempt);
+    draft.value = format_counter(attempt, number);
+    draft.cas = next_cas(attempt);
+    return save(attempt, &draft);
+}
+
+/* ---- Running ---- */
+
+static inline enum outcome_status try_once(struct attempt *attempt) {
+    struct store *store = attempt->store;
+    const struct operation *operation = attempt->operation;
+    attempt->outcome->created = false;
+    enum item_fate fate = items_find(store, operation->key, operation->hash, &attempt->place);
+    switch (operation->kind) {
+    case OPERATION_GET:
+        if (fate == ITEM_HAS_EXPIRED)
+            store->counters.get_expired++;
+        if (fate == ITEM_WAS_FLUSHED)
+            store->counters.get_flushed++;
+        return get(attempt);
+    case OPERATION_DELETE:
+        return delete_item(attempt);
+    case OPERATION_INCREMENT:
+    case OPERATION_DECREMENT:
+        return count(attempt);
+    default:
+        return write_value(attempt);
+    }
+}
+
+/* A set that fails must not leave the value that it was meant to replace. */
+static void drop_superseded(struct attempt *attempt) {
+    const struct operation *operation = attempt->operation;
+    if (operation->kind != OPERATION_SET || has(attempt, WITH_COMPARE))
+        return;
+    items_find(attempt->store, operation->key, operation->hash, &attempt->place);
+    if (attempt->place.item)
+        items_remove(attempt->store, &attempt->place);
+}
+
+void store_prepare(const struct store *store, struct operation *operation) {
+    operation->hash = items_hash(store, operation->key);
+    index_prefetch(&store->index, operation->hash);
+}
+
+void store_prefetch(const struct store *store, const struct operation *operation) {
+    struct probe probe = index_probe(&store->index, operation->hash);
+    struct slot slot;
+    if (!probe_next(&probe, &slot)) {
+        ghosts_prefetch(&store->policy.ghosts, operation->hash);
+        return;
+    }
+    const char *item = segments_at(&store->segments, slot_address(slot));
+    for (size_t line = 0; line < 3; line++)
+        __builtin_prefetch(item + line * CACHE_LINE);
+}
+
+void store_execute(struct store *store, const struct operation *operation,
+                   struct outcome *outcome) {
+    struct attempt attempt = {store, operation, outcome, {0}};
+    do
+        outcome->status = try_once(&attempt);
+    while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
+    if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
+        drop_superseded(&attempt);
+    tally_outcome(&store->counters, operation, outcome);
+}

@@ -1,0 +1,187 @@
+#include "segments.h"
+
+#include <assert.h>
+
+#define NO_GARBAGE UINT64_MAX
+
+bool segments_init(struct segments *segments, uint32_t size, size_t capacity) {
+    *segments = (struct segments){.size = size, .shift = (unsigned)__builtin_ctz(size)};
+    for (size_t queue = 0; queue < QUEUE_COUNT; queue++)
+        list_init(&segments->queues[queue]);
+    list_init(&segments->free);
+    list_init(&segments->flushed);
+    size_t most = capacity / size;
+    return region_reserve(&segments->arena, capacity - 1, REGION_HUGE_PAGES) &&
+           region_reserve(&segments->table, most * sizeof(struct segment), REGION_SMALL_PAGES) &&
+           region_reserve(&segments->by_garbage.nodes, most * sizeof(void *), REGION_SMALL_PAGES) &&
+           region_reserve(&segments->by_due.nodes, most * sizeof(void *), REGION_SMALL_PAGES);
+}
+
+void segments_free(struct segments *segments) {
+    region_free(&segments->arena);
+    region_free(&segments->table);
+    region_free(&segments->by_garbage.nodes);
+    region_free(&segments->by_due.nodes);
+}
+
+size_t segments_memory(const struct segments *segments) {
+    return segments->arena.size + segments->table.size + segments->by_garbage.nodes.size +
+           segments->by_due.nodes.size;
+}
+
+static bool resize(struct segments *segments, size_t count) {
+    return heap_resize(&segments->by_garbage, count) && heap_resize(&segments->by_due, count) &&
+           region_resize(&segments->table, count * sizeof(struct segment)) &&
+           region_resize(&segments->arena, count * segments->size);
+}
+
+static void make_free(struct segments *segments, struct segment *segment) {
+    segment->free = true;
+    segment->used = 0;
+    list_move_last(&segments->free, &segment->link);
+    segments->free_count++;
+    POISON(segments_at(segments, segment_start(segments, segment)), segments->size);
+}
+
+bool segments_grow(struct segments *segments, uint32_t count) {
+    if (!resize(segments, (size_t)segments->count + count))
+        return false;
+    for (; count > 0; count--) {
+        struct segment *segment = segments_get(segments, segments->count++);
+        *segment = (struct segment){0};
+        list_init(&segment->link);
+        heap_add(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE);
+        heap_add(&segments->by_due, &segment->by_due, NOT_DUE);
+        make_free(segments, segment);
+    }
+    return true;
+}
+
+void segments_drop_last(struct segments *segments) {
+    struct segment *last = segments_get(segments, --segments->count);
+    assert(last->free);
+    list_remove(&last->link);
+    segments->free_count--;
+    heap_remove(&segments->by_garbage, &last->by_garbage);
+    heap_remove(&segments->by_due, &last->by_due);
+    resize(segments, segments->count);
+}
+
+void segments_flush(struct segments *segments) {
+    for (size_t queue = 0; queue < QUEUE_COUNT; queue++) {
+        list_move_all(&segments->flushed, &segments->queues[queue]);
+        segments->queued[queue] = 0;
+    }
+    for (size_t head = 0; head < HEAD_COUNT; head++)
+        segments->heads[head] = NULL;
+    segments->flushes++;
+}
+
+/* Takes a segment out of the counts and heaps, but not out of its list. */
+static void withdraw(struct segments *segments, struct segment *segment) {
+    if (segment->free) {
+        segments->free_count--;
+        return;
+    }
+    if (segment->flushes == segments->flushes)
+        segments->queued[segment->queue]--;
+    heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE);
+    heap_change(&segments->by_due, &segment->by_due, NOT_DUE);
+}
+
+void segments_open(struct segments *segments, enum head head, struct segment *segment,
+                   struct list *place) {
+    withdraw(segments, segment);
+    if (place != &segment->link) {
+        list_move_before(place, &segment->link);
+        segment->opened = segments->second;
+    }
+    segment->free = false;
+    segment->used = 0;
+    segment->flushes = segments->flushes;
+    segment->queue = (uint8_t)(head % (unsigned)QUEUE_COUNT);
+    segments->queued[segment->queue]++;
+    segments->heads[head] = segment;
+}
+
+void segments_open_next(struct segments *segments, enum head head) {
+    struct list *queue = &segments->queues[head];
+    struct segment *segment = segments_first(&segments->free);
+    assert(segment);
+    segments_open(segments, head, segment, segments->backfilling ? queue->next : queue);
+}
+
+void segments_close(struct segments *segments, const struct segment *segment) {
+    for (size_t head = 0; head < HEAD_COUNT; head++)
+        if (segments->heads[head] == segment)
+            segments->heads[head] = NULL;
+}
+
+void segments_release(struct segments *segments, struct segment *segment) {
+    assert(segment->live == 0 && !segment->free);
+    withdraw(segments, segment);
+    make_free(segments, segment);
+}
+
+/* Puts a segment that has become another head into that head's queue. */
+static void requeue_head(struct segments *segments, enum head head) {
+    struct segment *segment = segments->heads[head];
+    if (!segment)
+        return;
+    segments->queued[segment->queue]--;
+    segment->queue = (uint8_t)(head % (unsigned)QUEUE_COUNT);
+    segments->queued[segment->queue]++;
+    list_move_last(&segments->queues[segment->queue], &segment->link);
+}
+
+bool segments_take_roomiest_head(struct segments *segments, enum head head) {
+    enum head roomiest = head;
+    for (enum head other = 0; other < HEAD_COUNT; other++)
+        if (segments_room(segments, other) > segments_room(segments, roomiest))
+            roomiest = other;
+    if (roomiest == head)
+        return false;
+    struct segment *given = segments->heads[head];
+    segments->heads[head] = segments->heads[roomiest];
+    segments->heads[roomiest] = given;
+    requeue_head(segments, roomiest);
+    requeue_head(segments, head);
+    return true;
+}
+
+void segments_rank(struct segments *segments, struct segment *segment) {
+    heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE - segment_garbage(segment));
+}
+
+static void write_gap(struct segments *segments, uint64_t address, size_t size) {
+    char *gap = segments_at(segments, address);
+    size_t header = min_u64(size, GAP_HEADER);
+    UNPOISON(gap, header);
+    gap_write(gap, size);
+    POISON(gap + header, size - header);
+}
+
+void segments_kill(struct segments *segments, uint64_t address, size_t size) {
+    struct segment *segment = segment_of(segments, address);
+    write_gap(segments, address, size);
+    segment->live -= (uint32_t)size;
+    if (segment != segments->cleaning)
+        segments_rank(segments, segment);
+}
+
+bool segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size) {
+    struct segment *segment = segment_of(segments, address);
+    size_t space = size;
+    if (address + size < segment_start(segments, segment) + segment->used) {
+        const void *next = segments_at(segments, address + size);
+        space += record_kind(next) == RECORD_GAP ? record_size(next) : 0;
+    }
+    if (new_size > space)
+        return false;
+    UNPOISON(segments_at(segments, address), new_size);
+    if (new_size < space)
+        write_gap(segments, address + new_size, space - new_size);
+    segment->live = (uint32_t)(segment->live - size + new_size);
+    segments_rank(segments, segment);
+    return true;
+}

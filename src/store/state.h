@@ -1,0 +1,78 @@
+/* The store's insides, for its own files.
+ *
+ *     operations.c  what each operation means     cleaner.c  emptying and sweeping one segment
+ *     items.c       finding, saving, removing     room.c     where memory comes from and goes
+ *
+ * These stand on index, segments, blobs and policy, which know nothing of the store as a whole. */
+#pragma once
+
+#include "blobs.h"
+#include "index.h"
+#include "policy.h"
+#include "store/store.h"
+
+/* What a write lacked. */
+struct shortage {
+    enum { SHORT_OF_SPACE, SHORT_OF_SLOT } kind;
+    enum head head;
+};
+
+struct store {
+    struct store_config config;
+    struct index index;
+    struct segments segments;
+    struct blobs blobs;
+    struct policy policy;
+
+    struct moment now;
+    int64_t tick_phase; /* added to the steady clock before it is cut into ticks */
+    uint64_t tick;
+    uint64_t flush_tick; /* or NEVER */
+    uint64_t last_cas;
+
+    /* Of the items that have not been flushed. */
+    struct population population;
+    uint64_t sizes[STORE_SIZE_CLASSES];
+    struct store_counters counters;
+
+    /* Kept by room.c. */
+    struct shortage shortage;
+    int64_t allowance; /* of this turn, roughly in nanoseconds */
+    bool writer_waited;
+    bool upkeep_went_first;
+    bool upkeep_pending;
+    uint32_t wanted_width; /* of an index that waits for memory to grow, or 0 */
+    uint64_t lent;
+    uint64_t fruitless_bytes; /* copied by evictions that freed too little */
+    bool importing;
+
+    char digits[20]; /* the value of the latest counter outcome */
+};
+
+/* ---- Time ---- */
+
+enum { TICK_NANOSECONDS = 1000000000 / TICKS_PER_SECOND, LONG_AGO = 1 };
+
+void time_init(struct store *store, struct moment now);
+
+/* The tick at which an exptime has come. It is early by less than a tick, and never late. */
+uint64_t time_expiry(const struct store *store, int64_t exptime);
+
+/* To and from Unix time in milliseconds. NEVER is 0 in both. */
+int64_t time_to_wall_ms(const struct store *store, uint64_t tick);
+uint64_t time_from_wall_ms(const struct store *store, int64_t wall_ms);
+
+static inline int64_t time_to_steady(const struct store *store, uint64_t tick) {
+    return (int64_t)tick * TICK_NANOSECONDS - store->tick_phase;
+}
+
+static inline int64_t time_to_live(const struct store *store, uint64_t expiry) {
+    if (expiry == NEVER)
+        return TTL_FOREVER;
+    uint64_t ticks = expiry > store->tick ? expiry - store->tick : 0;
+    return (int64_t)((ticks + TICKS_PER_SECOND - 1) / TICKS_PER_SECOND);
+}
+
+static inline uint32_t time_since(const struct store *store, uint32_t second) {
+    return (store->segments.second - second) & ACCESS_MASK;
+}

@@ -1,0 +1,134 @@
+/* The store as a whole: its making, flushing, large values in transit and statistics. */
+#include <stdlib.h>
+
+#include "items.h"
+#include "room.h"
+
+/* Large segments waste less at their ends; small ones let a small cache evict in fine steps. */
+static uint32_t segment_size_for(uint64_t limit) {
+    uint64_t size = max_u64(clamp_u64(limit / 256, 32 * KIB, 256 * KIB), region_page_size());
+    return UINT32_C(1) << (63 - __builtin_clzll(size));
+}
+
+/* Enough that moving one is a short step even when the cache is full of tiny items. */
+static uint32_t shards_for(uint64_t limit) {
+    return (uint32_t)max_u64(limit / (4 * MIB), clamp_u64(limit / (64 * KIB), 16, 256));
+}
+
+struct store *store_create(const struct store_config *config, struct moment now) {
+    struct store *store = calloc(1, sizeof *store);
+    if (!store)
+        return NULL;
+    store->config = *config;
+    uint64_t ceiling = clamp_u64(config->ceiling, config->limit, STORE_LIMIT_MAX);
+    store->config.ceiling = ceiling;
+    if (!segments_init(&store->segments, segment_size_for(config->limit), ceiling) ||
+        !index_init(&store->index, shards_for(config->limit), ceiling / 2) ||
+        !blobs_init(&store->blobs, &store->segments, ceiling) ||
+        !policy_init(&store->policy, config->limit, ceiling)) {
+        store_destroy(store);
+        return NULL;
+    }
+    time_init(store, now);
+    store_begin_turn(store);
+    return store;
+}
+
+void store_destroy(struct store *store) {
+    if (!store)
+        return;
+    ghosts_free(&store->policy.ghosts);
+    blobs_free(&store->blobs);
+    index_free(&store->index);
+    segments_free(&store->segments);
+    free(store);
+}
+
+void store_flush(struct store *store, int64_t exptime) {
+    store->flush_tick = time_expiry(store, exptime);
+    if (store->flush_tick > store->tick)
+        return;
+    store->flush_tick = NEVER;
+    segments_flush(&store->segments);
+    store->population = (struct population){0};
+    memset(store->sizes, 0, sizeof store->sizes);
+    store->upkeep_pending = true;
+}
+
+/* ---- Large values ---- */
+
+enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes) {
+    enum outcome_status status = OUTCOME_OK;
+    do
+        status = items_check_blob_room(store, HEAD_PROBATION, bytes.length);
+    while (status == OUTCOME_BUSY && room_make(store, &status));
+    if (status != OUTCOME_OK)
+        return status;
+    if (!upload->blob)
+        upload->blob = blob_create(&store->blobs);
+    blob_append(&store->blobs, upload->blob, HEAD_PROBATION, bytes);
+    upload->length += (uint32_t)bytes.length;
+    return OUTCOME_OK;
+}
+
+void store_release_upload(struct store *store, struct value *upload) {
+    if (upload->blob)
+        blob_release(&store->blobs, upload->blob);
+    *upload = (struct value){0};
+}
+
+void store_reader_open(struct store *store, struct store_reader *reader, struct value value) {
+    blob_hold(&store->blobs, value.blob);
+    *reader = (struct store_reader){
+        .blob = value.blob,
+        .remaining = value.length,
+        .position = 0 - blobs_get(&store->blobs, value.blob)->prepended,
+        .piece = NO_ADDRESS,
+    };
+}
+
+void store_reader_close(struct store *store, struct store_reader *reader) {
+    if (reader->blob)
+        blob_release(&store->blobs, reader->blob);
+    *reader = (struct store_reader){0};
+}
+
+size_t store_reader_peek(const struct store *store, struct store_reader *reader, struct slice *runs,
+                         size_t capacity) {
+    return blob_peek(&store->blobs, reader, runs, capacity);
+}
+
+/* ---- Statistics ---- */
+
+struct store_stats store_stats(const struct store *store) {
+    const struct segments *segments = &store->segments;
+    const struct index *index = &store->index;
+    const struct segment *oldest =
+        segments_first(&segments->queues[policy_choose_queue(&store->policy, segments)]);
+    return (struct store_stats){
+        .counters = store->counters,
+        .items = store->population.items,
+        .bytes = store->population.bytes,
+        .limit = store->config.limit,
+        .memory = room_memory(store),
+        .segment_size = segments->size,
+        .segments = segments->count,
+        .free_segments = segments->free_count,
+        .index_bytes = index_memory(index),
+        .index_slots = ((uint64_t)index->boundary * index->width_below +
+                        (uint64_t)(index->shards - index->boundary) * index->width_above) *
+                       BUCKET_SLOTS,
+        .index_resizing = index_is_resizing(index),
+        .index_displacement = index->displacement,
+        .oldest_seconds = oldest ? time_since(store, oldest->opened) : 0,
+        .probation_bytes = (uint64_t)(store->policy.probation_share * (double)store->config.limit),
+    };
+}
+
+void store_reset_counters(struct store *store) {
+    store->counters = (struct store_counters){0};
+}
+
+uint64_t store_detached_bytes(const struct store *store) {
+    return store->blobs.detached_bytes;
+}

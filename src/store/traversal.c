@@ -1,0 +1,123 @@
+/* Going through all items: bit by bit for dumps, or in one go to save and restore them. */
+#include "items.h"
+#include "room.h"
+
+/* ---- Scanning ---- */
+
+enum { SCAN_BUCKETS = 2, SCAN_ITEMS_MAX = 32 };
+
+bool store_scan(struct store *store, uint64_t *cursor, store_visitor *visit, void *context) {
+    struct tag_range range;
+    if (!index_next_range(&store->index, cursor, SCAN_BUCKETS, &range))
+        return false;
+    uint64_t addresses[SCAN_ITEMS_MAX];
+    size_t count = index_collect(&store->index, range, addresses, SCAN_ITEMS_MAX);
+    while (count > SCAN_ITEMS_MAX && range.end - range.first > 1) {
+        uint32_t postponed = (range.end - range.first) / 2;
+        range.end -= postponed;
+        *cursor -= postponed;
+        count = index_collect(&store->index, range, addresses, SCAN_ITEMS_MAX);
+    }
+    count = min_u64(count, SCAN_ITEMS_MAX);
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(segments_at(&store->segments, addresses[i]));
+    for (size_t i = 0; i < count; i++) {
+        const struct item *item = segments_at(&store->segments, addresses[i]);
+        if (items_fate(store, item) != ITEM_LIVES)
+            continue;
+        struct store_entry entry = items_describe(store, item);
+        if (visit(context, &entry) == STORE_REMOVE) {
+            struct place place = items_place_at(store, addresses[i], items_hash(store, entry.key));
+            items_remove(store, &place);
+        }
+    }
+    return true;
+}
+
+/* ---- Saving ---- */
+
+/* One pass over a queue, for the items whose credit is in a range. */
+struct export_pass {
+    enum queue queue;
+    uint8_t least_credit;
+    uint8_t most_credit;
+};
+
+static void export_segment(struct store *store, const struct segment *segment,
+                           const struct export_pass *pass, store_visitor *visit, void *context) {
+    const char *record = segments_at(&store->segments, segment_start(&store->segments, segment));
+    for (const char *end = record + segment->used; record < end; record += record_size(record)) {
+        const struct item *item = (const void *)record;
+        __builtin_prefetch(record + 2 * KIB);
+        if (record_kind(record) != RECORD_ITEM || item_credit(item) < pass->least_credit ||
+            item_credit(item) > pass->most_credit || items_fate(store, item) != ITEM_LIVES)
+            continue;
+        struct store_entry entry = items_describe(store, item);
+        visit(context, &entry);
+    }
+}
+
+void store_export(struct store *store, store_visitor *visit, void *context) {
+    enum { HOT = CREDIT_MAX / 2 + 1 };
+    static const struct export_pass passes[] = {
+        {QUEUE_MAIN, HOT, CREDIT_MAX},
+        {QUEUE_PROBATION, HOT, CREDIT_MAX},
+        {QUEUE_MAIN, 1, HOT - 1},
+        {QUEUE_PROBATION, 1, HOT - 1},
+        {QUEUE_MAIN, 0, 0},
+        {QUEUE_PROBATION, 0, 0},
+    };
+    for (const struct export_pass *pass = passes; pass < passes + COUNT_OF(passes); pass++) {
+        struct list *queue = &store->segments.queues[pass->queue];
+        for (struct list *link = queue->previous; link != queue; link = link->previous)
+            export_segment(store, CONTAINER_OF(link, struct segment, link), pass, visit, context);
+    }
+}
+
+struct store_legacy store_legacy(const struct store *store) {
+    return (struct store_legacy){store->last_cas, time_to_wall_ms(store, store->flush_tick)};
+}
+
+/* ---- Restoring ---- */
+
+void store_import_begin(struct store *store) {
+    store->importing = store->segments.backfilling = true;
+}
+
+bool store_import(struct store *store, const struct store_entry *entry) {
+    struct draft draft = {
+        .key = entry->key,
+        .value = entry->value,
+        .cas = store->config.without_cas ? 0 : entry->cas,
+        .expiry = time_from_wall_ms(store, entry->expires_ms),
+        .flags = entry->flags,
+        .accessed = time_since(store, (uint32_t)min_u64(entry->idle_seconds, ACCESS_MASK / 2)),
+        .state = entry->state & (uint8_t)~FIELD_MARKS,
+        .credit = entry->heat / HEAT_PER_CREDIT,
+    };
+    if (expiry_has_come(draft.expiry, store->tick) || draft.value.length > store->config.value_max)
+        return false;
+    /* Lets the index grow in good time. */
+    if (store->index.count % 256 == 0)
+        store_begin_turn(store);
+    uint64_t hash = items_hash(store, draft.key);
+    enum outcome_status status = OUTCOME_OK;
+    do {
+        struct place place;
+        items_find(store, draft.key, hash, &place);
+        status = items_save(store, &place, &draft);
+    } while (status == OUTCOME_BUSY && room_make(store, &status));
+    return status == OUTCOME_OK;
+}
+
+void store_import_end(struct store *store, struct store_legacy legacy) {
+    store->importing = store->segments.backfilling = false;
+    store->last_cas = legacy.last_cas;
+    store->flush_tick = time_from_wall_ms(store, legacy.flush_at_ms);
+    /* The heads are at the old ends of their queues, which is no place for new items. */
+    for (enum head head = 0; head < HEAD_COUNT; head++)
+        if (store->segments.heads[head])
+            list_move_last(&store->segments.queues[store->segments.heads[head]->queue],
+                           &store->segments.heads[head]->link);
+    store_set_time(store, store->now);
+}
