@@ -1,0 +1,243 @@
+/* Text commands about the server as a whole. */
+#include "parsing.h"
+
+enum { ARGUMENTS_MAX = 6, THE_ONLY_CLASS = 1, CLASS_COUNT = 64 };
+
+struct arguments {
+    struct request *request;
+    struct slice rest; /* the whole line after the name */
+    struct slice words[ARGUMENTS_MAX];
+    size_t count; /* without a final noreply, for commands that take one */
+};
+
+static enum parse_result ask(const struct arguments *arguments, enum command command) {
+    arguments->request->command = (uint8_t)command;
+    return PARSE_COMPLETE;
+}
+
+static enum parse_result answer(const struct arguments *arguments, const char *text) {
+    return request_answer(arguments->request, text);
+}
+
+/* Drops a final noreply, and says whether between `least` and `most` words are left. A word in
+ * noreply's place is tolerated, as it is by memcached. */
+static bool take_noreply(struct arguments *arguments, size_t least, size_t most) {
+    size_t count = arguments->count;
+    if (count < least || count > most + 1)
+        return false;
+    if (count > 0 && slice_is(arguments->words[count - 1], "noreply")) {
+        arguments->request->style |= STYLE_QUIET;
+        arguments->count--;
+    }
+    return true;
+}
+
+static enum parse_result parse_number_for(struct arguments *arguments, enum command command,
+                                          const char *complaint) {
+    if (!take_noreply(arguments, 1, 1))
+        return answer(arguments, "ERROR");
+    if (!number_parse(arguments->words[0], &arguments->request->number))
+        return answer(arguments, complaint);
+    return ask(arguments, command);
+}
+
+static enum parse_result parse_verbosity(struct arguments *arguments) {
+    return parse_number_for(arguments, COMMAND_VERBOSITY, BAD_FORMAT);
+}
+
+static enum parse_result parse_memory_limit(struct arguments *arguments) {
+    return parse_number_for(arguments, COMMAND_MEMORY_LIMIT, "ERROR");
+}
+
+static enum parse_result parse_flush(struct arguments *arguments) {
+    if (!take_noreply(arguments, 0, 1))
+        return answer(arguments, "ERROR");
+    if (arguments->count > 0 &&
+        !number_parse_signed(arguments->words[0], &arguments->request->operation.exptime))
+        return answer(arguments, "CLIENT_ERROR invalid exptime argument");
+    return ask(arguments, COMMAND_FLUSH);
+}
+
+/* Strict, since a stray word could otherwise widen what is deleted. */
+static enum parse_result parse_delete_prefix(struct arguments *arguments) {
+    if (arguments->count == 0)
+        return answer(arguments, "ERROR");
+    if (arguments->count == 2)
+        take_noreply(arguments, 1, 1);
+    if (arguments->count != 1 || arguments->words[0].length > KEY_MAX)
+        return answer(arguments, BAD_FORMAT);
+    arguments->request->text = arguments->words[0];
+    return ask(arguments, COMMAND_DELETE_PREFIX);
+}
+
+static enum parse_result parse_version(struct arguments *arguments) {
+    return ask(arguments, COMMAND_VERSION);
+}
+
+static enum parse_result parse_no_op(struct arguments *arguments) {
+    return answer(arguments, "MN");
+}
+
+static enum parse_result parse_quit(struct arguments *arguments) {
+    arguments->request->style |= STYLE_CLOSE;
+    return ask(arguments, COMMAND_IGNORE);
+}
+
+static enum parse_result parse_shutdown(struct arguments *arguments) {
+    if (arguments->count > 1 ||
+        (arguments->count == 1 && !slice_is(arguments->words[0], "graceful")))
+        return answer(arguments, "CLIENT_ERROR invalid shutdown mode");
+    return ask(arguments, COMMAND_SHUTDOWN);
+}
+
+/* ---- stats ---- */
+
+bool admin_parse_report(struct slice subject, struct request *request) {
+    static const struct {
+        const char *first;
+        const char *second; /* NULL if anything may follow */
+        enum command command;
+    } reports[] = {
+        {"", NULL, COMMAND_STATS},
+        {"settings", NULL, COMMAND_STATS_SETTINGS},
+        {"items", NULL, COMMAND_STATS_ITEMS},
+        {"slabs", NULL, COMMAND_STATS_SLABS},
+        {"sizes", NULL, COMMAND_STATS_SIZES},
+        {"conns", NULL, COMMAND_STATS_CONNS},
+        {"hotkeys", NULL, COMMAND_STATS_HOTKEYS},
+        {"reset", NULL, COMMAND_STATS_RESET},
+        {"detail", "on", COMMAND_DETAIL_ON},
+        {"detail", "off", COMMAND_DETAIL_OFF},
+        {"detail", "dump", COMMAND_DETAIL_DUMP},
+    };
+    struct slice first = slice_take_word(&subject);
+    struct slice second = slice_take_word(&subject);
+    for (size_t i = 0; i < COUNT_OF(reports); i++) {
+        if (slice_is(first, reports[i].first) &&
+            (!reports[i].second || slice_is(second, reports[i].second))) {
+            request->command = (uint8_t)reports[i].command;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* cachedump <class> <limit> */
+static enum parse_result parse_cachedump(struct arguments *arguments) {
+    uint64_t class = 0;
+    uint64_t limit = 0;
+    if (arguments->count < 3)
+        return answer(arguments, "CLIENT_ERROR bad command line");
+    if (!number_parse(arguments->words[1], &class) || !number_parse(arguments->words[2], &limit))
+        return answer(arguments, BAD_FORMAT);
+    if (class >= CLASS_COUNT)
+        return answer(arguments, "CLIENT_ERROR Illegal slab id");
+    limit = limit == 0 ? UINT64_MAX : limit;
+    arguments->request->number = class == THE_ONLY_CLASS ? limit : 0;
+    return ask(arguments, COMMAND_CACHEDUMP);
+}
+
+static enum parse_result parse_stats(struct arguments *arguments) {
+    if (admin_parse_report(arguments->rest, arguments->request))
+        return PARSE_COMPLETE;
+    if (slice_is(arguments->words[0], "cachedump"))
+        return parse_cachedump(arguments);
+    if (slice_is(arguments->words[0], "detail"))
+        return answer(arguments, "CLIENT_ERROR usage: stats detail on|off|dump");
+    return answer(arguments, "ERROR");
+}
+
+/* ---- Slabs and the LRU, of which only the dumps do anything ---- */
+
+/* all, hash, or a list of classes. Sets how many items that covers. */
+static bool parse_classes(struct slice list, uint64_t *items) {
+    bool all = slice_is(list, "all") || slice_is(list, "hash");
+    *items = all ? UINT64_MAX : 0;
+    while (!all && list.length > 0) {
+        uint64_t class = 0;
+        if (!number_parse(slice_take_until(&list, ','), &class) || class < 1 ||
+            class >= CLASS_COUNT)
+            return false;
+        *items = class == THE_ONLY_CLASS ? UINT64_MAX : *items;
+    }
+    return true;
+}
+
+static enum parse_result parse_crawler(struct arguments *arguments) {
+    struct slice action = arguments->words[0];
+    struct request *request = arguments->request;
+    if (arguments->count == 1 && (slice_is(action, "enable") || slice_is(action, "disable")))
+        return answer(arguments, "OK");
+    if (arguments->count != 2)
+        return answer(arguments, "ERROR");
+    if (slice_is(action, "sleep") || slice_is(action, "tocrawl"))
+        return answer(arguments,
+                      number_parse(arguments->words[1], &request->number) ? "OK" : BAD_FORMAT);
+    bool metadump = slice_is(action, "metadump");
+    bool crawl = slice_is(action, "crawl");
+    if (!metadump && !crawl && !slice_is(action, "mgdump"))
+        return answer(arguments, "ERROR");
+    if (!parse_classes(arguments->words[1], &request->number))
+        return answer(arguments, "BADCLASS invalid class id");
+    if (crawl)
+        return answer(arguments, "OK");
+    return ask(arguments, metadump ? COMMAND_METADUMP : COMMAND_MGDUMP);
+}
+
+static enum parse_result parse_slabs(struct arguments *arguments) {
+    struct slice action = arguments->words[0];
+    if (slice_is(action, "automove") && take_noreply(arguments, 2, 3))
+        return answer(arguments, "OK");
+    if (!slice_is(action, "reassign") || arguments->count != 3)
+        return answer(arguments, "ERROR");
+    int64_t from = 0;
+    int64_t to = 0;
+    if (!number_parse_signed(arguments->words[1], &from) ||
+        !number_parse_signed(arguments->words[2], &to))
+        return answer(arguments, BAD_FORMAT);
+    return answer(arguments, from == to ? "SAME src and dst class are identical" : "OK");
+}
+
+static enum parse_result parse_lru(struct arguments *arguments) {
+    struct slice action = arguments->words[0];
+    size_t needed = slice_is(action, "tune") ? 5 : 2;
+    bool known = needed == 5 || slice_is(action, "mode") || slice_is(action, "temp_ttl");
+    return answer(arguments, known && take_noreply(arguments, needed, needed) ? "OK" : "ERROR");
+}
+
+/* ---- Dispatch ---- */
+
+/* A web page can make a browser post to the cache. Hanging up keeps the body from being run. */
+static bool is_http(struct slice rest) {
+    const char *space = memrchr(rest.data, ' ', rest.length);
+    return space && slice_starts_with(slice_between(space, slice_end(rest)), SLICE(" HTTP/"));
+}
+
+enum parse_result admin_parse(struct line *line, struct slice name) {
+    static const struct {
+        const char *name;
+        enum parse_result (*parse)(struct arguments *arguments);
+    } commands[] = {
+        {"mn", parse_no_op},
+        {"version", parse_version},
+        {"stats", parse_stats},
+        {"quit", parse_quit},
+        {"END", parse_quit},
+        {"flush_all", parse_flush},
+        {"PURGE", parse_flush},
+        {"delete_prefix", parse_delete_prefix},
+        {"verbosity", parse_verbosity},
+        {"cache_memlimit", parse_memory_limit},
+        {"shutdown", parse_shutdown},
+        {"lru_crawler", parse_crawler},
+        {"slabs", parse_slabs},
+        {"lru", parse_lru},
+    };
+    struct arguments arguments = {.request = line->request,
+                                  .rest = slice_between(line->at, line->end)};
+    arguments.count = line_words(line, arguments.words, ARGUMENTS_MAX);
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        if (slice_is(name, commands[i].name))
+            return commands[i].parse(&arguments);
+    return is_http(arguments.rest) ? parse_quit(&arguments) : answer(&arguments, "ERROR");
+}

@@ -1,0 +1,242 @@
+/* The meta commands: mg, ms, md, ma and me. Each is a key and a set of one-letter flags. */
+#include "base/encoding.h"
+#include "parsing.h"
+
+#define BAD_TOKEN "CLIENT_ERROR bad token in command line format"
+
+/* What a letter does to a request, apart from any token that follows it. */
+struct flag {
+    bool known;
+    bool echoed;
+    uint16_t style;
+    uint16_t option;
+};
+
+static const struct flag FLAGS[128] = {
+    ['b'] = {true, .option = WITH_BINARY_KEY},
+    ['c'] = {true, .echoed = true},
+    ['f'] = {true, .echoed = true},
+    ['h'] = {true, .echoed = true},
+    ['k'] = {true, .echoed = true},
+    ['l'] = {true, .echoed = true},
+    ['q'] = {true, .style = STYLE_QUIET},
+    ['s'] = {true, .echoed = true},
+    ['t'] = {true, .echoed = true},
+    ['u'] = {true, .option = WITH_NO_BUMP},
+    ['v'] = {true, .style = STYLE_VALUE},
+    ['x'] = {true, .option = WITH_EMPTYING},
+    ['C'] = {true, .option = WITH_COMPARE},
+    ['D'] = {.known = true},
+    ['E'] = {true, .option = WITH_NEW_CAS},
+    ['F'] = {.known = true},
+    ['I'] = {true, .option = WITH_INVALIDATE},
+    ['J'] = {.known = true},
+    ['L'] = {.known = true}, /* L and P are hints for proxies */
+    ['M'] = {.known = true},
+    ['N'] = {true, .option = WITH_VIVIFY},
+    ['O'] = {true, .echoed = true},
+    ['P'] = {.known = true},
+    ['R'] = {true, .option = WITH_RECACHE},
+    ['T'] = {true, .option = WITH_TOUCH},
+};
+
+/* Functions that return a string return an error line, or NULL. */
+
+static const char *take_token(struct request *request, char letter, struct slice token,
+                              char *mode) {
+    struct operation *operation = &request->operation;
+    switch (letter) {
+    case 'T':
+        return number_parse_signed(token, &operation->exptime) ? NULL : BAD_TOKEN;
+    case 'N':
+        return number_parse_signed(token, &operation->vivify_exptime) ? NULL : BAD_TOKEN;
+    case 'R':
+        return number_parse_signed(token, &operation->recache_exptime) ? NULL : BAD_TOKEN;
+    case 'C':
+        return number_parse(token, &operation->cas) ? NULL : BAD_TOKEN;
+    case 'E':
+        return number_parse(token, &operation->new_cas) ? NULL : BAD_TOKEN;
+    case 'F':
+        return parse_client_flags(token, &operation->flags) ? NULL : BAD_FORMAT;
+    case 'D':
+        return number_parse(token, &operation->delta) ? NULL
+                                                      : "CLIENT_ERROR invalid numeric delta value";
+    case 'J':
+        return number_parse(token, &operation->initial)
+                   ? NULL
+                   : "CLIENT_ERROR invalid numeric initial value";
+    case 'M':
+        *mode = token.data[0];
+        return token.length == 1 ? NULL : "CLIENT_ERROR incorrect length for M token";
+    case 'O':
+        request->text = token;
+        return NULL;
+    default:
+        return NULL;
+    }
+}
+
+/* Flags act in the order given, so those that come before a T or an N see the old expiry. */
+static void note_new_expiry(struct request *request, size_t echoes, char letter) {
+    for (size_t i = 0; i < echoes; i++)
+        if (request->echoes[i] == 't')
+            request->echoes[i] = ECHO_TTL_BEFORE;
+    if (letter == 'T' && request->operation.options & WITH_RECACHE)
+        request->operation.options |= WITH_RECACHE_FIRST;
+}
+
+static const char *take_flags(struct line *line, char *mode) {
+    struct request *request = line->request;
+    uint64_t seen = 0;
+    size_t echoes = 0;
+    for (struct slice word; line->at < line->end && (word = line_word(line)).length > 0;) {
+        char letter = word.data[0];
+        if ((uint8_t)letter >= COUNT_OF(FLAGS) || !FLAGS[(uint8_t)letter].known)
+            return "CLIENT_ERROR invalid flag";
+        if (seen >> (letter - 'A') & 1)
+            return "CLIENT_ERROR duplicate flag";
+        seen |= UINT64_C(1) << (letter - 'A');
+        const struct flag *flag = &FLAGS[(uint8_t)letter];
+        request->style |= flag->style;
+        request->operation.options |= flag->option;
+        if (flag->echoed)
+            request->echoes[echoes++] = letter;
+        if (letter == 'T' || letter == 'N')
+            note_new_expiry(request, echoes, letter);
+        const char *error =
+            letter < 'a' ? take_token(request, letter, slice_after(word, 1), mode) : NULL;
+        if (error)
+            return error;
+    }
+    request->echoes[echoes] = '\0';
+    return NULL;
+}
+
+static const char *decode_key(struct line *line) {
+    struct operation *operation = &line->request->operation;
+    struct buffer key = {line->key_space, 0, KEY_MAX};
+    if (!decode_base64(&key, operation->key) || key.length == 0)
+        return "CLIENT_ERROR error decoding key";
+    operation->key = buffer_slice(&key);
+    return NULL;
+}
+
+static bool take_key(struct line *line, enum operation_kind kind) {
+    struct request *request = line->request;
+    request->dialect = DIALECT_META;
+    request->text = SLICE("");
+    request->operation.kind = (uint8_t)kind;
+    request->operation.key = line_word(line);
+    return request->operation.key.length > 0;
+}
+
+/* Reads the flags and finishes the key. md and ma have one error line for any bad flag, which they
+ * pass as `flag_error`. */
+static const char *take_rest(struct line *line, char *mode, const char *flag_error) {
+    struct request *request = line->request;
+    const char *error = take_flags(line, mode);
+    if (!error && request->operation.options & WITH_BINARY_KEY)
+        error = decode_key(line);
+    if (request->operation.key.length > KEY_MAX)
+        return BAD_FORMAT;
+    if (error)
+        return flag_error ? flag_error : error;
+    return request->text.length > META_OPAQUE_MAX ? "CLIENT_ERROR opaque token too long" : NULL;
+}
+
+static enum parse_result finish(struct request *request, const char *error) {
+    return error ? request_answer(request, error) : PARSE_COMPLETE;
+}
+
+/* Where memcached takes a cas of 0 to mean "any". */
+static void ignore_zero_cas(struct operation *operation) {
+    if (operation->options & WITH_COMPARE && operation->cas == 0)
+        operation->options &= (uint16_t)~WITH_COMPARE;
+}
+
+enum parse_result meta_parse_get(struct line *line, unsigned variant) {
+    struct request *request = line->request;
+    if (!take_key(line, variant))
+        return request_answer(request, "ERROR");
+    const char *error = take_rest(line, &(char){0}, NULL);
+    request->operation.options |= WITH_CLAIM;
+    request->operation.flags = 0;
+    if (request->operation.options & WITH_COMPARE)
+        request->style |= STYLE_UNLESS_CAS;
+    return finish(request, error);
+}
+
+static const char *set_store_mode(struct operation *operation, char mode) {
+    static const char modes[] = {'S', 'E', 'R', 'A', 'P'};
+    const char *found = memchr(modes, mode, sizeof modes);
+    if (!found)
+        return "CLIENT_ERROR invalid mode for ms M token";
+    operation->kind = (uint8_t)(OPERATION_SET + (found - modes));
+    if (mode == 'A' || mode == 'P')
+        ignore_zero_cas(operation);
+    /* T is the new item's time here, not a touch. */
+    operation->options &= (uint16_t)~WITH_TOUCH;
+    return NULL;
+}
+
+_Static_assert(OPERATION_ADD == OPERATION_SET + 1 && OPERATION_REPLACE == OPERATION_SET + 2 &&
+                   OPERATION_APPEND == OPERATION_SET + 3 && OPERATION_PREPEND == OPERATION_SET + 4,
+               "the modes are in the order of the kinds");
+
+enum parse_result meta_parse_set(struct line *line, unsigned variant) {
+    struct request *request = line->request;
+    struct operation *operation = &request->operation;
+    if (!take_key(line, variant))
+        return request_answer(request, "ERROR");
+    if (!parse_value_length(line_word(line), &operation->value.length))
+        return request_answer(request, BAD_FORMAT);
+    char mode = 'S';
+    const char *error = take_rest(line, &mode, NULL);
+    error = error ? error : set_store_mode(operation, mode);
+    if (!error)
+        return take_value(line->parser, line->input, request);
+    /* memcached gives up on an overlong key before it looks at the length. */
+    if (operation->key.length <= KEY_MAX)
+        parser_skip_value(line->parser, request, operation->value.length);
+    return request_answer(request, error);
+}
+
+#define BAD_FLAG "CLIENT_ERROR invalid or duplicate flag"
+
+enum parse_result meta_parse_delete(struct line *line, unsigned variant) {
+    if (!take_key(line, variant))
+        return request_answer(line->request, "ERROR");
+    return finish(line->request, take_rest(line, &(char){0}, BAD_FLAG));
+}
+
+enum parse_result meta_parse_arithmetic(struct line *line, unsigned variant) {
+    struct operation *operation = &line->request->operation;
+    if (!take_key(line, variant))
+        return request_answer(line->request, "ERROR");
+    operation->delta = 1;
+    operation->initial = 0;
+    char mode = 'I';
+    const char *error = take_rest(line, &mode, BAD_FLAG);
+    operation->flags = 0;
+    ignore_zero_cas(operation);
+    if (mode == 'D' || mode == '-')
+        operation->kind = OPERATION_DECREMENT;
+    else if (!error && mode != 'I' && mode != '+')
+        error = "CLIENT_ERROR invalid mode for ma M token";
+    return finish(line->request, error);
+}
+
+enum parse_result meta_parse_debug(struct line *line, unsigned variant) {
+    struct request *request = line->request;
+    if (!take_key(line, variant))
+        return request_answer(request, BAD_FORMAT);
+    request->style = STYLE_DEBUG;
+    request->echoes[0] = '\0';
+    request->operation.options = WITH_NO_BUMP | WITH_NO_STATS;
+    if (slice_is(line_word(line), "b")) {
+        request->operation.options |= WITH_BINARY_KEY;
+        if (decode_key(line))
+            return request_answer(request, BAD_FORMAT);
+    }
+    return finish(request, request->operation.key.length > KEY_MAX ? BAD_FORMAT : NULL);
+}
