@@ -1,0 +1,383 @@
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "state.h"
+
+#define TURN_LENGTH (400 * MICROSECOND)
+#define REST_INTERVAL (5 * MILLISECOND)
+#define ACCEPT_PAUSE (50 * MILLISECOND)
+
+enum {
+    EVENTS_MAX = 256,
+    ACCEPTS_PER_TURN = 16,
+    WAKINGS_PER_INTERVAL = 64,
+    INPUT_EVENTS = EPOLLIN | EPOLLRDHUP,
+};
+
+static struct connection *slot_at(const struct loop *loop, size_t number) {
+    return (struct connection *)(void *)(loop->slots.data + number * loop->slot_size);
+}
+
+static bool control(const struct loop *loop, int operation, int fd, uint32_t events,
+                    enum source *source) {
+    struct epoll_event event = {.events = events};
+    event.data.ptr = source;
+    return epoll_ctl(loop->epoll, operation, fd, &event) == 0;
+}
+
+struct loop *loop_create(const struct loop_config *config) {
+    struct loop *loop = calloc(1, sizeof *loop);
+    if (!loop)
+        return NULL;
+    loop->config = *config;
+    loop->now = config->clock();
+    loop->watch = SOURCE_WATCH;
+    loop->accepting = true;
+    loop->next_check = INT64_MAX;
+    list_init(&loop->free);
+    list_init(&loop->ready);
+    list_init(&loop->resting);
+    list_init(&loop->activity);
+    loop->slot_size =
+        round_up(sizeof(struct connection) + config->handlers.session_size, CACHE_LINE);
+    size_t slots = (size_t)config->connection_limit + VISITORS_MAX;
+    loop->epoll = epoll_create1(EPOLL_CLOEXEC);
+    if (loop->epoll >= 0 && pressure_init(loop) &&
+        region_reserve(&loop->slots, slots * loop->slot_size, REGION_SMALL_PAGES))
+        return loop;
+    loop_destroy(loop);
+    return NULL;
+}
+
+void loop_destroy(struct loop *loop) {
+    if (!loop)
+        return;
+    for (size_t number = 0; number < loop->slots_used; number++)
+        if (slot_at(loop, number)->fd >= 0)
+            loop_close(loop, slot_at(loop, number));
+    region_free(&loop->slots);
+    page_pool_free(&loop->pressure.pool);
+    if (loop->epoll >= 0)
+        close(loop->epoll);
+    free(loop);
+}
+
+bool loop_watch(struct loop *loop, int fd) {
+    return control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->watch);
+}
+
+int64_t loop_now(const struct loop *loop) {
+    return loop->now;
+}
+
+/* ---- Whose turn it is ---- */
+
+static void leave_turn(struct loop *loop, struct connection *connection) {
+    if (connection->rest != REST_NONE)
+        loop->resting_for[connection->rest]--;
+    connection->rest = REST_NONE;
+    list_remove(&connection->turn);
+}
+
+void loop_make_ready(struct loop *loop, struct connection *connection) {
+    if (connection->rest != REST_NONE)
+        leave_turn(loop, connection);
+    if (!list_is_linked(&connection->turn))
+        list_move_last(&loop->ready, &connection->turn);
+}
+
+void loop_rest(struct loop *loop, struct connection *connection, enum rest rest) {
+    leave_turn(loop, connection);
+    connection->rest = (uint8_t)rest;
+    loop->resting_for[rest]++;
+    list_move_last(&loop->resting, &connection->turn);
+}
+
+static struct connection *first_in_turn(const struct list *list) {
+    return CONTAINER_OF(list->next, struct connection, turn);
+}
+
+static void wake_resting(struct loop *loop) {
+    if (loop->now < loop->next_waking || list_is_empty(&loop->resting))
+        return;
+    loop->next_waking = loop->now + REST_INTERVAL;
+    for (size_t i = 0; i < WAKINGS_PER_INTERVAL && !list_is_empty(&loop->resting); i++)
+        loop_make_ready(loop, first_in_turn(&loop->resting));
+}
+
+/* Most connections never fill their socket, and are spared these events. */
+bool loop_watch_output(struct loop *loop, struct connection *connection) {
+    if (!connection->watches_output)
+        connection->watches_output =
+            control(loop, EPOLL_CTL_MOD, connection->fd, INPUT_EVENTS | EPOLLOUT | EPOLLET,
+                    &connection->source);
+    return connection->watches_output;
+}
+
+/* ---- Opening and closing ---- */
+
+static struct connection *take_slot(struct loop *loop) {
+    if (!list_is_empty(&loop->free)) {
+        struct connection *slot = first_in_turn(&loop->free);
+        list_remove(&slot->turn);
+        return slot;
+    }
+    if (!region_ensure(&loop->slots, (loop->slots_used + 1) * loop->slot_size))
+        return NULL;
+    return slot_at(loop, loop->slots_used++);
+}
+
+static void free_slot(struct loop *loop, struct connection *connection) {
+    connection->fd = -1;
+    list_move_first(&loop->free, &connection->turn);
+}
+
+static struct connection *open_connection(struct loop *loop, int fd, int service) {
+    struct connection *connection = take_slot(loop);
+    if (!connection)
+        return NULL;
+    memset(connection, 0, loop->slot_size);
+    connection->fd = fd;
+    connection->trusted = loop->config.trusting && service == 0;
+    connection->last_active = loop->now;
+    list_init(&connection->turn);
+    list_init(&connection->activity);
+    list_init(&connection->reservation_queue);
+    for (size_t holding = 0; holding < HOLDING_COUNT; holding++)
+        list_init(&connection->stalls[holding]);
+    if (!control(loop, EPOLL_CTL_ADD, fd, INPUT_EVENTS | EPOLLET, &connection->source)) {
+        free_slot(loop, connection);
+        return NULL;
+    }
+    if (loop->config.idle_timeout > 0)
+        list_move_last(&loop->activity, &connection->activity);
+    const struct session_handlers *handlers = &loop->config.handlers;
+    handlers->open(handlers->context, connection_session(connection), fd, service);
+    return connection;
+}
+
+static void admit_visitor(struct loop *loop, int fd, int service) {
+    struct connection **seat = &loop->visitors[loop->visits++ % VISITORS_MAX];
+    if (*seat)
+        loop_close(loop, *seat);
+    *seat = open_connection(loop, fd, service);
+    if (*seat)
+        (*seat)->seat = seat;
+    else
+        close(fd);
+}
+
+void loop_adopt(struct loop *loop, int fd, int service) {
+    if (service != 0) {
+        admit_visitor(loop, fd, service);
+    } else if (loop->connections < loop->config.connection_limit && open_connection(loop, fd, 0)) {
+        loop->connections++;
+        loop->counters.total_connections++;
+    } else {
+        loop->counters.rejected_connections++;
+        send(fd, loop->config.refusal.data, loop->config.refusal.length, MSG_NOSIGNAL);
+        close(fd);
+    }
+}
+
+void loop_close(struct loop *loop, struct connection *connection) {
+    loop->config.handlers.close(connection_session(connection));
+    pressure_forget(loop, connection);
+    leave_turn(loop, connection);
+    list_remove(&connection->activity);
+    close(connection->fd);
+    if (connection->seat)
+        *connection->seat = NULL;
+    else
+        loop->connections--;
+    free_slot(loop, connection);
+}
+
+/* Returns when to look again. */
+static int64_t close_idle(struct loop *loop) {
+    if (list_is_empty(&loop->activity))
+        return INT64_MAX;
+    struct connection *idlest = CONTAINER_OF(loop->activity.next, struct connection, activity);
+    int64_t deadline = idlest->last_active + loop->config.idle_timeout;
+    if (loop->now < deadline)
+        return deadline;
+    if (list_is_linked(&idlest->turn) || list_is_linked(&idlest->reservation_queue) ||
+        idlest->attached || idlest->output.length > 0) {
+        /* It is waiting for the server, or is still being answered. */
+        idlest->last_active = loop->now;
+        list_move_last(&loop->activity, &idlest->activity);
+    } else {
+        loop->counters.idle_kicks++;
+        loop_close(loop, idlest);
+    }
+    return loop->now;
+}
+
+/* ---- Accepting ---- */
+
+bool loop_listen(struct loop *loop, int fd, int service) {
+    assert(loop->listener_count < COUNT_OF(loop->listeners));
+    struct listener *listener = &loop->listeners[loop->listener_count++];
+    *listener = (struct listener){SOURCE_LISTENER, fd, service, false, loop->now};
+    return control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &listener->source);
+}
+
+static void set_accepting(struct loop *loop, bool accepting) {
+    for (size_t i = 0; i < loop->listener_count; i++)
+        control(loop, EPOLL_CTL_MOD, loop->listeners[i].fd, accepting ? EPOLLIN : 0,
+                &loop->listeners[i].source);
+    if (accepting)
+        loop->counters.time_in_listen_disabled_us +=
+            (uint64_t)((loop->now - loop->paused_at) / MICROSECOND);
+    else
+        loop->counters.listen_disabled_num++;
+    loop->accepting = accepting;
+    loop->paused_at = loop->now;
+}
+
+static void accept_some(struct loop *loop, struct listener *listener) {
+    listener->ready = false;
+    listener->last_active = loop->now;
+    for (size_t i = 0; i < ACCEPTS_PER_TURN && loop->accepting; i++) {
+        int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (fd >= 0)
+            loop_adopt(loop, fd, listener->service);
+        else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM)
+            set_accepting(loop, false); /* or the listener would stay ready, and the loop spin */
+        else if (errno == EAGAIN)
+            return;
+    }
+}
+
+/* ---- A turn ---- */
+
+static int timeout_ms(const struct loop *loop, int64_t deadline) {
+    if (!list_is_empty(&loop->ready))
+        return 0;
+    const int64_t others[] = {
+        loop->next_check,
+        list_is_empty(&loop->resting) ? INT64_MAX : loop->next_waking,
+        loop->accepting ? INT64_MAX : loop->paused_at + ACCEPT_PAUSE,
+    };
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        deadline = others[i] < deadline ? others[i] : deadline;
+    if (deadline <= loop->now)
+        return 0;
+    if (deadline == INT64_MAX)
+        return -1;
+    return (int)min_u64((uint64_t)((deadline - loop->now - 1) / MILLISECOND) + 1, INT32_MAX);
+}
+
+static void note_events(struct loop *loop, struct connection *connection, uint32_t events) {
+    if (events & (EPOLLIN | EPOLLRDHUP | EPOLLHUP | EPOLLERR))
+        connection->readable = !connection->ended;
+    if (events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR))
+        connection->hung_up = true;
+    /* One that waits for memory would not read or write, and so not notice a reset. */
+    if (events & EPOLLERR &&
+        (connection->wish == WISH_RESERVATION || connection->wish == WISH_MEMORY))
+        connection->wish = WISH_CLOSE;
+    loop_make_ready(loop, connection);
+}
+
+bool loop_wait(struct loop *loop, int64_t deadline) {
+    struct epoll_event events[EVENTS_MAX];
+    int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
+    loop->now = loop->config.clock();
+    bool watched = false;
+    for (int i = 0; i < count; i++) {
+        enum source *source = events[i].data.ptr;
+        if (*source == SOURCE_CONNECTION)
+            note_events(loop, CONTAINER_OF(source, struct connection, source), events[i].events);
+        else if (*source == SOURCE_LISTENER)
+            CONTAINER_OF(source, struct listener, source)->ready = true;
+        else
+            watched = true;
+    }
+    return watched;
+}
+
+/* Closes at least one connection that is due, and more while the turn lasts. */
+static void close_overdue(struct loop *loop, int64_t began) {
+    for (;;) {
+        int64_t stalled = pressure_relieve(loop);
+        int64_t idle = close_idle(loop);
+        loop->next_check = stalled < idle ? stalled : idle;
+        if (loop->next_check > loop->now)
+            return;
+        loop->now = loop->config.clock();
+        if (loop->now - began >= TURN_LENGTH)
+            return;
+    }
+}
+
+void loop_serve(struct loop *loop, int64_t began) {
+    if (!loop->accepting && loop->now >= loop->paused_at + ACCEPT_PAUSE)
+        set_accepting(loop, true);
+    for (size_t i = 0; i < loop->listener_count; i++)
+        if (loop->listeners[i].ready)
+            accept_some(loop, &loop->listeners[i]);
+    wake_resting(loop);
+
+    /* Nobody is served twice in a turn, and those that time runs out on go first in the next. */
+    struct list due;
+    list_init(&due);
+    list_move_all(&due, &loop->ready);
+    for (bool in_time = true; in_time && !list_is_empty(&due);) {
+        struct connection *connection = first_in_turn(&due);
+        list_remove(&connection->turn);
+        connection_serve(loop, connection);
+        in_time = loop->now - began < TURN_LENGTH;
+    }
+    list_move_all(&due, &loop->ready);
+    list_move_all(&loop->ready, &due);
+    close_overdue(loop, began);
+}
+
+/* ---- Statistics ---- */
+
+struct loop_stats loop_stats(const struct loop *loop) {
+    return (struct loop_stats){
+        .counters = loop->counters,
+        .connections = loop->connections,
+        .connection_structures = loop->slots_used,
+        .accepting = loop->accepting,
+        .buffer_bytes = loop->pressure.pool.used_bytes,
+        .reserved_bytes = loop->pressure.reserved,
+        .waiting_connections = (uint64_t)loop->pressure.queued + loop->resting_for[REST_FOR_PAGES] +
+                               loop->resting_for[REST_FOR_STORE],
+    };
+}
+
+void loop_reset_counters(struct loop *loop) {
+    loop->counters = (struct loop_counters){0};
+}
+
+static const char *state_name(const struct connection *connection) {
+    if (connection->attached || connection->output.length > 0)
+        return "conn_mwrite";
+    if (connection->reservation > 0)
+        return "conn_nread";
+    return connection->wish == WISH_INPUT ? "conn_waiting" : "conn_parse_cmd";
+}
+
+bool loop_next_socket(const struct loop *loop, uint64_t *cursor, struct socket_report *report) {
+    if (*cursor < loop->listener_count) {
+        const struct listener *listener = &loop->listeners[(*cursor)++];
+        *report =
+            (struct socket_report){listener->fd, true, "conn_listening", listener->last_active};
+        return true;
+    }
+    while (*cursor - loop->listener_count < loop->slots_used) {
+        const struct connection *connection = slot_at(loop, (*cursor)++ - loop->listener_count);
+        if (connection->fd >= 0) {
+            *report = (struct socket_report){connection->fd, false, state_name(connection),
+                                             connection->last_active};
+            return true;
+        }
+    }
+    return false;
+}
