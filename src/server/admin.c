@@ -1,0 +1,114 @@
+/* Commands about the server as a whole, and which settings forbid them. */
+#include "reports.h"
+#include "scans.h"
+#include "session.h"
+
+enum { MEMORY_LIMIT_MIN_MIB = 8 };
+
+/* NOTICE_OK if the command is allowed. */
+static enum notice prohibition(const struct settings *settings, enum command command) {
+    switch (command) {
+    case COMMAND_FLUSH:
+        return settings->flush_disabled ? NOTICE_FLUSH_DISABLED : NOTICE_OK;
+    case COMMAND_DELETE_PREFIX:
+        return settings->flush_disabled ? NOTICE_PREFIX_DELETION_DISABLED : NOTICE_OK;
+    case COMMAND_SHUTDOWN:
+        return settings->shutdown_enabled ? NOTICE_OK : NOTICE_SHUTDOWN_DISABLED;
+    case COMMAND_CACHEDUMP:
+        return settings->dumps_disabled ? NOTICE_CACHEDUMP_DISABLED : NOTICE_OK;
+    case COMMAND_METADUMP:
+    case COMMAND_MGDUMP:
+        return settings->dumps_disabled ? NOTICE_KEY_DUMP_DISABLED : NOTICE_OK;
+    case COMMAND_STATS_HOTKEYS:
+    case COMMAND_DETAIL_ON:
+    case COMMAND_DETAIL_OFF:
+    case COMMAND_DETAIL_DUMP:
+        return settings->dumps_disabled ? NOTICE_KEY_STATS_DISABLED : NOTICE_OK;
+    default:
+        return NOTICE_OK;
+    }
+}
+
+static enum notice set_memory_limit(struct server *server, uint64_t mib) {
+    if (mib > STORE_LIMIT_MAX / MIB)
+        return NOTICE_LIMIT_TOO_LARGE;
+    if (mib < MEMORY_LIMIT_MIN_MIB || mib * MIB < 2 * server->settings.value_max)
+        return NOTICE_LIMIT_TOO_SMALL;
+    server->settings.memory_limit = mib * MIB;
+    store_set_limit(server->store, mib * MIB);
+    loop_set_memory_limit(server->loop, mib * MIB);
+    return NOTICE_OK;
+}
+
+static void reset_statistics(struct server *server) {
+    server->counters = (struct server_counters){0};
+    store_reset_counters(server->store);
+    loop_reset_counters(server->loop);
+    turn_meter_reset(&server->turn_meter);
+    prefixes_clear(&server->prefixes);
+}
+
+/* The commands that are done at once and answered with a notice. */
+static enum notice act(struct server *server, const struct request *request) {
+    switch (request->command) {
+    case COMMAND_VERBOSITY:
+        server->settings.verbosity = min_u64(request->number, 2);
+        return NOTICE_OK;
+    case COMMAND_FLUSH:
+        store_flush(server->store, request->operation.exptime);
+        return NOTICE_OK;
+    case COMMAND_MEMORY_LIMIT:
+        return set_memory_limit(server, request->number);
+    case COMMAND_STATS_RESET:
+        reset_statistics(server);
+        return NOTICE_RESET;
+    case COMMAND_DETAIL_ON:
+    case COMMAND_DETAIL_OFF:
+        server->settings.detail = request->command == COMMAND_DETAIL_ON;
+        return NOTICE_OK;
+    default:
+        return NOTICE_VERSION;
+    }
+}
+
+static enum step step_of_job(struct session *session, bool finished) {
+    if (finished)
+        session->job = (struct job){0};
+    return finished ? STEP_DONE : STEP_NEEDS_TURN;
+}
+
+enum step admin_run(struct session *session, struct exchange *exchange,
+                    const struct request *request) {
+    struct server *server = session->server;
+    server->counters.cmd_flush += request->command == COMMAND_FLUSH;
+    enum notice forbidden = prohibition(&server->settings, request->command);
+    if (forbidden != NOTICE_OK) {
+        reply_notice(exchange->output, request, forbidden);
+        return STEP_DONE;
+    }
+    switch (request->command) {
+    case COMMAND_SHUTDOWN:
+        server->stopping = true;
+        return STEP_DONE_AND_CLOSE;
+    case COMMAND_SASL_LIST:
+    case COMMAND_SASL_AUTH:
+        return login_sasl(session, exchange, request);
+    case COMMAND_DELETE_PREFIX:
+    case COMMAND_CACHEDUMP:
+    case COMMAND_METADUMP:
+    case COMMAND_MGDUMP:
+        return step_of_job(session, scans_step(session, exchange, request));
+    case COMMAND_STATS:
+    case COMMAND_STATS_SETTINGS:
+    case COMMAND_STATS_ITEMS:
+    case COMMAND_STATS_SLABS:
+    case COMMAND_STATS_SIZES:
+    case COMMAND_STATS_CONNS:
+    case COMMAND_STATS_HOTKEYS:
+    case COMMAND_DETAIL_DUMP:
+        return step_of_job(session, reports_step(session, exchange, request));
+    default:
+        reply_notice(exchange->output, request, act(server, request));
+        return STEP_DONE;
+    }
+}

@@ -1,0 +1,105 @@
+#include "credentials.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+#include "base/encoding.h"
+#include "base/hash.h"
+#include "base/log.h"
+
+enum { FILE_SIZE_MAX = 256 * KIB };
+
+struct login {
+    uint32_t user_length;
+    uint32_t password_length;
+    char text[CREDENTIAL_MAX];
+};
+
+static bool make_login(struct login *login, struct slice user, struct slice password) {
+    *login = (struct login){(uint32_t)user.length, (uint32_t)password.length, {0}};
+    if (user.length + 1 + password.length > CREDENTIAL_MAX)
+        return false;
+    put_slice(put_slice(login->text, user), password);
+    return true;
+}
+
+static bool is_blank(struct slice line) {
+    while (line.length > 0 && (line.data[0] == ' ' || line.data[0] == '\t'))
+        line = slice_after(line, 1);
+    return line.length == 0;
+}
+
+/* Returns what is wrong with the line, or NULL. */
+static const char *add_line(struct credentials *credentials, struct slice line) {
+    if (memchr(line.data, '\0', line.length) || memchr(line.data, '\r', line.length))
+        return "has a NUL or a lone CR; save the file as UTF-8 with LF or CR LF line ends";
+    struct slice password = line;
+    struct slice user = slice_take_until(&password, ':');
+    if (user.length == 0 || password.length == 0)
+        return "is not user:password";
+    /* The text protocol could never send such a name, so it is surely a slip. */
+    if (memchr(user.data, ' ', user.length) || memchr(user.data, '\t', user.length))
+        return "has white space in the user name";
+    struct login login;
+    if (!make_login(&login, user, password))
+        return "is longer than 512 bytes";
+    if (credentials->logins.length == CREDENTIALS_MAX * sizeof login)
+        return "is beyond the limit of 256 users";
+    if (!buffer_reserve(&credentials->logins, sizeof login))
+        return "does not fit in memory";
+    buffer_append(&credentials->logins, (struct slice){(const char *)&login, sizeof login});
+    return NULL;
+}
+
+bool credentials_parse(struct credentials *credentials, struct slice text, const char *path) {
+    if (text_is_utf16(text))
+        return log_failure("auth file %s is UTF-16; save it as UTF-8", path);
+    text = text_without_bom(text);
+    for (size_t number = 1; text.length > 0; number++) {
+        struct slice line = slice_without_cr(slice_take_until(&text, '\n'));
+        const char *fault = is_blank(line) ? NULL : add_line(credentials, line);
+        if (fault)
+            return log_failure("auth file %s: line %zu %s", path, number, fault);
+    }
+    return credentials->logins.length > 0 || log_failure("auth file %s has no users", path);
+}
+
+bool credentials_load(struct credentials *credentials, const char *path) {
+    struct buffer text = {0};
+    FILE *file = buffer_reserve(&text, FILE_SIZE_MAX + 1) ? fopen(path, "re") : NULL;
+    if (file)
+        text.length = fread(text.data, 1, text.capacity, file);
+    bool loaded = false;
+    if (!file || ferror(file))
+        log_line("cannot read auth file %s: %s", path, strerror(errno));
+    else if (text.length > FILE_SIZE_MAX)
+        log_line("auth file %s is larger than %d KiB", path, FILE_SIZE_MAX / KIB);
+    else
+        loaded = credentials_parse(credentials, buffer_slice(&text), path);
+    if (file)
+        (void)fclose(file);
+    buffer_free(&text);
+    return loaded;
+}
+
+void credentials_free(struct credentials *credentials) {
+    buffer_free(&credentials->logins);
+}
+
+bool credentials_accept(const struct credentials *credentials, struct slice user,
+                        struct slice password) {
+    struct login offered;
+    if (!make_login(&offered, user, password))
+        return false;
+    const char *offered_bytes = (const char *)&offered;
+    unsigned matches = 0;
+    for (size_t at = 0; at < credentials->logins.length; at += sizeof offered) {
+        /* Volatile, or the compiler would be free to stop at the first difference. */
+        const volatile uint64_t *known = (const void *)(credentials->logins.data + at);
+        uint64_t difference = 0;
+        for (size_t i = 0; i < sizeof offered / sizeof *known; i++)
+            difference |= known[i] ^ hash_load(offered_bytes + i * sizeof *known, sizeof *known);
+        matches += difference == 0;
+    }
+    return matches > 0;
+}

@@ -1,0 +1,21 @@
+/* Who may log in: the file of -Y, with one user:password on each line. */
+#pragma once
+
+#include "base/buffer.h"
+
+enum { CREDENTIAL_MAX = 512, CREDENTIALS_MAX = 256 }; /* bytes in a line, and lines */
+
+/* Each login is padded to one size, so that comparing takes the same time whatever is compared. A
+ * zeroed set has none. */
+struct credentials {
+    struct buffer logins;
+};
+
+/* These log a failure under `path`, with a line number but never a line's contents. */
+bool credentials_load(struct credentials *credentials, const char *path);
+bool credentials_parse(struct credentials *credentials, struct slice text, const char *path);
+
+void credentials_free(struct credentials *credentials);
+
+bool credentials_accept(const struct credentials *credentials, struct slice user,
+                        struct slice password);

@@ -1,0 +1,87 @@
+/* The gate of -Y. In text a login is a `set` whose value is "user password"; in binary it is SASL
+ * PLAIN. Until one succeeds, nothing reaches the store and no request is traced. */
+#include "base/log.h"
+#include "session.h"
+
+enum { LOGIN_REQUEST_MAX = 2 * KIB };
+
+static bool check(struct session *session, struct exchange *exchange, struct slice user,
+                  struct slice password) {
+    struct server *server = session->server;
+    exchange->trusted = credentials_accept(server->credentials, user, password);
+    server->counters.auth_cmds++;
+    server->counters.auth_errors += !exchange->trusted;
+    if (!exchange->trusted && server->settings.verbosity > 0)
+        log_line("connection %d: authentication failed", session->fd);
+    return exchange->trusted;
+}
+
+static enum notice log_in_with_text(struct session *session, struct exchange *exchange,
+                                    struct value value) {
+    struct slice password = {value.data, value.data ? value.length : 0};
+    struct slice user = slice_take_until(&password, ' ');
+    if (password.length == 0)
+        return NOTICE_MALFORMED_CREDENTIALS;
+    return check(session, exchange, user, password) ? NOTICE_AUTHENTICATED
+                                                    : NOTICE_AUTHENTICATION_FAILED;
+}
+
+/* The message is an identity to act as, which is ignored, then the user and the password. */
+static enum notice log_in_with_sasl(struct session *session, struct exchange *exchange,
+                                    const struct request *request) {
+    struct slice password = slice_is(request->operation.key, "PLAIN") ? request->text : SLICE("");
+    slice_take_until(&password, '\0');
+    struct slice user = slice_take_until(&password, '\0');
+    return check(session, exchange, user, password) ? NOTICE_AUTHENTICATED
+                                                    : NOTICE_AUTHENTICATION_FAILED;
+}
+
+enum step login_sasl(struct session *session, struct exchange *exchange,
+                     const struct request *request) {
+    enum notice notice = NOTICE_SASL_MECHANISMS;
+    bool was_trusted = exchange->trusted;
+    if (!session->server->credentials)
+        notice = NOTICE_UNKNOWN_COMMAND;
+    else if (request->command == COMMAND_SASL_AUTH)
+        notice = log_in_with_sasl(session, exchange, request);
+    reply_notice(exchange->output, request, notice);
+    return was_trusted && !exchange->trusted ? STEP_DONE_AND_CLOSE : STEP_DONE;
+}
+
+/* Returns whether the connection stays open. */
+static bool answer(struct session *session, struct exchange *exchange, struct request *request) {
+    if (request->command == COMMAND_SASL_LIST || request->command == COMMAND_SASL_AUTH)
+        return login_sasl(session, exchange, request) == STEP_DONE;
+    if (request->command == COMMAND_IGNORE || request->style & STYLE_MORE)
+        return !(request->style & STYLE_CLOSE);
+    const struct operation *operation = &request->operation;
+    bool is_login = request->dialect == DIALECT_TEXT && request->command == COMMAND_OPERATION &&
+                    operation->kind == OPERATION_SET && operation->options == 0;
+    enum notice notice =
+        is_login ? log_in_with_text(session, exchange, operation->value) : NOTICE_UNAUTHENTICATED;
+    /* Even under noreply, a client should learn why nothing works. */
+    if (notice != NOTICE_AUTHENTICATED)
+        request->style &= (uint16_t)~STYLE_QUIET;
+    reply_notice(exchange->output, request, notice);
+    return request->dialect != DIALECT_BINARY && !(request->style & STYLE_CLOSE);
+}
+
+/* One request a round, which also keeps guessing from crowding out other clients. */
+enum wish login_serve(struct session *session, struct exchange *exchange) {
+    struct server *server = session->server;
+    struct request *request = &server->batch[0];
+    session->parser.value_max = SASL_MESSAGE_MAX;
+    enum parse_result result =
+        parser_next(&session->parser, exchange->input, request, server->key_spaces[0]);
+    session->parser.value_max = (uint32_t)server->settings.value_max;
+    if (result == PARSE_COMPLETE) {
+        exchange->consumed = request->size;
+        return answer(session, exchange, request) ? WISH_TURN : WISH_CLOSE;
+    }
+    if (exchange->input.length < LOGIN_REQUEST_MAX)
+        return WISH_INPUT;
+    /* Only a text request can be this long. */
+    reply_notice(exchange->output, &(struct request){.dialect = DIALECT_TEXT},
+                 NOTICE_UNAUTHENTICATED);
+    return WISH_CLOSE;
+}

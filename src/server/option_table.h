@@ -1,0 +1,55 @@
+/* The options, as data. settings.c gives them their meaning. */
+#pragma once
+
+#include "base/common.h"
+
+enum option_kind {
+    /* These take no argument. */
+    OPTION_SWITCH,
+    OPTION_NEGATIVE_SWITCH, /* reported as the opposite: -M is "evictions off" */
+    OPTION_COUNTER,
+    /* These do. */
+    OPTION_NUMBER,
+    OPTION_OCTAL,
+    OPTION_BYTES,
+    OPTION_MEGABYTES,
+    OPTION_TEXT,
+    OPTION_CHARACTER,
+    OPTION_ENDPOINTS,
+    OPTION_WIRE,
+    OPTION_EXTENDED,
+    /* These do if the row names one. */
+    OPTION_IGNORED,
+    OPTION_REFUSED, /* and `help` says why */
+};
+
+struct option_row {
+    char letter;
+    const char *name; /* under -o, one that ends in an underscore is a prefix */
+    const char *argument;
+    enum option_kind kind;
+    size_t field; /* in struct settings */
+    uint64_t least;
+    uint64_t most;
+    const char *preset; /* the default, as it would be typed */
+    const char *stat;
+    const char *words; /* for a switch in `stats settings`: "yes no" unless given */
+    const char *help;
+};
+
+/* Each ends with a row that has neither letter nor name. The first two options are -l and -p. */
+extern const struct option_row OPTIONS[];
+extern const struct option_row EXTENDED_OPTIONS[];
+
+/* By enum wire. */
+struct wire_name {
+    const char *typed;
+    const char *reported;
+};
+
+enum { WIRE_NAME_COUNT = 3 };
+extern const struct wire_name WIRE_NAMES[WIRE_NAME_COUNT];
+
+static inline bool option_exists(const struct option_row *row) {
+    return row->letter || row->name;
+}

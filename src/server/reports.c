@@ -1,0 +1,178 @@
+#include "reports.h"
+
+#include <inttypes.h>
+
+#include "base/encoding.h"
+#include "net/listener.h"
+#include "statistics.h"
+
+enum { ENTRIES_PER_ROUND = 128, KEY_TEXT_MAX = KEY_MAX * ENCODING_GROWTH_MAX };
+
+struct report {
+    const struct server *server;
+    struct exchange *exchange;
+    const struct request *request;
+    uint64_t *cursor;
+};
+
+static void add(void *context, const char *name, struct slice value) {
+    const struct report *report = context;
+    reply_stat(report->exchange->output, report->request, slice_of(name), value);
+}
+
+static void add_number(struct report *report, const char *name, uint64_t number) {
+    char digits[NUMBER_DIGITS_MAX];
+    add(report, name, slice_between(digits, number_format(digits, number)));
+}
+
+static void add_table(struct report *report, const struct statistic *statistic,
+                      const struct figures *figures) {
+    for (; statistic_exists(statistic); statistic++) {
+        char space[32];
+        struct buffer value = BUFFER_OVER(space);
+        statistic_format(&value, statistic, figures);
+        if (statistic->name)
+            add(report, statistic->name, buffer_slice(&value));
+    }
+}
+
+/* ---- Reports that take one round ---- */
+
+static void report_figures(struct report *report) {
+    struct figures figures = figures_gather(report->server, report->exchange->now);
+    const struct store_stats *store = &figures.store;
+    if (report->request->command == COMMAND_STATS) {
+        add(report, "version", SLICE(PROTOCOL_VERSION));
+        add(report, "server", SLICE(PRODUCT_NAME "/" PRODUCT_VERSION));
+        add_table(report, GENERAL_STATISTICS, &figures);
+    } else if (report->request->command == COMMAND_STATS_SLABS) {
+        if (store->segments > 0)
+            add_table(report, SLAB_STATISTICS, &figures);
+        add_number(report, "active_slabs", store->segments > 0);
+        add_number(report, "total_malloced", store->segments * store->segment_size);
+    } else if (store->items > 0) {
+        add_table(report, ITEM_STATISTICS, &figures);
+    }
+}
+
+static struct slice yes_or_no(bool condition) {
+    return condition ? SLICE("yes") : SLICE("no");
+}
+
+static void report_settings(struct report *report) {
+    const struct server *server = report->server;
+    settings_report(&server->settings, add, report);
+    add_number(report, "num_threads", 1);
+    add(report, "detail_enabled", yes_or_no(server->settings.detail));
+    add(report, "auth_enabled_sasl", yes_or_no(server->credentials));
+    add(report, "auth_enabled_ascii", yes_or_no(server->credentials));
+}
+
+static void report_hot_keys(struct report *report) {
+    struct key_rate rates[HOT_KEYS_REPORTED];
+    size_t count = hot_keys_report(&report->server->hot_keys, report->exchange->now, rates);
+    for (size_t i = 0; i < count; i++) {
+        char key[KEY_TEXT_MAX + 1] = "";
+        char rate[32];
+        encode_word(&BUFFER_OVER(key), rates[i].key);
+        buffer_printf(&BUFFER_OVER(rate), "%.1f", rates[i].per_second);
+        add(report, key, slice_of(rate));
+    }
+}
+
+/* ---- Reports that may take several. Each returns whether it has finished. ---- */
+
+static bool report_sizes(struct report *report) {
+    for (; *report->cursor < STORE_SIZE_CLASSES; ++*report->cursor) {
+        if (exchange_is_full(report->exchange))
+            return false;
+        struct store_size_class class = store_size_class(report->server->store, *report->cursor);
+        if (class.items == 0)
+            continue;
+        char size[NUMBER_DIGITS_MAX + 1];
+        *number_format(size, class.up_to) = '\0';
+        add_number(report, size, class.items);
+    }
+    return true;
+}
+
+static void add_for_socket(struct report *report, int fd, const char *field, struct slice value) {
+    char name[48];
+    buffer_printf(&BUFFER_OVER(name), "%d:%s", fd, field);
+    add(report, name, value);
+}
+
+static void add_address(struct report *report, int fd, const char *field, enum socket_end end) {
+    char plain[ADDRESS_TEXT_MAX];
+    char encoded[ADDRESS_TEXT_MAX * ENCODING_GROWTH_MAX];
+    struct buffer address = BUFFER_OVER(plain);
+    struct buffer value = BUFFER_OVER(encoded);
+    buffer_printf(&value, "%s:", socket_describe(fd, end, &address));
+    encode_word(&value, buffer_slice(&address));
+    add_for_socket(report, fd, field, buffer_slice(&value));
+}
+
+static bool report_connections(struct report *report) {
+    struct socket_report socket;
+    for (size_t i = 0; i < ENTRIES_PER_ROUND && !exchange_is_full(report->exchange); i++) {
+        if (!loop_next_socket(report->server->loop, report->cursor, &socket))
+            return true;
+        add_address(report, socket.fd, "addr", socket.listening ? SOCKET_LOCAL : SOCKET_PEER);
+        if (!socket.listening)
+            add_address(report, socket.fd, "listen_addr", SOCKET_LOCAL);
+        add_for_socket(report, socket.fd, "state", slice_of(socket.state));
+        char digits[NUMBER_DIGITS_MAX];
+        uint64_t idle = (uint64_t)((report->exchange->now - socket.last_active) / SECOND);
+        add_for_socket(report, socket.fd, "secs_since_last_cmd",
+                       slice_between(digits, number_format(digits, idle)));
+    }
+    return false;
+}
+
+static bool report_prefixes(struct report *report) {
+    const struct prefixes *prefixes = &report->server->prefixes;
+    for (size_t i = 0; *report->cursor < prefixes->count; i++, ++*report->cursor) {
+        if (i == ENTRIES_PER_ROUND || exchange_is_full(report->exchange))
+            return false;
+        const struct prefix *prefix = &prefixes->each[*report->cursor];
+        char space[KEY_TEXT_MAX + 128];
+        struct buffer line = BUFFER_OVER(space);
+        buffer_append(&line, SLICE("PREFIX "));
+        encode_word(&line, (struct slice){prefix->text, prefix->length});
+        buffer_printf(&line, " get %" PRIu64 " hit %" PRIu64 " set %" PRIu64 " del %" PRIu64 "\r\n",
+                      prefix->gets, prefix->hits, prefix->sets, prefix->deletes);
+        if (report->request->dialect == DIALECT_BINARY)
+            add(report, "detailed", buffer_slice(&line));
+        else
+            buffer_append(report->exchange->output, buffer_slice(&line));
+    }
+    return true;
+}
+
+bool reports_step(struct session *session, struct exchange *exchange,
+                  const struct request *request) {
+    struct report report = {session->server, exchange, request, &session->job.cursor};
+    bool finished = true;
+    switch (request->command) {
+    case COMMAND_STATS_SETTINGS:
+        report_settings(&report);
+        break;
+    case COMMAND_STATS_HOTKEYS:
+        report_hot_keys(&report);
+        break;
+    case COMMAND_STATS_SIZES:
+        finished = report_sizes(&report);
+        break;
+    case COMMAND_STATS_CONNS:
+        finished = report_connections(&report);
+        break;
+    case COMMAND_DETAIL_DUMP:
+        finished = report_prefixes(&report);
+        break;
+    default:
+        report_figures(&report);
+    }
+    if (finished)
+        reply_notice(exchange->output, request, NOTICE_END);
+    return finished;
+}

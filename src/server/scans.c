@@ -1,0 +1,102 @@
+#include "scans.h"
+
+#include <inttypes.h>
+
+#include "base/encoding.h"
+
+enum { STRETCHES_PER_ROUND = 64 };
+
+struct scan {
+    const struct request *request;
+    struct buffer *output;
+    struct job *job;
+    int64_t unix_time;
+};
+
+/* Whether the key could have come in a text command, and so can go out in a line as it is. */
+static bool is_plain(struct slice key) {
+    for (size_t i = 0; i < key.length; i++)
+        if ((uint8_t)key.data[i] <= ' ' || key.data[i] == 0x7f)
+            return false;
+    return true;
+}
+
+static int64_t expiry_second(const struct store_entry *entry) {
+    return (entry->expires_ms + 999) / 1000;
+}
+
+static void write_cachedump_line(struct buffer *out, const struct store_entry *entry) {
+    buffer_append(out, SLICE("ITEM "));
+    if (is_plain(entry->key))
+        buffer_append(out, entry->key);
+    else
+        encode_word(out, entry->key);
+    buffer_printf(out, " [%" PRIu32 " b; %" PRId64 " s]\r\n", entry->value.length,
+                  expiry_second(entry));
+}
+
+static void write_metadump_line(struct buffer *out, const struct store_entry *entry,
+                                int64_t unix_time) {
+    buffer_append(out, SLICE("key="));
+    encode_percent(out, entry->key);
+    buffer_printf(out,
+                  " exp=%" PRId64 " la=%" PRId64 " cas=%" PRIu64 " fetch=%s cls=1 size=%" PRIu64
+                  " flags=%" PRIu32 "\n",
+                  entry->expires_ms ? expiry_second(entry) : -1, unix_time - entry->idle_seconds,
+                  entry->cas, entry->state & ITEM_FETCHED ? "yes" : "no", entry->footprint,
+                  entry->flags);
+}
+
+static void write_mgdump_line(struct buffer *out, const struct store_entry *entry) {
+    buffer_append(out, SLICE("mg "));
+    if (entry->state & ITEM_BINARY_KEY || !is_plain(entry->key)) {
+        encode_base64(out, entry->key);
+        buffer_append(out, SLICE(" b"));
+    } else {
+        buffer_append(out, entry->key);
+    }
+    buffer_append(out, SLICE("\r\n"));
+}
+
+static enum store_verdict dump(void *context, const struct store_entry *entry) {
+    struct scan *scan = context;
+    if (scan->job->count == scan->request->number)
+        return STORE_KEEP;
+    scan->job->count++;
+    if (scan->request->command == COMMAND_CACHEDUMP)
+        write_cachedump_line(scan->output, entry);
+    else if (scan->request->command == COMMAND_METADUMP)
+        write_metadump_line(scan->output, entry, scan->unix_time);
+    else
+        write_mgdump_line(scan->output, entry);
+    return STORE_KEEP;
+}
+
+static enum store_verdict delete_if_prefixed(void *context, const struct store_entry *entry) {
+    struct scan *scan = context;
+    bool prefixed = slice_starts_with(entry->key, scan->request->text);
+    scan->job->count += prefixed;
+    return prefixed ? STORE_REMOVE : STORE_KEEP;
+}
+
+bool scans_step(struct session *session, struct exchange *exchange, const struct request *request) {
+    struct server *server = session->server;
+    struct job *job = &session->job;
+    struct scan scan = {request, exchange->output, job,
+                        server_moment(server, exchange->now).wall / SECOND};
+    bool deleting = request->command == COMMAND_DELETE_PREFIX;
+    for (size_t i = 0; deleting || job->count < request->number; i++) {
+        if (i == STRETCHES_PER_ROUND || exchange_is_full(exchange))
+            return false;
+        if (!store_scan(server->store, &job->cursor, deleting ? delete_if_prefixed : dump, &scan))
+            break;
+    }
+    if (deleting) {
+        server->counters.prefix_deleted_items += job->count;
+        reply_deleted_count(exchange->output, request, job->count);
+    } else {
+        reply_notice(exchange->output, request,
+                     request->command == COMMAND_MGDUMP ? NOTICE_META_END : NOTICE_END);
+    }
+    return true;
+}

@@ -1,0 +1,114 @@
+#include "server.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "session.h"
+
+/* Uploads' bookkeeping is on the heap, which may never shrink. So much of it is not charged. */
+enum { FREE_UPLOADS = 256 };
+
+/* cache_memlimit can use as much as the machine has, or if address space is scarce, what -m said.
+ */
+static struct store *create_store(const struct server *server, struct moment now) {
+    const struct settings *settings = &server->settings;
+    struct store_config config = {
+        .limit = settings->memory_limit,
+        .ceiling = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE),
+        .value_max = (uint32_t)settings->value_max,
+        .never_evict = settings->never_evict,
+        .without_cas = settings->without_cas,
+        .seed = server->prefixes.seed,
+    };
+    struct store *store = store_create(&config, now);
+    config.ceiling = config.limit;
+    return store ? store : store_create(&config, now);
+}
+
+static struct loop *create_loop(struct server *server) {
+    const struct settings *settings = &server->settings;
+    return loop_create(&(struct loop_config){
+        .handlers = session_handlers(server),
+        .clock = server->clock.steady,
+        .connection_limit = (uint32_t)settings->connection_limit,
+        .idle_timeout = (int64_t)settings->idle_seconds * SECOND,
+        .memory_limit = settings->memory_limit,
+        .trusting = !server->credentials,
+        .refusal = SLICE("ERROR Too many open connections\r\n"),
+    });
+}
+
+/* The wall clock is read second, so that the error makes items expire early, never late. */
+static struct moment read_clocks(struct server *server, int64_t steady) {
+    server->wall_lead = server->clock.wall() - steady;
+    return server_moment(server, steady);
+}
+
+struct server *server_create(const struct settings *settings, const struct credentials *credentials,
+                             struct clock clock) {
+    struct server *server = calloc(1, sizeof *server);
+    if (server) {
+        server->settings = *settings;
+        server->credentials = credentials;
+        server->clock = clock;
+        server->started = clock.steady();
+        server->prefixes.delimiter = settings->prefix_delimiter[0];
+        hot_keys_init(&server->hot_keys, server->started);
+        turn_meter_reset(&server->turn_meter);
+        if (getentropy(&server->prefixes.seed, sizeof server->prefixes.seed) == 0)
+            server->loop = create_loop(server);
+        if (server->loop)
+            server->store = create_store(server, read_clocks(server, clock.steady()));
+        if (server->store)
+            return server;
+    }
+    log_line("cannot set up the cache: %s", strerror(errno));
+    server_destroy(server);
+    return NULL;
+}
+
+void server_disconnect(struct server *server) {
+    loop_destroy(server->loop);
+    server->loop = NULL;
+}
+
+void server_destroy(struct server *server) {
+    if (!server)
+        return;
+    server_disconnect(server);
+    store_destroy(server->store);
+    free(server);
+}
+
+struct moment server_sync_time(struct server *server) {
+    struct moment now = read_clocks(server, server->clock.steady());
+    store_set_time(server->store, now);
+    return now;
+}
+
+/* The store gives up memory for connections, and they take no more than it has given. */
+static void balance_memory(struct server *server) {
+    uint64_t uploads = server->most_uploads - min_u64(server->most_uploads, FREE_UPLOADS);
+    uint64_t heap = uploads * sizeof(struct upload);
+    uint64_t lent = store_lend(server->store, loop_memory_wanted(server->loop) + heap);
+    loop_grant_memory(server->loop, lent - min_u64(lent, heap));
+    loop_note_detached(server->loop, store_detached_bytes(server->store));
+}
+
+void server_turn(struct server *server, int64_t deadline) {
+    int64_t next_work = store_next_work(server->store);
+    if (loop_wait(server->loop, next_work < deadline ? next_work : deadline)) {
+        server->stopping = true;
+        return;
+    }
+    int64_t began = loop_now(server->loop);
+    store_set_time(server->store, read_clocks(server, began));
+    hot_keys_set_time(&server->hot_keys, began);
+    store_begin_turn(server->store);
+    loop_serve(server->loop, began);
+    balance_memory(server);
+    turn_meter_add(&server->turn_meter, server->clock.steady() - began);
+}

@@ -1,0 +1,251 @@
+#include "session.h"
+
+#include "metrics.h"
+#include "trace.h"
+
+enum {
+    /* Below this a copy is cheaper than the system call that an attachment ends its round with. */
+    COPIED_VALUE_MAX = 32 * KIB,
+
+    /* The most that one round may do, whatever -R says, counted in keys. */
+    ROUND_EFFORT = 2048,
+    ADMIN_EFFORT = 128,
+};
+
+/* ---- Large values on their way out ---- */
+
+static void copy_blob(struct session *session, struct buffer *output) {
+    struct store *store = session->server->store;
+    struct slice run;
+    while (store_reader_peek(store, &session->reader, &run, 1) > 0) {
+        buffer_append(output, run);
+        store_reader_advance(&session->reader, run.length);
+    }
+    store_reader_close(store, &session->reader);
+}
+
+static void send_blob(struct session *session, struct exchange *exchange,
+                      const struct request *request, struct value value) {
+    store_reader_open(session->server->store, &session->reader, value);
+    if (value.length <= COPIED_VALUE_MAX &&
+        exchange->output->length + value.length <= exchange->output_limit) {
+        copy_blob(session, exchange->output);
+        reply_after_blob(exchange->output, request);
+        return;
+    }
+    struct buffer trailer = BUFFER_OVER(session->trailer);
+    reply_after_blob(&trailer, request);
+    session->trailer_length = (uint8_t)trailer.length;
+    session->trailer_sent = 0;
+    exchange->attached = true;
+}
+
+static size_t peek_attachment(void *memory, struct slice *runs, size_t capacity) {
+    struct session *session = memory;
+    size_t count = store_reader_peek(session->server->store, &session->reader, runs, capacity);
+    if (count < capacity)
+        runs[count++] = slice_between(session->trailer + session->trailer_sent,
+                                      session->trailer + session->trailer_length);
+    return count;
+}
+
+static bool advance_attachment(void *memory, size_t count) {
+    struct session *session = memory;
+    size_t of_value = min_u64(count, session->reader.remaining);
+    store_reader_advance(&session->reader, of_value);
+    if (session->reader.remaining > 0)
+        return true;
+    store_reader_close(session->server->store, &session->reader);
+    session->trailer_sent += (uint8_t)(count - of_value);
+    return session->trailer_sent < session->trailer_length;
+}
+
+/* ---- One request ---- */
+
+static inline enum step run_operation(struct session *session, struct exchange *exchange,
+                                      const struct request *request) {
+    struct server *server = session->server;
+    struct outcome outcome;
+    store_execute(server->store, &request->operation, &outcome);
+    if (outcome.status >= OUTCOME_BUSY)
+        return step_for_waiting(outcome.status);
+    server->counters.cmd_meta += request->dialect == DIALECT_META;
+    hot_keys_note(&server->hot_keys, &request->operation);
+    if (server->settings.detail)
+        prefixes_note(&server->prefixes, &request->operation, outcome.status);
+    if (reply_outcome(exchange->output, request, &outcome) == REPLY_NEEDS_BLOB)
+        send_blob(session, exchange, request, outcome.value);
+    return STEP_DONE;
+}
+
+static enum step run_any(struct session *session, struct exchange *exchange,
+                         const struct request *request) {
+    if (request->command == COMMAND_OPERATION)
+        return run_operation(session, exchange, request);
+    if (request->command == COMMAND_ANSWER)
+        reply_answer(exchange->output, request);
+    else if (request->command != COMMAND_IGNORE)
+        return admin_run(session, exchange, request);
+    return request->style & STYLE_CLOSE ? STEP_DONE_AND_CLOSE : STEP_DONE;
+}
+
+enum step session_run(struct session *session, struct exchange *exchange,
+                      const struct request *request) {
+    size_t written = exchange->output->length;
+    enum step step = run_any(session, exchange, request);
+    uint64_t verbosity = session->server->settings.verbosity;
+    if (verbosity > 0 && step <= STEP_DONE_AND_CLOSE)
+        trace_request(verbosity, session->fd, request, exchange_rest(exchange),
+                      slice_after(buffer_slice(exchange->output), written));
+    return step;
+}
+
+/* ---- Batches ---- */
+
+struct round {
+    struct session *session;
+    struct exchange *exchange;
+    int64_t effort_left;
+    uint64_t requests_left;
+};
+
+/* Parses as much as fits in the batch, and starts fetching what it will need. The request after the
+ * last is the one that `ending` is about. */
+static size_t parse_batch(struct session *session, struct slice input, size_t capacity,
+                          enum parse_result *ending) {
+    struct server *server = session->server;
+    size_t count = 0;
+    for (; count < capacity; count++) {
+        struct request *request = &server->batch[count];
+        *ending = parser_next(&session->parser, input, request, server->key_spaces[count]);
+        if (*ending != PARSE_COMPLETE)
+            break;
+        input = slice_after(input, request->size);
+        if (request->command == COMMAND_OPERATION)
+            store_prepare(server->store, &request->operation);
+    }
+    for (size_t i = 0; i < count; i++)
+        if (server->batch[i].command == COMMAND_OPERATION)
+            store_prefetch(server->store, &server->batch[i].operation);
+    return count;
+}
+
+static bool round_is_over(const struct round *round) {
+    return round->effort_left <= 0 || round->requests_left == 0 ||
+           exchange_is_full(round->exchange);
+}
+
+/* Runs requests in order until one cannot be finished. `done` receives how many were. */
+static enum step run_batch(struct round *round, size_t count, size_t *done) {
+    struct session *session = round->session;
+    struct server *server = session->server;
+    bool tracing = server->settings.verbosity > 0;
+    for (*done = 0; *done < count; ++*done) {
+        const struct request *request = &server->batch[*done];
+        if (round_is_over(round))
+            return STEP_NEEDS_TURN;
+        enum step step = request->command == COMMAND_OPERATION && !tracing
+                             ? run_operation(session, round->exchange, request)
+                             : session_run(session, round->exchange, request);
+        if (step > STEP_DONE_AND_CLOSE)
+            return step;
+        round->exchange->consumed += request->size;
+        if (step == STEP_DONE_AND_CLOSE)
+            return step;
+        round->effort_left -= request->command > COMMAND_ANSWER ? ADMIN_EFFORT : 1;
+        round->requests_left -=
+            !(request->style & STYLE_MORE) && request->command != COMMAND_IGNORE;
+    }
+    return STEP_DONE;
+}
+
+static enum wish wish_after(enum step step) {
+    static const enum wish wishes[] = {
+        [STEP_DONE] = WISH_TURN,         [STEP_DONE_AND_CLOSE] = WISH_CLOSE,
+        [STEP_NEEDS_TURN] = WISH_TURN,   [STEP_NEEDS_MEMORY] = WISH_MEMORY,
+        [STEP_NEEDS_INPUT] = WISH_INPUT,
+    };
+    return wishes[step];
+}
+
+/* Returns whether the round can go on. If not, `wish` is what it waits for. */
+static bool serve_batch(struct round *round, enum wish *wish) {
+    struct session *session = round->session;
+    struct slice input = exchange_rest(round->exchange);
+    struct parser before = session->parser;
+    enum parse_result ending = PARSE_INCOMPLETE;
+    size_t count = parse_batch(session, input, BATCH_MAX, &ending);
+    size_t done = 0;
+    enum step step = run_batch(round, count, &done);
+    if (step != STEP_DONE) {
+        /* The parser has run ahead. Parsing the finished requests again puts it where they end. */
+        session->parser = before;
+        parse_batch(session, input, done, &ending);
+        *wish = wish_after(step);
+    } else if (ending == PARSE_VALUE_PENDING) {
+        *wish = exchange_is_full(round->exchange)
+                    ? WISH_TURN
+                    : upload_begin(session, round->exchange, &session->server->batch[count]);
+        return *wish == WISH_TURN && !round_is_over(round);
+    } else {
+        *wish = WISH_INPUT;
+    }
+    return step == STEP_DONE && ending == PARSE_COMPLETE;
+}
+
+static enum wish serve_requests(struct session *session, struct exchange *exchange) {
+    struct server *server = session->server;
+    struct round round = {session, exchange, ROUND_EFFORT, server->settings.requests_per_turn};
+    enum wish wish = WISH_INPUT;
+    do {
+        enum step step = session->upload ? upload_continue(session, exchange) : STEP_DONE;
+        if (step != STEP_DONE)
+            return wish_after(step);
+    } while (serve_batch(&round, &wish));
+
+    /* Any reservation was for the request that stood first, which has now been dealt with. */
+    if (exchange->consumed > 0 && !session->upload && wish != WISH_RESERVATION)
+        loop_unreserve(server->loop, exchange->connection);
+    server->counters.conn_yields += wish == WISH_TURN && round.requests_left == 0;
+    struct slice rest = exchange_rest(exchange);
+    exchange->mid_line =
+        session->parser.state == PARSER_IN_KEYS && !memchr(rest.data, '\n', rest.length);
+    return wish;
+}
+
+/* ---- For the loop ---- */
+
+static enum wish serve(void *memory, struct exchange *exchange) {
+    struct session *session = memory;
+    struct server *server = session->server;
+    if (server->stopping)
+        return WISH_CLOSE;
+    store_set_time(server->store, server_moment(server, exchange->now));
+    if (session->service == SERVICE_METRICS)
+        return metrics_serve(server, exchange);
+    return exchange->trusted ? serve_requests(session, exchange) : login_serve(session, exchange);
+}
+
+static void open_session(void *context, void *memory, int fd, int service) {
+    struct server *server = context;
+    struct session *session = memory;
+    session->server = server;
+    session->fd = fd;
+    session->service = (enum service)service;
+    session->parser.wire = (uint8_t)server->settings.wire;
+    session->parser.value_max = (uint32_t)server->settings.value_max;
+    trace_connection(server->settings.verbosity, fd, "opened");
+}
+
+static void close_session(void *memory) {
+    struct session *session = memory;
+    upload_end(session);
+    store_reader_close(session->server->store, &session->reader);
+    trace_connection(session->server->settings.verbosity, session->fd, "closed");
+}
+
+struct session_handlers session_handlers(struct server *server) {
+    return (struct session_handlers){
+        sizeof(struct session), server,       open_session, serve, peek_attachment,
+        advance_attachment,     close_session};
+}

@@ -1,0 +1,82 @@
+/* One client's conversation: its requests run in order, and its replies go out in order.
+ *
+ *     session.c  batches, and operations      login.c  until the client has authenticated
+ *     upload.c   values that come in parts    admin.c  every other command */
+#pragma once
+
+#include "protocol/parser.h"
+#include "protocol/reply.h"
+#include "server.h"
+
+/* A request whose value is going into the store as it arrives. */
+struct upload {
+    struct kept_request kept;
+    struct value received;
+};
+
+/* How far a command has got that takes many rounds. Its request stays in the input until then. */
+struct job {
+    uint64_t cursor;
+    uint64_t count;
+};
+
+struct session {
+    struct server *server;
+    int fd;
+    enum service service;
+    struct parser parser;
+    struct upload *upload;
+    struct job job;
+
+    /* The attachment: a large value sent from the store, and the end of its reply. */
+    struct store_reader reader;
+    uint8_t trailer_sent;
+    uint8_t trailer_length;
+    char trailer[REPLY_TRAILER_MAX];
+};
+
+/* What came of running a request. After the last three it has not been consumed. */
+enum step {
+    STEP_DONE,
+    STEP_DONE_AND_CLOSE,
+    STEP_NEEDS_TURN,
+    STEP_NEEDS_MEMORY,
+    STEP_NEEDS_INPUT,
+};
+
+struct session_handlers session_handlers(struct server *server);
+
+/* For any request. An operation must have been prepared. */
+enum step session_run(struct session *session, struct exchange *exchange,
+                      const struct request *request);
+
+static inline enum step step_for_waiting(enum outcome_status status) {
+    return status == OUTCOME_BUSY ? STEP_NEEDS_TURN : STEP_NEEDS_MEMORY;
+}
+
+static inline struct slice exchange_rest(const struct exchange *exchange) {
+    return slice_after(exchange->input, exchange->consumed);
+}
+
+static inline bool exchange_is_full(const struct exchange *exchange) {
+    return exchange->attached || exchange->output->length >= exchange->output_limit;
+}
+
+/* ---- upload.c ---- */
+
+/* For a request whose value is pending. WISH_TURN means that there is more to do at once. */
+enum wish upload_begin(struct session *session, struct exchange *exchange, struct request *request);
+enum step upload_continue(struct session *session, struct exchange *exchange);
+void upload_end(struct session *session);
+
+/* ---- login.c ---- */
+
+/* Serves a client that is not yet trusted. */
+enum wish login_serve(struct session *session, struct exchange *exchange);
+enum step login_sasl(struct session *session, struct exchange *exchange,
+                     const struct request *request);
+
+/* ---- admin.c ---- */
+
+enum step admin_run(struct session *session, struct exchange *exchange,
+                    const struct request *request);

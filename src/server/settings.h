@@ -1,0 +1,75 @@
+/* The command line. Each option is one row of a table, which gives its parsing, its bounds, its
+ * line in --help and its name in `stats settings`. */
+#pragma once
+
+#include <stdio.h>
+
+#include "base/buffer.h"
+
+enum { HOST_MAX = 256, ENDPOINTS_MAX = 16 };
+
+struct endpoint {
+    char host[HOST_MAX];
+    bool has_port;
+    uint16_t port;
+};
+
+struct endpoints {
+    struct endpoint each[ENDPOINTS_MAX];
+    size_t count;
+};
+
+/* Strings point into the arguments, and are NULL if not given. */
+struct settings {
+    struct endpoints listen;
+    uint64_t port;
+    const char *socket_path;
+    uint64_t socket_mode;
+    struct endpoints metrics;
+    uint64_t backlog;
+    uint64_t wire; /* an enum wire */
+
+    uint64_t memory_limit;
+    uint64_t value_max;
+    bool never_evict;
+    bool without_cas;
+    const char *snapshot_path;
+
+    uint64_t connection_limit;
+    uint64_t requests_per_turn;
+    uint64_t idle_seconds;
+
+    const char *auth_path;
+    bool sasl;
+    bool shutdown_enabled;
+    bool flush_disabled;
+    bool dumps_disabled;
+    bool detail;
+    const char *prefix_delimiter;
+
+    const char *user;
+    const char *pid_path;
+    bool daemon;
+    bool lock_memory;
+    bool core_dumps;
+    uint64_t verbosity;
+
+    uint64_t threads;
+    uint64_t udp_port;
+    bool wants_help;
+    bool wants_version;
+    bool wants_license;
+    char ignored[256]; /* the options that were given and have no effect, each after a space */
+};
+
+/* `words` ends with NULL and does not include the program's name. A failure is logged. */
+bool settings_parse(struct settings *settings, const char *const *words);
+
+/* Logs what was accepted but will not do what the user may think. */
+void settings_log_notices(const struct settings *settings);
+
+void settings_print_help(FILE *out);
+
+/* Offers each setting under its name in `stats settings`. */
+typedef void setting_visitor(void *context, const char *name, struct slice value);
+void settings_report(const struct settings *settings, setting_visitor *visit, void *context);

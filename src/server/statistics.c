@@ -1,0 +1,175 @@
+#include "statistics.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#define AT(member) .field = offsetof(struct figures, member)
+#define STORE(counter) .name = #counter, AT(store.counters.counter)
+#define LOOP(counter) .name = #counter, AT(loop.counters.counter)
+#define SERVER(counter) .name = #counter, AT(server.counter)
+#define METRIC(metric_name, text) .metric = (metric_name), .help = (text)
+#define COMMANDS(command, status) \
+    .metric = "commands_total", .labels = "command=\"" command "\",status=\"" status "\""
+
+/* clang-format off */
+const struct statistic GENERAL_STATISTICS[] = {
+    {AT(one), METRIC("up", "Whether the server is answering.")},
+    {"pid", AT(pid)},
+    {"uptime", AT(uptime), METRIC("uptime_seconds", "Time since the server started.")},
+    {"time", AT(time), METRIC("time_seconds", "Unix time according to the server.")},
+    {"pointer_size", AT(pointer_size)},
+    {"rusage_user", AT(user_us), UNIT_MICROSECONDS,
+     METRIC("process_user_cpu_seconds_total", "CPU time in user mode.")},
+    {"rusage_system", AT(system_us), UNIT_MICROSECONDS,
+     METRIC("process_system_cpu_seconds_total", "CPU time in the kernel.")},
+    {"threads", AT(one)},
+
+    {"max_connections", AT(max_connections), METRIC("max_connections", "The connection limit.")},
+    {"curr_connections", AT(loop.connections), METRIC("current_connections", "Open connections.")},
+    {LOOP(total_connections), METRIC("connections_total", "Connections accepted.")},
+    {LOOP(rejected_connections), METRIC("connections_rejected_total", "Connections over the limit.")},
+    {"connection_structures", AT(loop.connection_structures)},
+    {"accepting_conns", AT(loop.accepting),
+     METRIC("accepting_connections", "Whether connections are being accepted.")},
+    {LOOP(listen_disabled_num),
+     METRIC("connections_listener_disabled_total", "Pauses in accepting for lack of descriptors.")},
+    {LOOP(time_in_listen_disabled_us)},
+    {SERVER(conn_yields), METRIC("connections_yielded_total", "Turns cut short by -R.")},
+    {LOOP(idle_kicks), METRIC("connections_idle_kicked_total", "Connections closed as idle.")},
+    {LOOP(stall_kicks),
+     METRIC("connections_stall_kicked_total", "Stalled connections closed to free memory.")},
+    {"waiting_connections", AT(loop.waiting_connections),
+     METRIC("waiting_connections", "Connections that are waiting for memory.")},
+    {"read_buf_bytes", AT(loop.buffer_bytes),
+     METRIC("connection_buffer_bytes", "Input and output held for connections.")},
+    {"upload_bytes", AT(loop.reserved_bytes),
+     METRIC("upload_bytes", "Memory reserved for values that are arriving.")},
+    {LOOP(bytes_read), METRIC("read_bytes_total", "Bytes received.")},
+    {LOOP(bytes_written), METRIC("written_bytes_total", "Bytes sent.")},
+    {SERVER(auth_cmds), METRIC("auth_commands_total", "Attempts to log in.")},
+    {SERVER(auth_errors), METRIC("auth_errors_total", "Failed attempts to log in.")},
+
+    {"cmd_get", AT(cmd_get)},
+    {STORE(cmd_set)},
+    {"cmd_touch", AT(cmd_touch)},
+    {SERVER(cmd_meta)},
+    {SERVER(cmd_flush), COMMANDS("flush", "hit"), .help = "Requests, by command and result."},
+    {AT(plain_sets), COMMANDS("set", "hit")},
+    {STORE(get_hits), COMMANDS("get", "hit")},
+    {STORE(get_misses), COMMANDS("get", "miss")},
+    {STORE(delete_hits), COMMANDS("delete", "hit")},
+    {STORE(delete_misses), COMMANDS("delete", "miss")},
+    {STORE(incr_hits), COMMANDS("incr", "hit")},
+    {STORE(incr_misses), COMMANDS("incr", "miss")},
+    {STORE(decr_hits), COMMANDS("decr", "hit")},
+    {STORE(decr_misses), COMMANDS("decr", "miss")},
+    {STORE(cas_hits), COMMANDS("cas", "hit")},
+    {STORE(cas_misses), COMMANDS("cas", "miss")},
+    {STORE(cas_badval), COMMANDS("cas", "badval")},
+    {STORE(touch_hits), COMMANDS("touch", "hit")},
+    {STORE(touch_misses), COMMANDS("touch", "miss")},
+    {STORE(get_expired)},
+    {STORE(get_flushed)},
+    {STORE(store_too_large), METRIC("item_too_large_total", "Writes refused as too large.")},
+    {STORE(store_no_memory), METRIC("item_no_memory_total", "Writes refused for lack of memory.")},
+    {SERVER(prefix_deleted_items)},
+
+    {"limit_maxbytes", AT(store.limit), METRIC("limit_bytes", "The memory limit.")},
+    {"bytes", AT(store.bytes), METRIC("current_bytes", "Bytes in items, headers included.")},
+    {"store_bytes", AT(store.memory), METRIC("malloced_bytes", "Memory taken by the store.")},
+    {"curr_items", AT(store.items), METRIC("current_items", "Items stored now.")},
+    {STORE(total_items), METRIC("items_total", "Items ever stored.")},
+    {STORE(evictions), METRIC("items_evicted_total", "Live items removed to make room.")},
+    {STORE(evicted_unfetched)},
+    {STORE(evicted_active)},
+    {STORE(reclaimed), METRIC("items_reclaimed_total", "Expired and flushed items removed.")},
+    {STORE(expired_unfetched)},
+    {STORE(segments_cleaned), METRIC("segments_cleaned_total", "Segments compacted or evicted.")},
+    {STORE(bytes_moved), METRIC("moved_bytes_total", "Bytes that survived a cleaning.")},
+    {"probation_bytes", AT(store.probation_bytes)},
+
+    {"hash_power_level", AT(hash_power_level)},
+    {"hash_bytes", AT(store.index_bytes), METRIC("hash_bytes", "Memory taken by the index.")},
+    {"hash_is_expanding", AT(store.index_resizing)},
+    {"hash_slots", AT(store.index_slots)},
+    {"hash_displacement", AT(store.index_displacement)},
+
+    {"longest_turn_us", AT(longest_turn_us)},
+    {"longest_turn_without_faults_us", AT(longest_turn_without_faults_us)},
+    {AT(longest_turn_us), .unit = UNIT_MICROSECONDS,
+     METRIC("longest_turn_seconds", "CPU time of the longest loop turn.")},
+    {0},
+};
+
+/* The whole store is class 1. */
+const struct statistic ITEM_STATISTICS[] = {
+    {"items:1:number", AT(store.items)},
+    {"items:1:age", AT(store.oldest_seconds)},
+    {"items:1:mem_requested", AT(store.bytes)},
+    {"items:1:evicted", AT(store.counters.evictions)},
+    {"items:1:evicted_nonzero", AT(store.counters.evicted_nonzero)},
+    {"items:1:evicted_time", AT(store.counters.evicted_time)},
+    {"items:1:evicted_unfetched", AT(store.counters.evicted_unfetched)},
+    {"items:1:evicted_active", AT(store.counters.evicted_active)},
+    {"items:1:outofmemory", AT(store.counters.store_no_memory)},
+    {"items:1:reclaimed", AT(store.counters.reclaimed)},
+    {"items:1:expired_unfetched", AT(store.counters.expired_unfetched)},
+    {0},
+};
+
+/* A segment is both a page and its one chunk. */
+const struct statistic SLAB_STATISTICS[] = {
+    {"1:chunk_size", AT(store.segment_size)},
+    {"1:chunks_per_page", AT(one)},
+    {"1:total_pages", AT(store.segments)},
+    {"1:total_chunks", AT(store.segments)},
+    {"1:used_chunks", AT(used_segments)},
+    {"1:free_chunks", AT(store.free_segments)},
+    {"1:get_hits", AT(store.counters.get_hits)},
+    {"1:cmd_set", AT(store.counters.cmd_set)},
+    {"1:delete_hits", AT(store.counters.delete_hits)},
+    {"1:incr_hits", AT(store.counters.incr_hits)},
+    {"1:decr_hits", AT(store.counters.decr_hits)},
+    {"1:cas_hits", AT(store.counters.cas_hits)},
+    {"1:cas_badval", AT(store.counters.cas_badval)},
+    {"1:touch_hits", AT(store.counters.touch_hits)},
+    {0},
+};
+/* clang-format on */
+
+struct figures figures_gather(const struct server *server, int64_t now) {
+    struct store_stats store = store_stats(server->store);
+    const struct store_counters *counters = &store.counters;
+    struct cpu_usage usage = cpu_usage();
+    return (struct figures){
+        .store = store,
+        .loop = loop_stats(server->loop),
+        .server = server->counters,
+        .one = 1,
+        .pid = (uint64_t)getpid(),
+        .uptime = (uint64_t)((now - server->started) / SECOND),
+        .time = (uint64_t)(server_moment(server, now).wall / SECOND),
+        .pointer_size = 8 * sizeof(void *),
+        .max_connections = server->settings.connection_limit,
+        .user_us = usage.user_us,
+        .system_us = usage.system_us,
+        .longest_turn_us = server->turn_meter.longest_us,
+        .longest_turn_without_faults_us = server->turn_meter.longest_without_faults_us,
+        .cmd_get = counters->get_hits + counters->get_misses,
+        .cmd_touch = counters->touch_hits + counters->touch_misses,
+        .plain_sets =
+            counters->cmd_set - counters->cas_hits - counters->cas_misses - counters->cas_badval,
+        .hash_power_level = (uint64_t)(63 - __builtin_clzll(store.index_slots)),
+        .used_segments = store.segments - store.free_segments,
+    };
+}
+
+void statistic_format(struct buffer *out, const struct statistic *statistic,
+                      const struct figures *figures) {
+    uint64_t value = 0;
+    memcpy(&value, (const char *)figures + statistic->field, sizeof value);
+    if (statistic->unit == UNIT_MICROSECONDS)
+        buffer_printf(out, "%" PRIu64 ".%06" PRIu64, value / 1000000, value % 1000000);
+    else
+        buffer_append_number(out, value);
+}

@@ -1,0 +1,45 @@
+/* Every statistic, declared once. `stats`, `stats items`, `stats slabs` and /metrics are all views
+ * of the tables here. */
+#pragma once
+
+#include "server.h"
+
+/* Everything measured, at one instant. */
+struct figures {
+    struct store_stats store;
+    struct loop_stats loop;
+    struct server_counters server;
+    uint64_t one; /* for what is so by design, such as the number of threads */
+    uint64_t pid, uptime, time, pointer_size, max_connections;
+    uint64_t user_us, system_us;
+    uint64_t longest_turn_us, longest_turn_without_faults_us;
+    uint64_t cmd_get, cmd_touch, plain_sets, hash_power_level;
+    uint64_t used_segments;
+};
+
+struct figures figures_gather(const struct server *server, int64_t now);
+
+enum unit { UNIT_COUNT, UNIT_MICROSECONDS /* shown as seconds */ };
+
+struct statistic {
+    const char *name; /* NULL if it is only a metric */
+    size_t field;     /* in struct figures */
+    enum unit unit;
+    /* For Prometheus, after "memcached_". A name that ends in "_total" is a counter. Rows that
+     * differ only in labels are adjacent, and the first has the help. */
+    const char *metric;
+    const char *labels;
+    const char *help;
+};
+
+/* Each ends with a row that has neither name nor metric. */
+extern const struct statistic GENERAL_STATISTICS[];
+extern const struct statistic ITEM_STATISTICS[];
+extern const struct statistic SLAB_STATISTICS[];
+
+static inline bool statistic_exists(const struct statistic *statistic) {
+    return statistic->name || statistic->metric;
+}
+
+void statistic_format(struct buffer *out, const struct statistic *statistic,
+                      const struct figures *figures);
