@@ -42,12 +42,22 @@ enum wish {
     WISH_CLOSE,       /* once the output has gone */
 };
 
+/* Input that a session is about to be served. */
+struct preview {
+    void *session;
+    struct slice input;
+};
+
+enum { GROUP_MAX = 16 };
+
 /* A session's memory is zeroed at first. An attachment is output that is sent from where it lies.
  */
 struct session_handlers {
     size_t session_size;
     void *context;
     void (*open)(void *context, void *session, int fd, int service);
+    /* A chance to prefetch for up to GROUP_MAX sessions at once. It must change none of them. */
+    void (*preview)(const struct preview *previews, size_t count);
     enum wish (*serve)(void *session, struct exchange *exchange);
     /* The next unsent bytes, as up to `capacity` runs. Returns how many. */
     size_t (*peek_attachment)(void *session, struct slice *runs, size_t capacity);

@@ -28,11 +28,13 @@ void store_set_time(struct store *store, struct moment now);
 
 /* ---- Operations ----
  *
- * Prepare every operation of a batch, then prefetch every one, then execute them in order: the
- * cache misses of the whole batch then overlap. Prefetching is a hint and may be left out. */
+ * Prepare a batch, then execute it in order. Preparing hashes the keys and prefetches what they
+ * lead to, so that the cache misses of the whole batch overlap. That is only a hint: an operation
+ * stays prepared whatever happens to the store. */
 
-void store_prepare(const struct store *store, struct operation *operation);
-void store_prefetch(const struct store *store, const struct operation *operation);
+enum { STORE_BATCH_MAX = 64 };
+
+void store_prepare(const struct store *store, struct operation *const *operations, size_t count);
 void store_execute(struct store *store, const struct operation *operation, struct outcome *outcome);
 
 /* Drops everything stored before `exptime` comes (0 is now), in constant time. It replaces a flush

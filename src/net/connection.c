@@ -127,6 +127,7 @@ static ssize_t receive_all(struct loop *loop, struct connection *connection, cha
 
 /* What the session is shown: bytes held from earlier rounds, then fresh ones. */
 struct view {
+    char *data;
     size_t held;
     size_t fresh;
     bool peeked;  /* the fresh bytes are still in the kernel */
@@ -137,9 +138,9 @@ static bool look(struct loop *loop, struct connection *connection, struct view *
     size_t window = connection->wish == WISH_TURN ? BACKLOG_WINDOW : INPUT_WINDOW;
     window = connection->trusted ? window : UNTRUSTED_WINDOW;
     if (connection->input.length > 0)
-        view->held = page_queue_copy(&loop->pressure.pool, &connection->input, loop->input, window);
+        view->held = page_queue_copy(&loop->pressure.pool, &connection->input, view->data, window);
     if (view->held < window && connection->readable) {
-        char *to = loop->input + view->held;
+        char *to = view->data + view->held;
         ssize_t count = view->peeked ? receive(loop, connection, to, window - view->held, MSG_PEEK)
                                      : receive_all(loop, connection, to, window - view->held);
         if (count < 0)
@@ -164,9 +165,9 @@ static bool settle_peeked(struct loop *loop, struct connection *connection, cons
     }
     if (taken == 0)
         return true;
-    return receive(loop, connection, loop->input, taken, 0) == (ssize_t)taken &&
+    return receive(loop, connection, view->data, taken, 0) == (ssize_t)taken &&
            page_queue_push(&loop->pressure.pool, &connection->input,
-                           (struct slice){loop->input + used, taken - used});
+                           (struct slice){view->data + used, taken - used});
 }
 
 /* Drops what the session has used and keeps the rest. */
@@ -180,10 +181,12 @@ static bool settle(struct loop *loop, struct connection *connection, const struc
     if (view->peeked)
         return settle_peeked(loop, connection, view, used);
     connection->wants_pages = false;
-    struct slice left = {loop->input + view->held + used, view->fresh - used};
+    struct slice left = {view->data + view->held + used, view->fresh - used};
     return left.length == 0 || connection->wish == WISH_CLOSE ||
            page_queue_push(pool, &connection->input, left);
 }
+
+_Static_assert(OUTPUT_LIMIT + OUTPUT_SLACK == INPUT_WINDOW, "reading ahead borrows the output");
 
 /* A client may send all of a huge multiget before it reads any of the reply. If the reply filled
  * the socket first and reading stopped, each side would wait for the other. */
@@ -195,10 +198,10 @@ static bool read_ahead(struct loop *loop, struct connection *connection) {
             loop_rest(loop, connection, REST_FOR_PAGES);
         return true;
     }
-    ssize_t count = receive_all(loop, connection, loop->input, INPUT_WINDOW);
+    ssize_t count = receive_all(loop, connection, loop->output, sizeof loop->output);
     if (count <= 0)
         return count == 0;
-    struct slice bytes = {loop->input, (size_t)count};
+    struct slice bytes = {loop->output, (size_t)count};
     connection->mid_line = !memchr(bytes.data, '\n', bytes.length);
     loop_make_ready(loop, connection);
     return page_queue_push(&loop->pressure.pool, &connection->input, bytes);
@@ -240,23 +243,16 @@ static bool follow_wish(struct loop *loop, struct connection *connection, const 
     return true;
 }
 
-static bool exchange_once(struct loop *loop, struct connection *connection) {
-    bool frugal = !connection->trusted || pressure_is_high(loop);
-    if (frugal && !has_room_to_write(connection))
-        return await_output(loop, connection, TRANSFER_BLOCKED);
-    struct view view = {.peeked = frugal};
-    if (!look(loop, connection, &view))
-        return false;
-
-    loop->now = loop->config.clock();
+static bool exchange_once(struct loop *loop, struct connection *connection,
+                          const struct view *view) {
     struct buffer output = BUFFER_OVER(loop->output);
     size_t frugal_limit = connection->trusted ? FRUGAL_OUTPUT_LIMIT : UNTRUSTED_OUTPUT_LIMIT;
     struct exchange exchange = {
         .connection = connection,
         .now = loop->now,
-        .input = {loop->input, view.held + view.fresh},
+        .input = {view->data, view->held + view->fresh},
         .output = &output,
-        .output_limit = frugal ? frugal_limit : OUTPUT_LIMIT,
+        .output_limit = view->peeked ? frugal_limit : OUTPUT_LIMIT,
         .trusted = connection->trusted,
     };
     connection->wish =
@@ -266,25 +262,37 @@ static bool exchange_once(struct loop *loop, struct connection *connection) {
     connection->trusted = exchange.trusted;
     /* A long job that is getting on is not idleness, even if no byte moves. */
     connection->progressed |= connection->wish == WISH_TURN;
-    if (!settle(loop, connection, &view, exchange.consumed))
+    if (!settle(loop, connection, view, exchange.consumed))
         return false;
 
     enum transfer transfer = send_fresh(loop, connection, buffer_slice(&output));
-    return transfer == TRANSFER_DONE ? follow_wish(loop, connection, &view)
+    return transfer == TRANSFER_DONE ? follow_wish(loop, connection, view)
                                      : await_output(loop, connection, transfer);
 }
 
-static bool serve(struct loop *loop, struct connection *connection) {
-    if (connection->output.length == 0 && !connection->attached)
-        return connection->wish != WISH_CLOSE && exchange_once(loop, connection);
-    enum transfer transfer = send_held(loop, connection);
-    loop->now = loop->config.clock();
-    return await_output(loop, connection, transfer == TRANSFER_DONE ? TRANSFER_MORE : transfer);
+static bool is_writing(const struct connection *connection) {
+    return connection->output.length > 0 || connection->attached;
 }
 
-void connection_serve(struct loop *loop, struct connection *connection) {
-    connection->progressed = false;
-    if (!serve(loop, connection)) {
+static bool serve_alone(struct loop *loop, struct connection *connection) {
+    if (is_writing(connection)) {
+        enum transfer transfer = send_held(loop, connection);
+        return await_output(loop, connection, transfer == TRANSFER_DONE ? TRANSFER_MORE : transfer);
+    }
+    if (connection->wish == WISH_CLOSE)
+        return false;
+    struct view view = {loop->input, .peeked = !connection->trusted || pressure_is_high(loop)};
+    if (view.peeked && !has_room_to_write(connection))
+        return await_output(loop, connection, TRANSFER_BLOCKED);
+    if (!look(loop, connection, &view))
+        return false;
+    loop->now = loop->config.clock();
+    return exchange_once(loop, connection, &view);
+}
+
+static void end_round(struct loop *loop, struct connection *connection, bool stays_open) {
+    loop->now = loop->config.clock();
+    if (!stays_open) {
         loop_close(loop, connection);
         return;
     }
@@ -294,4 +302,76 @@ void connection_serve(struct loop *loop, struct connection *connection) {
             list_move_last(&loop->activity, &connection->activity);
     }
     pressure_track(loop, connection);
+    connection->progressed = false;
+}
+
+/* ---- Groups ----
+ *
+ * A client that sends one request at a time gives its session no batch in which to overlap cache
+ * misses. So several such connections are read first, and the sessions get a preview of them all.
+ */
+
+struct group {
+    size_t count;
+    struct connection *connections[GROUP_MAX];
+    struct view views[GROUP_MAX];
+    struct preview previews[GROUP_MAX];
+};
+
+static bool can_join_group(const struct connection *connection) {
+    return connection->wish == WISH_INPUT && connection->trusted && connection->input.length == 0 &&
+           !is_writing(connection);
+}
+
+static void read_group(struct loop *loop, struct list *due, struct group *group) {
+    size_t filled = 0;
+    for (size_t tries = 0; tries < GROUP_MAX && filled < GROUP_BYTES && !list_is_empty(due) &&
+                           can_join_group(first_in_turn(due));
+         tries++) {
+        struct connection *connection = first_in_turn(due);
+        list_remove(&connection->turn);
+        struct view view = {.data = loop->input + filled};
+        if (!look(loop, connection, &view)) {
+            end_round(loop, connection, false);
+            continue;
+        }
+        group->connections[group->count] = connection;
+        group->views[group->count] = view;
+        group->previews[group->count++] =
+            (struct preview){connection_session(connection), {view.data, view.fresh}};
+        filled += view.fresh;
+    }
+}
+
+/* Keeps what was read for a later round. */
+static bool put_off(struct loop *loop, struct connection *connection, const struct view *view) {
+    loop_make_ready(loop, connection);
+    return page_queue_push(&loop->pressure.pool, &connection->input,
+                           (struct slice){view->data, view->fresh});
+}
+
+static void serve_group(struct loop *loop, struct list *due, int64_t deadline) {
+    struct group group;
+    group.count = 0;
+    read_group(loop, due, &group);
+    if (group.count > 1)
+        loop->config.handlers.preview(group.previews, group.count);
+    loop->now = loop->config.clock();
+    for (size_t i = 0; i < group.count; i++) {
+        struct connection *connection = group.connections[i];
+        bool affordable = i == 0 || (loop->now < deadline && !pressure_is_high(loop));
+        end_round(loop, connection,
+                  affordable ? exchange_once(loop, connection, &group.views[i])
+                             : put_off(loop, connection, &group.views[i]));
+    }
+}
+
+void connections_serve(struct loop *loop, struct list *due, int64_t deadline) {
+    struct connection *first = first_in_turn(due);
+    if (can_join_group(first) && !pressure_is_high(loop)) {
+        serve_group(loop, due, deadline);
+    } else {
+        list_remove(&first->turn);
+        end_round(loop, first, serve_alone(loop, first));
+    }
 }

@@ -7,6 +7,7 @@
 #include "state.h"
 
 #define TURN_LENGTH (400 * MICROSECOND)
+#define GROUP_OVERTIME (200 * MICROSECOND)
 #define REST_INTERVAL (5 * MILLISECOND)
 #define ACCEPT_PAUSE (50 * MILLISECOND)
 
@@ -94,10 +95,6 @@ void loop_rest(struct loop *loop, struct connection *connection, enum rest rest)
     connection->rest = (uint8_t)rest;
     loop->resting_for[rest]++;
     list_move_last(&loop->resting, &connection->turn);
-}
-
-static struct connection *first_in_turn(const struct list *list) {
-    return CONTAINER_OF(list->next, struct connection, turn);
 }
 
 static void wake_resting(struct loop *loop) {
@@ -327,9 +324,7 @@ void loop_serve(struct loop *loop, int64_t began) {
     list_init(&due);
     list_move_all(&due, &loop->ready);
     for (bool in_time = true; in_time && !list_is_empty(&due);) {
-        struct connection *connection = first_in_turn(&due);
-        list_remove(&connection->turn);
-        connection_serve(loop, connection);
+        connections_serve(loop, &due, began + TURN_LENGTH + GROUP_OVERTIME);
         in_time = loop->now - began < TURN_LENGTH;
     }
     list_move_all(&due, &loop->ready);

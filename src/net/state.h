@@ -13,7 +13,7 @@
 #include "net/loop.h"
 #include "pages.h"
 
-enum { OUTPUT_LIMIT = 128 * KIB, VISITORS_MAX = 16 };
+enum { OUTPUT_LIMIT = 128 * KIB, VISITORS_MAX = 16, GROUP_BYTES = KIB };
 
 /* What a connection can hold while it waits for its peer. */
 enum holding { HOLDING_PAGES, HOLDING_RESERVATION, HOLDING_ATTACHMENT, HOLDING_COUNT };
@@ -99,12 +99,16 @@ struct loop {
 
     struct pressure pressure;
     struct loop_counters counters;
-    char input[INPUT_WINDOW];
+    char input[GROUP_BYTES + INPUT_WINDOW];
     char output[OUTPUT_LIMIT + OUTPUT_SLACK];
 };
 
 static inline void *connection_session(struct connection *connection) {
     return connection + 1;
+}
+
+static inline struct connection *first_in_turn(const struct list *list) {
+    return CONTAINER_OF(list->next, struct connection, turn);
 }
 
 /* ---- loop.c ---- */
@@ -116,7 +120,9 @@ void loop_close(struct loop *loop, struct connection *connection);
 
 /* ---- connection.c ---- */
 
-void connection_serve(struct loop *loop, struct connection *connection);
+/* Takes one connection or a few from the front of a list, and gives each a round. Some may be put
+ * off again if the deadline passes. */
+void connections_serve(struct loop *loop, struct list *due, int64_t deadline);
 
 /* ---- pressure.c ---- */
 

@@ -12,9 +12,6 @@
 
 enum service { SERVICE_CACHE, SERVICE_METRICS };
 
-/* Requests parsed ahead, so that their cache misses overlap. */
-enum { BATCH_MAX = 64 };
-
 struct server_counters {
     uint64_t cmd_flush, cmd_meta;
     uint64_t auth_cmds, auth_errors;
@@ -38,8 +35,8 @@ struct server {
     uint32_t most_uploads;
 
     /* Scratch space for whichever session is being served. */
-    struct request batch[BATCH_MAX];
-    char key_spaces[BATCH_MAX][KEY_MAX];
+    struct request batch[STORE_BATCH_MAX];
+    char key_spaces[STORE_BATCH_MAX][KEY_MAX];
 
     struct hot_keys hot_keys;
     struct prefixes prefixes;

@@ -114,6 +114,8 @@ struct round {
 static size_t parse_batch(struct session *session, struct slice input, size_t capacity,
                           enum parse_result *ending) {
     struct server *server = session->server;
+    struct operation *operations[STORE_BATCH_MAX];
+    size_t operation_count = 0;
     size_t count = 0;
     for (; count < capacity; count++) {
         struct request *request = &server->batch[count];
@@ -122,11 +124,9 @@ static size_t parse_batch(struct session *session, struct slice input, size_t ca
             break;
         input = slice_after(input, request->size);
         if (request->command == COMMAND_OPERATION)
-            store_prepare(server->store, &request->operation);
+            operations[operation_count++] = &request->operation;
     }
-    for (size_t i = 0; i < count; i++)
-        if (server->batch[i].command == COMMAND_OPERATION)
-            store_prefetch(server->store, &server->batch[i].operation);
+    store_prepare(server->store, operations, operation_count);
     return count;
 }
 
@@ -174,7 +174,7 @@ static bool serve_batch(struct round *round, enum wish *wish) {
     struct slice input = exchange_rest(round->exchange);
     struct parser before = session->parser;
     enum parse_result ending = PARSE_INCOMPLETE;
-    size_t count = parse_batch(session, input, BATCH_MAX, &ending);
+    size_t count = parse_batch(session, input, STORE_BATCH_MAX, &ending);
     size_t done = 0;
     enum step step = run_batch(round, count, &done);
     if (step != STEP_DONE) {
@@ -215,6 +215,23 @@ static enum wish serve_requests(struct session *session, struct exchange *exchan
 
 /* ---- For the loop ---- */
 
+static void preview(const struct preview *previews, size_t count) {
+    struct server *server = ((const struct session *)previews[0].session)->server;
+    struct operation *operations[GROUP_MAX];
+    size_t operation_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct session *session = previews[i].session;
+        struct parser parser = session->parser;
+        struct request *request = &server->batch[i];
+        if (!session->upload &&
+            parser_next(&parser, previews[i].input, request, server->key_spaces[i]) !=
+                PARSE_INCOMPLETE &&
+            request->command == COMMAND_OPERATION)
+            operations[operation_count++] = &request->operation;
+    }
+    store_prepare(server->store, operations, operation_count);
+}
+
 static enum wish serve(void *memory, struct exchange *exchange) {
     struct session *session = memory;
     struct server *server = session->server;
@@ -246,6 +263,13 @@ static void close_session(void *memory) {
 
 struct session_handlers session_handlers(struct server *server) {
     return (struct session_handlers){
-        sizeof(struct session), server,       open_session, serve, peek_attachment,
-        advance_attachment,     close_session};
+        .session_size = sizeof(struct session),
+        .context = server,
+        .open = open_session,
+        .preview = preview,
+        .serve = serve,
+        .peek_attachment = peek_attachment,
+        .advance_attachment = advance_attachment,
+        .close = close_session,
+    };
 }

@@ -28,7 +28,7 @@ enum wish upload_begin(struct session *session, struct exchange *exchange,
         return WISH_RESERVATION;
 
     size_t header = request->size;
-    store_prepare(server->store, &request->operation);
+    store_prepare(server->store, &(struct operation *){&request->operation}, 1);
     session->upload = malloc(sizeof *session->upload);
     if (session->upload) {
         request_keep(&session->upload->kept, request);

@@ -151,9 +151,13 @@ static inline void slot_set_address(struct slot slot, uint64_t address) {
     slot.bucket->low[slot.lane] = (uint32_t)address;
 }
 
-static inline void index_prefetch(const struct index *index, uint64_t hash) {
+static inline const struct bucket *index_home(const struct index *index, uint64_t hash) {
     struct shard shard = index_shard(index, index_shard_number(index, hash));
-    const struct bucket *home = &shard.buckets[shard_home(shard, index_tag(hash))];
+    return &shard.buckets[shard_home(shard, index_tag(hash))];
+}
+
+static inline void index_prefetch(const struct index *index, uint64_t hash) {
+    const struct bucket *home = index_home(index, hash);
     __builtin_prefetch(home);
     __builtin_prefetch(home + 1);
 }

@@ -347,23 +347,6 @@ static void drop_superseded(struct attempt *attempt) {
         items_remove(attempt->store, &attempt->place);
 }
 
-void store_prepare(const struct store *store, struct operation *operation) {
-    operation->hash = items_hash(store, operation->key);
-    index_prefetch(&store->index, operation->hash);
-}
-
-void store_prefetch(const struct store *store, const struct operation *operation) {
-    struct probe probe = index_probe(&store->index, operation->hash);
-    struct slot slot;
-    if (!probe_next(&probe, &slot)) {
-        ghosts_prefetch(&store->policy.ghosts, operation->hash);
-        return;
-    }
-    const char *item = segments_at(&store->segments, slot_address(slot));
-    for (size_t line = 0; line < 3; line++)
-        __builtin_prefetch(item + line * CACHE_LINE);
-}
-
 void store_execute(struct store *store, const struct operation *operation,
                    struct outcome *outcome) {
     struct attempt attempt = {store, operation, outcome, {0}};

@@ -1,0 +1,36 @@
+/* Hashing and prefetching for a batch of operations.
+ *
+ * A prefetch that misses the TLB holds up the instructions behind it, so misses overlap only when
+ * they are issued close together. Hence a tight loop for each step, with nothing else to do:
+ * spreading the same prefetches through the parsing and executing measured 40% slower. */
+#include "items.h"
+
+enum { ITEM_LINES = 3 };
+
+static void prefetch_buckets(const struct store *store, struct operation *const *operations,
+                             size_t count) {
+    const struct bucket *homes[STORE_BATCH_MAX];
+    for (size_t i = 0; i < count; i++) {
+        operations[i]->hash = items_hash(store, operations[i]->key);
+        homes[i] = index_home(&store->index, operations[i]->hash);
+    }
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(homes[i]);
+}
+
+void store_prepare(const struct store *store, struct operation *const *operations, size_t count) {
+    prefetch_buckets(store, operations, count);
+    const char *items[STORE_BATCH_MAX];
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct probe probe = index_probe(&store->index, operations[i]->hash);
+        struct slot slot;
+        if (probe_next(&probe, &slot))
+            items[found++] = segments_at(&store->segments, slot_address(slot));
+        else
+            ghosts_prefetch(&store->policy.ghosts, operations[i]->hash);
+    }
+    for (size_t i = 0; i < found; i++)
+        for (size_t line = 0; line < ITEM_LINES; line++)
+            __builtin_prefetch(items[i] + line * CACHE_LINE);
+}
