@@ -25,7 +25,7 @@ SUPPORT := $(call objects,tests/support/*.c)
 PROGRAMS := $(addprefix $(BUILD)/memcached-,server client bench)
 TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 
-.PHONY: all run test run-tests lint format clean
+.PHONY: all run test run-tests lint bench bench-limits interop format clean
 .SECONDARY:
 
 all: $(PROGRAMS)
@@ -68,10 +68,20 @@ C_FILES = $(wildcard include/*/*.h src/*/*.[ch] tests/*/*.[ch])
 lint:
 	scripts/lint.sh $(LANGUAGE) $(TEST_INCLUDES)
 
+bench: all
+	scripts/bench.py $(BUILD)
+
+bench-limits: all
+	scripts/bench_limits.py $(BUILD)
+
+interop: all
+	tests/interop/run.sh $(BUILD)
+
 format:
 	clang-format -i $(C_FILES)
 
 clean:
 	rm -rf $(BUILD)
 
+-include scripts/packaging/packaging.mk
 -include $(wildcard $(BUILD)/objects/*/*/*.d)

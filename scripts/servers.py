@@ -45,11 +45,15 @@ class Server:
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
 
+    def ask(self, command: str) -> Iterator[bytes]:
+        """Sends a text command and yields its reply in parts."""
+        with socket.create_connection((HOST, self.port), 6 * PATIENCE_SECONDS) as connection:
+            connection.sendall(f"{command}\r\nquit\r\n".encode())
+            while part := connection.recv(MIB):
+                yield part
+
     def stats(self) -> dict[str, str]:
-        with socket.create_connection((HOST, self.port), PATIENCE_SECONDS) as connection:
-            connection.sendall(b"stats\r\nquit\r\n")
-            with connection.makefile() as reply:
-                return dict(re.findall(r"^STAT (\S+) (.*)$", reply.read(), re.MULTILINE))
+        return dict(re.findall(r"STAT (\S+) (\S+)", b"".join(self.ask("stats")).decode()))
 
 
 def cores() -> tuple[int, int]:
@@ -88,7 +92,7 @@ def _serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> It
 
 
 def our_server(
-    build: Path, memory_mib: int, connections: int = 1024
+    build: Path, memory_mib: int, connections: int = 1024, options: Sequence[str] = ()
 ) -> AbstractContextManager[Server]:
     """memcached-server from the build folder, for the length of a `with` block."""
 
@@ -97,7 +101,7 @@ def our_server(
         return int(found[1]) if found else None
 
     program = str(build.absolute() / OURS)
-    command = [program, "-m", str(memory_mib), "-c", str(connections), HOST, "0"]
+    command = [program, "-m", str(memory_mib), "-c", str(connections), *options, HOST, "0"]
     return _serve(command, announced_port)
 
 

@@ -13,7 +13,7 @@ static struct piece *piece_at(const struct blobs *blobs, uint64_t address) {
 
 bool blobs_init(struct blobs *blobs, struct segments *segments, size_t capacity) {
     *blobs = (struct blobs){.segments = segments};
-    return region_reserve(&blobs->table, capacity / INLINE_VALUE_MAX * sizeof(struct blob),
+    return region_reserve(&blobs->table, capacity / BLOB_LENGTH_MIN * sizeof(struct blob),
                           REGION_SMALL_PAGES);
 }
 

@@ -3,14 +3,14 @@
 #include "items.h"
 
 /* Rough costs, in nanoseconds of allowance. */
-enum { COST_PER_SEGMENT = 500, COST_PER_RECORD = 25, BYTES_MOVED_PER_COST = 8 };
+enum { COST_PER_SEGMENT = 500, COST_PER_RECORD = 60, BYTES_MOVED_PER_COST = 8 };
 
 /* ---- Walking a segment ----
  *
- * The walk runs ahead of its consumer, hashing keys and prefetching their index buckets, so that
- * the cache misses overlap. A record that it has queued may be a gap by the time it is offered. */
+ * The walk runs ahead of its consumer, a batch at a time, so that the misses in the index
+ * overlap (see prepare.c). A record that it has queued may be a gap by the time it is offered. */
 
-enum { LOOKAHEAD = 16 };
+enum { LOOKAHEAD = 32 };
 
 struct visit {
     uint64_t address;
@@ -19,6 +19,7 @@ struct visit {
 
 struct walk {
     struct store *store;
+    bool evicting;
     uint64_t at;
     uint64_t end;
     size_t queued;
@@ -26,35 +27,45 @@ struct walk {
     struct visit ahead[LOOKAHEAD];
 };
 
-static void walk_begin(struct walk *walk, struct store *store, const struct segment *segment) {
+static void walk_begin(struct walk *walk, struct store *store, const struct segment *segment,
+                       bool evicting) {
     walk->store = store;
+    walk->evicting = evicting;
     walk->at = segment_start(&store->segments, segment);
     walk->end = walk->at + (segment->live > 0 ? segment->used : 0);
     walk->queued = walk->offered = 0;
     store->allowance -= COST_PER_SEGMENT;
 }
 
-static inline bool walk_next(struct walk *walk, struct visit *visit) {
+static void walk_ahead(struct walk *walk) {
     struct store *store = walk->store;
-    while (walk->at < walk->end && walk->queued - walk->offered < LOOKAHEAD) {
+    const struct bucket *homes[LOOKAHEAD];
+    size_t items = 0;
+    walk->queued = walk->offered = 0;
+    while (walk->at < walk->end && walk->queued < LOOKAHEAD) {
         const char *record = segments_at(&store->segments, walk->at);
-        size_t size = record_size(record);
+        struct visit visit = {walk->at, 0};
         __builtin_prefetch(record + 2 * KIB);
-        if (record_kind(record) != RECORD_GAP) {
-            struct visit *queued = &walk->ahead[walk->queued++ % LOOKAHEAD];
-            *queued = (struct visit){walk->at, 0};
-            if (record_kind(record) == RECORD_ITEM) {
-                queued->hash = items_hash(store, item_key((const void *)record));
-                index_prefetch(&store->index, queued->hash);
-                ghosts_prefetch(&store->policy.ghosts, queued->hash);
-            }
+        walk->at += record_size(record);
+        if (record_kind(record) == RECORD_ITEM) {
+            visit.hash = items_hash(store, item_key((const void *)record));
+            homes[items++] = index_home(&store->index, visit.hash);
         }
-        walk->at += size;
-        store->allowance -= COST_PER_RECORD;
+        if (record_kind(record) != RECORD_GAP)
+            walk->ahead[walk->queued++] = visit;
     }
+    index_prefetch(&store->index, homes, items);
+    for (size_t i = 0; walk->evicting && i < walk->queued; i++)
+        ghosts_prefetch(&store->policy.ghosts, walk->ahead[i].hash);
+    store->allowance -= (int64_t)walk->queued * COST_PER_RECORD;
+}
+
+static inline bool walk_next(struct walk *walk, struct visit *visit) {
     if (walk->offered == walk->queued)
+        walk_ahead(walk);
+    if (walk->queued == 0)
         return false;
-    *visit = walk->ahead[walk->offered++ % LOOKAHEAD];
+    *visit = walk->ahead[walk->offered++];
     return true;
 }
 
@@ -121,7 +132,7 @@ static uint64_t forecast_due(const struct forecast *forecast, const struct store
 void cleaner_sweep(struct store *store, struct segment *segment) {
     struct forecast forecast = {{0}, {0}};
     struct walk walk;
-    walk_begin(&walk, store, segment);
+    walk_begin(&walk, store, segment, false);
     for (struct visit visit; walk_next(&walk, &visit);) {
         const void *record = segments_at(&store->segments, visit.address);
         struct visit owner;
@@ -246,7 +257,7 @@ size_t cleaner_clean(struct store *store, struct segment *segment, enum cleaning
     segments->cleaning = segment;
 
     struct walk walk;
-    walk_begin(&walk, store, segment);
+    walk_begin(&walk, store, segment, is_evicting(&cleaner));
     for (struct visit visit; walk_next(&walk, &visit);) {
         enum record_kind kind = record_kind(segments_at(segments, visit.address));
         if (kind == RECORD_ITEM)

@@ -23,7 +23,8 @@ static enum queue queue_of(uint16_t ghost) {
 
 /* An empty way is older than any ghost. */
 static unsigned age(const struct ghosts *ghosts, uint16_t ghost) {
-    return ghost ? (ghosts->epochs[queue_of(ghost)] - (unsigned)ghost) & EPOCH_MASK : UINT8_MAX;
+    unsigned epochs = (ghosts->epochs[queue_of(ghost)] - (unsigned)ghost) & EPOCH_MASK;
+    return epochs + (ghost == 0) * (EPOCH_MASK + 1U);
 }
 
 static uint16_t *find(const struct ghosts *ghosts, uint64_t hash) {
@@ -57,7 +58,7 @@ void ghosts_resize(struct ghosts *ghosts, uint64_t limit) {
 /* Clears out old ghosts before their epoch comes round again and makes them look new. It goes
  * through the table once in half a lifetime. */
 static void sweep(struct ghosts *ghosts, uint64_t bytes) {
-    uint64_t bytes_per_set = max_u64(ghosts->epoch_bytes * (GHOST_LIFETIME / 2) / ghosts->sets, 1);
+    const uint64_t bytes_per_set = SET_SIZE * LIMIT_SHARE / 2;
     for (ghosts->sweep_owed += bytes; ghosts->sweep_owed >= bytes_per_set;
          ghosts->sweep_owed -= bytes_per_set) {
         uint16_t *set = (uint16_t *)(void *)(ghosts->table.data + ghosts->swept * SET_SIZE);
@@ -72,15 +73,14 @@ void ghosts_add(struct ghosts *ghosts, uint64_t hash, enum queue queue, uint64_t
         return;
     ghosts->any = true;
     uint16_t *set = ghosts_set(ghosts, hash);
-    size_t replaced = 0;
-    for (size_t way = 0; way < GHOST_WAYS; way++) {
-        if (set[way] >> FINGERPRINT_SHIFT == fingerprint(hash)) {
-            replaced = way;
-            break;
-        }
-        if (age(ghosts, set[way]) > age(ghosts, set[replaced]))
-            replaced = way;
+    /* The key's own ghost if it has one, or else the oldest: a rank, with the way below it. */
+    unsigned best = 0;
+    for (unsigned way = 0; way < GHOST_WAYS; way++) {
+        unsigned same = set[way] >> FINGERPRINT_SHIFT == fingerprint(hash);
+        unsigned rank = (same << 8 | age(ghosts, set[way])) * GHOST_WAYS + way;
+        best = rank > best ? rank : best;
     }
+    size_t replaced = best % GHOST_WAYS;
     set[replaced] = (uint16_t)(fingerprint(hash) << FINGERPRINT_SHIFT | queue << QUEUE_SHIFT |
                                ghosts->epochs[queue]);
 

@@ -41,7 +41,9 @@ static inline uint16_t *ghosts_set(const struct ghosts *ghosts, uint64_t hash) {
            ((hash >> 32) * ghosts->sets >> 32) * GHOST_WAYS;
 }
 
-static inline void ghosts_prefetch(const struct ghosts *ghosts, uint64_t hash) {
+/* Left as a function, it looks free of effects to GCC, which then drops the calls. */
+__attribute__((always_inline)) static inline void ghosts_prefetch(const struct ghosts *ghosts,
+                                                                  uint64_t hash) {
     if (ghosts->any)
         __builtin_prefetch(ghosts_set(ghosts, hash));
 }

@@ -72,6 +72,17 @@ void index_insert(struct index *index, uint64_t hash, uint64_t address) {
     index->crowded |= ++index->counts[number] >= crowded_count(shard.width);
 }
 
+void index_prefetch(const struct index *index, const struct bucket *const *homes, size_t count) {
+    bool dense = index->displacement > index->count / 16;
+    for (size_t i = 0; i < count; i++) {
+        __builtin_prefetch(homes[i]);
+        if (dense) {
+            __builtin_prefetch(homes[i] + 1);
+            __builtin_prefetch(homes[i] + 2);
+        }
+    }
+}
+
 struct slot index_slot_of(const struct index *index, uint64_t hash, uint64_t address) {
     struct probe probe = index_probe(index, hash);
     struct slot slot;
@@ -161,9 +172,15 @@ size_t index_resize_step(struct index *index) {
     if (index->boundary == (index->shrinking ? index->shards : 0)) {
         index->width_below = index->width_above = to.width;
         index->crowded = false;
-        region_resize(&index->table, table_bytes(index->shards, to.width));
     }
     return (size_t)index->width_above * BUCKET_SLOTS;
+}
+
+bool index_trim(struct index *index) {
+    size_t size = index->table.size;
+    size_t needed = round_up(table_bytes(index->shards, index->width_above), region_page_size());
+    return !index_is_resizing(index) && size > needed &&
+           region_resize(&index->table, max_u64(needed, (size - 1) / HUGE_PAGE * HUGE_PAGE));
 }
 
 bool index_next_range(const struct index *index, uint64_t *cursor, uint32_t buckets,

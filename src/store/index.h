@@ -66,6 +66,10 @@ size_t index_memory(const struct index *index);
 bool index_has_room(const struct index *index, uint64_t hash);
 void index_insert(struct index *index, uint64_t hash, uint64_t address);
 
+/* Starts fetching home buckets and, in a table full enough for probes to go on, those after them.
+ */
+void index_prefetch(const struct index *index, const struct bucket *const *homes, size_t count);
+
 /* The slot that holds an address, which must be there. */
 struct slot index_slot_of(const struct index *index, uint64_t hash, uint64_t address);
 
@@ -80,6 +84,9 @@ bool index_begin_resize(struct index *index, uint32_t width);
 
 /* Moves one shard. Returns how many slots that involved. */
 size_t index_resize_step(struct index *index);
+
+/* Gives back some of the memory that a resize has left unused. False once there is none. */
+bool index_trim(struct index *index);
 
 /* A stretch of the hash space. Scanning goes by these, since they mean the same at any width. */
 struct tag_range {
@@ -154,12 +161,6 @@ static inline void slot_set_address(struct slot slot, uint64_t address) {
 static inline const struct bucket *index_home(const struct index *index, uint64_t hash) {
     struct shard shard = index_shard(index, index_shard_number(index, hash));
     return &shard.buckets[shard_home(shard, index_tag(hash))];
-}
-
-static inline void index_prefetch(const struct index *index, uint64_t hash) {
-    const struct bucket *home = index_home(index, hash);
-    __builtin_prefetch(home);
-    __builtin_prefetch(home + 1);
 }
 
 static inline struct probe index_probe(const struct index *index, uint64_t hash) {

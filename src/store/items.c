@@ -90,37 +90,39 @@ static void fill(struct store *store, struct place *place, const struct draft *d
     enter_totals(store, items_footprint(store, place->item));
 }
 
-static bool refit(struct store *store, const struct place *place, const struct draft *draft) {
+/* The functions that rewrite an item are told its old footprint, which a join has changed by then.
+ */
+
+static bool save_in_place(struct store *store, struct place *place, const struct draft *draft,
+                          uint64_t old_footprint) {
+    if (!place->item)
+        return false;
+    uint32_t old_blob = item_field(place->item, HAS_BLOB);
     size_t old_size = item_size(place->item);
     size_t size = draft_size(draft);
-    return size == old_size ||
-           segments_refit(&store->segments, items_address(store, place->item), old_size, size);
+    if (size != old_size &&
+        !segments_refit(&store->segments, items_address(store, place->item), old_size, size))
+        return false;
+    leave_totals(store, old_footprint);
+    fill(store, place, draft, old_blob);
+    return true;
 }
 
-/* Saves a draft whose value is a blob, or short. The old footprint is passed in because a join has
- * already changed it. */
-static enum outcome_status save_record(struct store *store, struct place *place,
-                                       const struct draft *draft, uint64_t old_footprint) {
+static enum outcome_status save_at_head(struct store *store, struct place *place,
+                                        const struct draft *draft, enum head head,
+                                        uint64_t old_footprint) {
     struct segments *segments = &store->segments;
-    const struct item *old = place->item;
-    uint32_t old_blob = old ? item_field(old, HAS_BLOB) : 0;
-    if (old && refit(store, place, draft)) {
-        leave_totals(store, old_footprint);
-        fill(store, place, draft, old_blob);
-        return OUTCOME_OK;
-    }
-
-    enum head head = head_for(store, place, draft);
     size_t size = draft_size(draft);
     if (segments_room(segments, head) < size) {
         if (segments_spare(segments) == 0)
             return short_of_space(store, head);
         segments_open_next(segments, head);
     }
+    const struct item *old = place->item;
     uint64_t address = segments_append(segments, head, size);
     place->item = segments_at(segments, address);
     memcpy(place->item->key, draft->key.data, draft->key.length);
-    fill(store, place, draft, old_blob);
+    fill(store, place, draft, old ? item_field(old, HAS_BLOB) : 0);
     if (old) {
         leave_totals(store, old_footprint);
         segments_kill(segments, items_address(store, old), item_size(old));
@@ -128,6 +130,16 @@ static enum outcome_status save_record(struct store *store, struct place *place,
     } else {
         index_insert(&store->index, place->hash, address);
     }
+    return OUTCOME_OK;
+}
+
+/* Gives a held blob to the item, for which there must be room, and lets go of it. */
+static enum outcome_status save_with_blob(struct store *store, struct place *place,
+                                          const struct draft *draft, enum head head,
+                                          uint64_t old_footprint) {
+    if (!save_in_place(store, place, draft, old_footprint))
+        save_at_head(store, place, draft, head, old_footprint);
+    blob_release(&store->blobs, draft->value.blob);
     return OUTCOME_OK;
 }
 
@@ -155,24 +167,33 @@ static bool reuse_blob(struct store *store, const struct item *item, struct draf
     return true;
 }
 
+/* Whether to cut a value in two, rather than leave a long tail of the head unused. */
+static bool is_worth_splitting(const struct store *store, const struct draft *draft,
+                               enum head head) {
+    size_t room = segments_room(&store->segments, head);
+    return !draft->value.blob && draft->value.length >= BLOB_LENGTH_MIN &&
+           room >= BLOB_LENGTH_MIN / 2 && room < draft_size(draft);
+}
+
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft) {
     if (!place->item && !index_has_room(&store->index, place->hash)) {
         store->shortage = (struct shortage){.kind = SHORT_OF_SLOT};
         return OUTCOME_BUSY;
     }
     uint64_t old_footprint = place->item ? items_footprint(store, place->item) : 0;
-    if (draft->value.blob || draft->value.length <= INLINE_VALUE_MAX ||
-        (place->item && reuse_blob(store, place->item, draft)))
-        return save_record(store, place, draft, old_footprint);
-
+    bool fits_a_record = draft->value.blob || draft->value.length <= INLINE_VALUE_MAX ||
+                         (place->item && reuse_blob(store, place->item, draft));
+    if (fits_a_record && save_in_place(store, place, draft, old_footprint))
+        return OUTCOME_OK;
     enum head head = head_for(store, place, draft);
+    if (fits_a_record && !is_worth_splitting(store, draft, head))
+        return save_at_head(store, place, draft, head, old_footprint);
+
     enum outcome_status status = items_check_blob_room(store, head, draft->value.length);
     if (status != OUTCOME_OK)
         return status;
     draft->value.blob = hold_as_blob(store, draft->value, head);
-    status = save_record(store, place, draft, old_footprint);
-    blob_release(&store->blobs, draft->value.blob);
-    return status;
+    return save_with_blob(store, place, draft, head, old_footprint);
 }
 
 static enum outcome_status save_joined_inline(struct store *store, struct place *place,
@@ -205,10 +226,8 @@ enum outcome_status items_save_joined(struct store *store, struct place *place, 
     uint32_t added = hold_as_blob(store, addition, head);
     blob_join(&store->blobs, whole, added, end, head);
     draft->value = (struct value){NULL, length, whole};
-    status = save_record(store, place, draft, old_footprint);
     blob_release(&store->blobs, added);
-    blob_release(&store->blobs, whole);
-    return status;
+    return save_with_blob(store, place, draft, head, old_footprint);
 }
 
 struct store_entry items_describe(const struct store *store, const struct item *item) {

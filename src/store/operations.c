@@ -271,7 +271,7 @@ static enum outcome_status delete_item(struct attempt *attempt) {
 
 /* White space may come before the digits, and anything may follow white space after them. */
 static bool parse_counter(struct value value, uint64_t *number) {
-    if (value.blob)
+    if (value.length >= BLOB_LENGTH_MIN)
         return false;
     const char *end = value.data + value.length;
     const char *start = value.data;

@@ -1,7 +1,7 @@
 #include "policy.h"
 
-/* These were chosen by replaying recorded and synthetic traces. None is critical: halving or
- * doubling any one moves the miss ratios by about a fiftieth. */
+/* These were chosen by replaying recorded and synthetic traces. The miss ratios change only
+ * slowly around them. */
 static const double FARE_OF_AVERAGE_ITEM = 6;
 static const double SMALL_ITEM = 0.875; /* of the average size */
 static const double PROBATION_SHARE_MIN = 0.1;

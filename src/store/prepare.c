@@ -14,11 +14,12 @@ static void prefetch_buckets(const struct store *store, struct operation *const 
         operations[i]->hash = items_hash(store, operations[i]->key);
         homes[i] = index_home(&store->index, operations[i]->hash);
     }
-    for (size_t i = 0; i < count; i++)
-        __builtin_prefetch(homes[i]);
+    index_prefetch(&store->index, homes, count);
 }
 
 void store_prepare(const struct store *store, struct operation *const *operations, size_t count) {
+    if (count == 0)
+        return;
     prefetch_buckets(store, operations, count);
     const char *items[STORE_BATCH_MAX];
     size_t found = 0;

@@ -19,6 +19,7 @@ enum {
     NEVER = 0, /* as an expiry, which is otherwise a tick */
 
     INLINE_VALUE_MAX = (1 << 12) - 1, /* anything longer is a blob */
+    BLOB_LENGTH_MIN = KIB,            /* nothing shorter is */
     CREDIT_MAX = (1 << 4) - 1,
     CAS_LOW_BITS = 36,
     ACCESS_MASK = (1 << 28) - 1, /* eight years of seconds */

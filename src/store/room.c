@@ -5,7 +5,7 @@
 enum {
     TURN_ALLOWANCE = 200000,
     COST_PER_SLOT_MOVED = 3,
-    COST_OF_RESIZING_ARENA = 30000,
+    COST_OF_REMAPPING = 50000,
 
     SEGMENTS_MIN = 8,
 
@@ -119,7 +119,7 @@ static bool grow_arena(struct store *store) {
     count = min_u64(count, (HUGE_PAGE - segments->arena.size % HUGE_PAGE) / segments->size);
     if (count == 0 || !segments_grow(segments, (uint32_t)count))
         return false;
-    store->allowance -= COST_OF_RESIZING_ARENA;
+    store->allowance -= COST_OF_REMAPPING;
     return true;
 }
 
@@ -135,7 +135,7 @@ static bool shrink_arena(struct store *store) {
         cleaner_clean(store, last, CLEAN_VACATE);
     segments_drop_last(segments);
     segments->withheld = must_shrink(store);
-    store->allowance -= COST_OF_RESIZING_ARENA;
+    store->allowance -= COST_OF_REMAPPING;
     return true;
 }
 
@@ -151,7 +151,7 @@ static uint32_t better_width(const struct store *store) {
     double item_cost =
         (double)store->population.bytes / (double)max_u64(store->population.items, 1) + 10;
     double items_when_full = (double)store->config.limit / item_cost / index->shards;
-    double when_full = 1.18 * (items_when_full > items ? items_when_full : items) + 32;
+    double when_full = 1.2 * (items_when_full > items ? items_when_full : items) + 32;
     double roomy = 2.5 * items + BUCKET_SLOTS;
     double ideal = when_full < 1.25 * roomy ? when_full : roomy;
 
@@ -170,6 +170,10 @@ static bool resize_index(struct store *store) {
     struct index *index = &store->index;
     if (index_is_resizing(index)) {
         store->allowance -= (int64_t)index_resize_step(index) * COST_PER_SLOT_MOVED;
+        return true;
+    }
+    if (index_trim(index)) {
+        store->allowance -= COST_OF_REMAPPING;
         return true;
     }
     uint32_t width = better_width(store);

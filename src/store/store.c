@@ -4,9 +4,10 @@
 #include "items.h"
 #include "room.h"
 
-/* Large segments waste less at their ends; small ones let a small cache evict in fine steps. */
+/* Large segments waste less at their ends. Small ones let a small cache evict in fine steps, and
+ * even one that is full of tiny items must be cleaned in about a millisecond. */
 static uint32_t segment_size_for(uint64_t limit) {
-    uint64_t size = max_u64(clamp_u64(limit / 256, 32 * KIB, 256 * KIB), region_page_size());
+    uint64_t size = max_u64(clamp_u64(limit / 256, 32 * KIB, 128 * KIB), region_page_size());
     return UINT32_C(1) << (63 - __builtin_clzll(size));
 }
 
