@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# Turns a tree that `make install PREFIX=/usr` has filled into a Debian package. `make deb` runs it.
+set -euo pipefail
+source scripts/packaging/common.sh
+
+(($# == 3)) || fail "usage: $0 TREE VERSION OUTPUT_FOLDER"
+have dpkg-shlibdeps || fail "dpkg-shlibdeps is missing; it is in Debian's dpkg-dev"
+tree=$(realpath "$1") version=$2 output=$3
+umask 022
+
+# dpkg-shlibdeps works only in a source package, so it is given an empty one.
+dependencies() (
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    cd "$scratch"
+    mkdir debian
+    touch debian/control
+    dpkg-shlibdeps -O "$tree"/usr/bin/* | sed 's/^shlibs:Depends=//'
+)
+
+strip --remove-section=.comment "$tree"/usr/bin/*
+gzip -9 --no-name "$tree"/usr/share/man/man1/*
+install -D -m 644 LICENSE "$tree/usr/share/doc/memcached-server/copyright"
+depends=$(dependencies)
+kibibytes=$(du --summarize --apparent-size -k "$tree" | cut -f1)
+
+mkdir "$tree/DEBIAN"
+for name in postinst prerm postrm; do
+    install -m 755 scripts/packaging/deb_hooks.sh "$tree/DEBIAN/$name"
+done
+(cd "$tree" && find usr -type f -exec md5sum {} + | sort -k2 >DEBIAN/md5sums)
+cat >"$tree/DEBIAN/control" <<END
+Package: memcached-server
+Version: $version
+Architecture: $(dpkg --print-architecture)
+Maintainer: memcached-server maintainers <maintainers@example.org>
+Installed-Size: $kibibytes
+Depends: $depends
+Section: web
+Priority: optional
+Description: cache server that speaks memcached's protocols
+ An in-memory cache for clients of memcached's text, meta and binary protocols,
+ with a command-line client and a load generator.
+ .
+ Installing starts nothing. Each port is an instance of the systemd unit:
+ systemctl enable --now memcached-server@11211
+END
+
+dpkg-deb --root-owner-group --build "$tree" "$output"
