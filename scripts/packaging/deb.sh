@@ -21,10 +21,11 @@ dependencies() (
 strip --remove-section=.comment "$tree"/usr/bin/*
 gzip -9 --no-name "$tree"/usr/share/man/man1/*
 install -D -m 644 LICENSE "$tree/usr/share/doc/memcached-server/copyright"
-depends=$(dependencies)
 kibibytes=$(du --summarize --apparent-size -k "$tree" | cut -f1)
 
 mkdir "$tree/DEBIAN"
+chmod -R g-s "$tree" # which a shared build folder hands down
+depends=$(dependencies)
 for name in postinst prerm postrm; do
     install -m 755 scripts/packaging/deb_hooks.sh "$tree/DEBIAN/$name"
 done
