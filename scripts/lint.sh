@@ -1,0 +1,61 @@
+#!/usr/bin/env bash
+# Runs every static check, and names those that failed. `make lint` gives it the compiler's flags.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/packaging/common.sh
+
+(($# > 0)) || fail "the arguments are the compiler's flags; run \`make lint\`"
+compiler_flags=("$@")
+build=${BUILD:-build}/lint
+
+files_named() {
+    find .ci include scripts src tests -type f -name "$1" | sort
+}
+
+mapfile -t sources < <(files_named '*.c')
+mapfile -t headers < <(files_named '*.h')
+mapfile -t shell < <(files_named '*.sh')
+mapfile -t python < <(files_named '*.py')
+mapfile -t typed_python < <(files_named '*.py' | grep -v '^tests/')
+
+# Store, protocol and network meet only in src/server, and src/base knows none of them.
+keep_layers_apart() {
+    local layer others status=0
+    for layer in base store protocol net; do
+        others=$(printf '%s\n' store protocol net server | grep -vx "$layer" | paste -sd '|')
+        grep -rnE "^\s*#\s*include\s*[\"<]([^\">]*/)?($others)/" "src/$layer" "include/$layer"
+        (($? == 1)) || status=1
+    done
+    return "$status"
+}
+
+build_without_warnings() {
+    local objects=("${sources[@]/%.c/.o}")
+    parallel_make --silent --keep-going CC="$1" CFLAGS='-O2 -Werror' BUILD="$build/$1" \
+        all "${objects[@]/#/$build/$1/objects/}"
+}
+
+# The warnings that clang-tidy counts aloud are in system headers.
+tidy() {
+    printf '%s\n' "${sources[@]}" |
+        xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- "${compiler_flags[@]}" 2>&1 |
+        sed -E '/^[0-9]+ warnings? generated\.$/d'
+}
+
+failed=()
+check() {
+    step "$1"
+    "${@:2}" || failed+=("$1")
+}
+
+check layers keep_layers_apart
+check clang-format clang-format --dry-run -Werror "${sources[@]}" "${headers[@]}"
+check shellcheck shellcheck --external-sources .ci/run "${shell[@]}"
+check flake8 flake8 "${python[@]}"
+check mypy mypy --strict --cache-dir="$build/mypy" "${typed_python[@]}"
+check gcc build_without_warnings gcc
+check clang build_without_warnings clang
+check clang-tidy tidy
+
+((${#failed[@]} == 0)) || fail "failed: ${failed[*]}"
+step "All clean"
