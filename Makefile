@@ -2,6 +2,9 @@
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
+FUZZERS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
+FUZZ_SECONDS ?= 60
+SOAK_SECONDS ?= 600
 
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wformat=2 -Wundef -Wvla \
             -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings
@@ -25,7 +28,7 @@ SUPPORT := $(call objects,tests/support/*.c)
 PROGRAMS := $(addprefix $(BUILD)/memcached-,server client bench)
 TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 
-.PHONY: all run test run-tests lint bench bench-limits interop format clean
+.PHONY: all run test test-portable run-tests lint coverage fuzz soak stress bench bench-limits interop format clean
 .SECONDARY:
 
 all: $(PROGRAMS)
@@ -54,10 +57,21 @@ $(BUILD)/modules.a: $(filter-out %/main.o,$(BASE) $(SERVER) $(CLIENT) $(BENCH)) 
 
 $(BUILD)/tests/%: $(BUILD)/objects/tests/%.o $(BUILD)/modules.a
 	@mkdir -p $(@D)
-	$(LINK) -o $@ $^ -lcmocka
+	$(LINK) -o $@ $^ -lcmocka $(addprefix -Wl$(COMMA)--wrap=,$(WRAPPED))
+
+COMMA := ,
+$(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect recv send sendmsg \
+                                                     epoll_wait epoll_ctl accept4
+
+$(BUILD)/fuzz_%: $(BUILD)/objects/tests/fuzz/fuzz_%.o $(BUILD)/modules.a
+	$(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka
 
 test:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized VARIANT='$(SANITIZERS)' run-tests
+
+# The same tests, without the vector instructions.
+test-portable:
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/portable VARIANT='$(SANITIZERS) -DPORTABLE' run-tests
 
 run-tests: $(PROGRAMS) $(TESTS)
 	@failed=; for test in $(TESTS); do $$test || failed="$$failed $$test"; done; \
@@ -67,6 +81,20 @@ C_FILES = $(wildcard include/*/*.h src/*/*.[ch] tests/*/*.[ch])
 
 lint:
 	scripts/lint.sh $(LANGUAGE) $(TEST_INCLUDES)
+
+coverage:
+	scripts/coverage.sh $(BUILD)
+
+fuzz:
+	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC=clang \
+	    VARIANT='$(SANITIZERS) -fsanitize=fuzzer-no-link' $(addprefix $(BUILD)/fuzz/fuzz_,$(FUZZERS))
+	scripts/fuzz.sh $(BUILD)/fuzz $(FUZZ_SECONDS) $(FUZZERS)
+
+soak: all
+	scripts/soak.py $(BUILD) $(SOAK_SECONDS)
+
+stress: all
+	scripts/stress.py $(BUILD)
 
 bench: all
 	scripts/bench.py $(BUILD)

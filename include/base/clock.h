@@ -13,14 +13,21 @@ int64_t clock_steady(void);
 /* Unix time, which an administrator may step either way. */
 int64_t clock_wall(void);
 
-/* The two clocks as a parameter, so that a test can stand in for them. */
-struct clock {
-    int64_t (*steady)(void);
-    int64_t (*wall)(void);
-};
-
 /* One instant, on both clocks. */
 struct moment {
     int64_t steady;
     int64_t wall;
 };
+
+/* The two clocks as a parameter. A zeroed one is the system's; a test supplies the time itself. */
+struct clock {
+    const struct moment *supplied;
+};
+
+static inline int64_t clock_read_steady(struct clock clock) {
+    return clock.supplied ? clock.supplied->steady : clock_steady();
+}
+
+static inline int64_t clock_read_wall(struct clock clock) {
+    return clock.supplied ? clock.supplied->wall : clock_wall();
+}

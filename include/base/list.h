@@ -8,10 +8,6 @@ struct list {
     struct list *previous;
 };
 
-/* The body must not remove `link`. */
-#define LIST_FOR_EACH(link, list) \
-    for (struct list * (link) = (list)->next; (link) != (list); (link) = (link)->next)
-
 static inline void list_init(struct list *list) {
     list->next = list->previous = list;
 }

@@ -68,7 +68,7 @@ struct session_handlers {
 
 struct loop_config {
     struct session_handlers handlers;
-    int64_t (*clock)(void);
+    struct clock clock;
     uint32_t connection_limit;
     int64_t idle_timeout;  /* 0 for none */
     uint64_t memory_limit; /* of the whole server, of which connections get fixed shares */
@@ -94,6 +94,9 @@ bool loop_watch(struct loop *loop, int fd);
  * has come. The second serves for a fraction of a millisecond from `began`. */
 bool loop_wait(struct loop *loop, int64_t deadline);
 void loop_serve(struct loop *loop, int64_t began);
+
+/* The steady time at which the loop has work even if no socket stirs, or INT64_MAX. */
+int64_t loop_next_work(const struct loop *loop);
 
 /* The clock as it was last read. */
 int64_t loop_now(const struct loop *loop);

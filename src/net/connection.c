@@ -286,12 +286,12 @@ static bool serve_alone(struct loop *loop, struct connection *connection) {
         return await_output(loop, connection, TRANSFER_BLOCKED);
     if (!look(loop, connection, &view))
         return false;
-    loop->now = loop->config.clock();
+    loop->now = clock_read_steady(loop->config.clock);
     return exchange_once(loop, connection, &view);
 }
 
 static void end_round(struct loop *loop, struct connection *connection, bool stays_open) {
-    loop->now = loop->config.clock();
+    loop->now = clock_read_steady(loop->config.clock);
     if (!stays_open) {
         loop_close(loop, connection);
         return;
@@ -356,7 +356,7 @@ static void serve_group(struct loop *loop, struct list *due, int64_t deadline) {
     read_group(loop, due, &group);
     if (group.count > 1)
         loop->config.handlers.preview(group.previews, group.count);
-    loop->now = loop->config.clock();
+    loop->now = clock_read_steady(loop->config.clock);
     for (size_t i = 0; i < group.count; i++) {
         struct connection *connection = group.connections[i];
         bool affordable = i == 0 || (loop->now < deadline && !pressure_is_high(loop));

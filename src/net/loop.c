@@ -34,7 +34,7 @@ struct loop *loop_create(const struct loop_config *config) {
     if (!loop)
         return NULL;
     loop->config = *config;
-    loop->now = config->clock();
+    loop->now = clock_read_steady(config->clock);
     loop->watch = SOURCE_WATCH;
     loop->accepting = true;
     loop->next_check = INT64_MAX;
@@ -251,16 +251,20 @@ static void accept_some(struct loop *loop, struct listener *listener) {
 
 /* ---- A turn ---- */
 
-static int timeout_ms(const struct loop *loop, int64_t deadline) {
+static int64_t earlier(int64_t a, int64_t b) {
+    return a < b ? a : b;
+}
+
+int64_t loop_next_work(const struct loop *loop) {
     if (!list_is_empty(&loop->ready))
-        return 0;
-    const int64_t others[] = {
-        loop->next_check,
-        list_is_empty(&loop->resting) ? INT64_MAX : loop->next_waking,
-        loop->accepting ? INT64_MAX : loop->paused_at + ACCEPT_PAUSE,
-    };
-    for (size_t i = 0; i < COUNT_OF(others); i++)
-        deadline = others[i] < deadline ? others[i] : deadline;
+        return loop->now;
+    int64_t waking = list_is_empty(&loop->resting) ? INT64_MAX : loop->next_waking;
+    int64_t resuming = loop->accepting ? INT64_MAX : loop->paused_at + ACCEPT_PAUSE;
+    return earlier(loop->next_check, earlier(waking, resuming));
+}
+
+static int timeout_ms(const struct loop *loop, int64_t deadline) {
+    deadline = earlier(deadline, loop_next_work(loop));
     if (deadline <= loop->now)
         return 0;
     if (deadline == INT64_MAX)
@@ -283,7 +287,7 @@ static void note_events(struct loop *loop, struct connection *connection, uint32
 bool loop_wait(struct loop *loop, int64_t deadline) {
     struct epoll_event events[EVENTS_MAX];
     int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
-    loop->now = loop->config.clock();
+    loop->now = clock_read_steady(loop->config.clock);
     bool watched = false;
     for (int i = 0; i < count; i++) {
         enum source *source = events[i].data.ptr;
@@ -301,11 +305,10 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
 static void close_overdue(struct loop *loop, int64_t began) {
     for (;;) {
         int64_t stalled = pressure_relieve(loop);
-        int64_t idle = close_idle(loop);
-        loop->next_check = stalled < idle ? stalled : idle;
+        loop->next_check = earlier(stalled, close_idle(loop));
         if (loop->next_check > loop->now)
             return;
-        loop->now = loop->config.clock();
+        loop->now = clock_read_steady(loop->config.clock);
         if (loop->now - began >= TURN_LENGTH)
             return;
     }

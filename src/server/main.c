@@ -74,7 +74,7 @@ static bool start(struct program *program) {
     if (settings->snapshot_path && !snapshot_claim(&program->snapshot, settings->snapshot_path))
         return false;
     program->server = server_create(settings, settings->auth_path ? &program->credentials : NULL,
-                                    (struct clock){clock_steady, clock_wall});
+                                    (struct clock){0});
     if (!program->server || !connect_loop(program))
         return false;
     if (settings->lock_memory)

@@ -32,7 +32,7 @@ static struct loop *create_loop(struct server *server) {
     const struct settings *settings = &server->settings;
     return loop_create(&(struct loop_config){
         .handlers = session_handlers(server),
-        .clock = server->clock.steady,
+        .clock = server->clock,
         .connection_limit = (uint32_t)settings->connection_limit,
         .idle_timeout = (int64_t)settings->idle_seconds * SECOND,
         .memory_limit = settings->memory_limit,
@@ -43,7 +43,7 @@ static struct loop *create_loop(struct server *server) {
 
 /* The wall clock is read second, so that the error makes items expire early, never late. */
 static struct moment read_clocks(struct server *server, int64_t steady) {
-    server->wall_lead = server->clock.wall() - steady;
+    server->wall_lead = clock_read_wall(server->clock) - steady;
     return server_moment(server, steady);
 }
 
@@ -54,14 +54,14 @@ struct server *server_create(const struct settings *settings, const struct crede
         server->settings = *settings;
         server->credentials = credentials;
         server->clock = clock;
-        server->started = clock.steady();
+        server->started = clock_read_steady(clock);
         server->prefixes.delimiter = settings->prefix_delimiter[0];
         hot_keys_init(&server->hot_keys, server->started);
         turn_meter_reset(&server->turn_meter);
         if (getentropy(&server->prefixes.seed, sizeof server->prefixes.seed) == 0)
             server->loop = create_loop(server);
         if (server->loop)
-            server->store = create_store(server, read_clocks(server, clock.steady()));
+            server->store = create_store(server, read_clocks(server, clock_read_steady(clock)));
         if (server->store)
             return server;
     }
@@ -84,7 +84,7 @@ void server_destroy(struct server *server) {
 }
 
 struct moment server_sync_time(struct server *server) {
-    struct moment now = read_clocks(server, server->clock.steady());
+    struct moment now = read_clocks(server, clock_read_steady(server->clock));
     store_set_time(server->store, now);
     return now;
 }
@@ -110,5 +110,5 @@ void server_turn(struct server *server, int64_t deadline) {
     store_begin_turn(server->store);
     loop_serve(server->loop, began);
     balance_memory(server);
-    turn_meter_add(&server->turn_meter, server->clock.steady() - began);
+    turn_meter_add(&server->turn_meter, clock_read_steady(server->clock) - began);
 }

@@ -350,9 +350,11 @@ static void drop_superseded(struct attempt *attempt) {
 void store_execute(struct store *store, const struct operation *operation,
                    struct outcome *outcome) {
     struct attempt attempt = {store, operation, outcome, {0}};
-    do
+    uint64_t last_cas = store->last_cas;
+    do {
+        store->last_cas = last_cas;
         outcome->status = try_once(&attempt);
-    while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
+    } while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
     tally_outcome(&store->counters, operation, outcome);

@@ -4,6 +4,8 @@
  * slowly around them. */
 static const double FARE_OF_AVERAGE_ITEM = 6;
 static const double SMALL_ITEM = 0.875; /* of the average size */
+static const double GIANT_ITEM = 16;
+enum { FARE_OF_GIANT_IN_USE = 1 };
 static const double PROBATION_SHARE_MIN = 0.1;
 static const double PROBATION_SHARE_MAX = 0.95;
 
@@ -67,6 +69,8 @@ bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, 
     if (credit == 0)
         return false;
     uint64_t fare = clamp_u64((uint64_t)(size * FARE_OF_AVERAGE_ITEM), 1, credit);
+    if (size > GIANT_ITEM && credit > CREDIT_PER_HIT)
+        fare = FARE_OF_GIANT_IN_USE;
     item_set_credit(item, credit - (unsigned)fare);
     return true;
 }

@@ -6,7 +6,7 @@
  *
  * A hit earns credit and a trip through a queue costs some, in proportion to the item's size, so
  * of two equally popular items the smaller stays longer. Any credit at all is good for one more
- * trip, so a large item that is in use stays too.
+ * trip, and a giant that is hit repeatedly rides cheaply, so large items that are in use stay too.
  *
  * Small items are cheap to bet on, so they may enter the main queue without a hit. The bets are
  * paid for by new keys that did come back; a scan, in which none does, gets no bets.

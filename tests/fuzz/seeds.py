@@ -1,0 +1,82 @@
+"""Writes the starting inputs for each fuzz target: seeds.py FOLDER."""
+
+import struct
+import sys
+from pathlib import Path
+
+SWITCH, WAIT, READ = b"\xff\x01", b"\xff\x1a", b"\xff\x03"
+FILL_1000, FILL_41000 = b"\xff\x04", b"\xff\x7c"
+
+
+def lines(*commands):
+    return [command.replace(b"~", b"\r\n") + b"\r\n" for command in commands]
+
+
+def packet(opcode, extras=b"", key=b"", value=b"", cas=0, more=0):
+    body = len(extras) + len(key) + len(value) + more
+    header = struct.pack(">BBHBBHIIQ", 0x80, opcode, len(key), len(extras), 0, 0, body, 7, cas)
+    return header + extras + key + value
+
+
+def conversations(requests):
+    """Each request alone, and all of them under each set of options."""
+    whole = READ.join(requests)
+    return [b"\0\0" + request for request in requests] + [bytes([n, n]) + whole for n in range(8)]
+
+
+TEXT = lines(
+    b"set login 0 0 11~user secret", b"add a:b 5 10 1 noreply~1", b"replace k 0 -1 1~x",
+    b"append k 0 0 1000~" + FILL_1000, b"prepend k 0 0 41000~" + FILL_41000, b"cas k 0 0 1 2~y",
+    b"set k 0 3 82000~" + FILL_41000 + SWITCH + b"delete k 0~" + SWITCH + FILL_41000,
+    b"get k k k" + WAIT, b"gets k a:b", b"gat 5 k", b"gats 0 k", b"incr k 5", b"decr k 99",
+    b"touch k 1", b"get " + FILL_41000, b"flush_all 2", b"PURGE", b"verbosity 2", b"version",
+    b"stats", b"stats settings~stats items~stats slabs~stats sizes~stats conns~stats reset",
+    b"stats detail on~stats detail dump~stats hotkeys~stats cachedump 1 0",
+    b"lru_crawler metadump all~lru_crawler mgdump 1,2~lru_crawler sleep 1", b"delete_prefix a",
+    b"cache_memlimit 8", b"slabs reassign 1 2~slabs automove 1~lru tune 1 2 3 4", b"shutdown",
+    b"END",
+)  # fmt: skip
+
+META = lines(
+    b"mg k v c f h k l s t u Oa", b"mg n N30 R9 T5 E3 C7 q v", b"mg aw== b k v Pa Lb",
+    b"ms k 1 c k s T9 F4 I C1 E9 MS~5", b"ms k 41000 MA N5 q~" + FILL_41000, b"ms k 1 MP~1",
+    b"ms k 1 ME~1~ms k 1 MR~2", b"md k I T3 C7 k" + WAIT, b"md k x E2 q", b"mg k v" + SWITCH,
+    b"ma k v t c D3 MD T8", b"ma c N0 J5 M+ E4 q", b"me k", b"me aw== b", b"mn",
+)  # fmt: skip
+
+BINARY = [
+    packet(0x21, key=b"PLAIN", value=b"\0user\0secret"),
+    *(packet(opcode, bytes(8), b"k", b"1") for opcode in (0x01, 0x02, 0x03, 0x11, 0x12, 0x13)),
+    packet(0x01, bytes(8), b"k", cas=1, more=41000) + FILL_41000,
+    *(packet(opcode, key=b"k", value=b"2") for opcode in (0x0E, 0x0F, 0x19, 0x1A)),
+    *(packet(opcode, bytes(20), b"k") for opcode in (0x05, 0x06, 0x15, 0x16)),
+    *(packet(opcode, b"\0\0\0\2", b"k") for opcode in (0x1C, 0x1D, 0x1E, 0x23, 0x24)),
+    *(packet(opcode, key=b"k") for opcode in (0x00, 0x09, 0x0C, 0x0D, 0x04, 0x14, 0x55)),
+    *(packet(0x10, key=key) for key in (b"", b"settings", b"conns", b"detail dump", b"sizes")),
+    *(packet(opcode) for opcode in (0x0A, 0x0B, 0x20, 0x08, 0x18, 0x07)),
+]
+
+OPTIONS = [
+    b"-m 1024\n-I 5m\n-c\n9\n-vv\n-u nobody\nlocalhost\n0",
+    b"-l\n[::1]:1,a:2,b\n--metrics=h:9\n-s/p\n-a660\n-Bbinary\n-D/\n-SYf\n-e/f\n-U0\n-t4\n-f1.1",
+    b"--extended=modern,idle_timeout=5,no_lru_crawler\n--memory-l\n2g\n-MCAFXdkrL\n--\n::\n1",
+    b"-o\nssl_key=a,ext_path=b\n-Z\n-h",
+]
+
+FIXTURE = Path(__file__).parent.parent / "end_to_end" / "fixtures" / "version-1.snapshot"
+
+SEEDS = {
+    "text": conversations(TEXT),
+    "meta": conversations(META),
+    "binary": conversations(BINARY),
+    "metrics": [b"GET /metrics?a HTTP/1.1\r\nHost: h\r\n\r\n", b"HEAD / HTTP/1.0\n\n"],
+    "options": OPTIONS,
+    "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f"],
+    "snapshot": [FIXTURE.read_bytes()[:-4]],
+}
+
+for target, inputs in SEEDS.items():
+    folder = Path(sys.argv[1]) / target
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(inputs):
+        (folder / f"seed-{number}").write_bytes(seed)

@@ -1,0 +1,84 @@
+#include "support/cache.h"
+
+#include <stdlib.h>
+
+#include "base/random.h"
+#include "support/invariants.h"
+#include "support/test.h"
+
+struct cache cache_open(struct store_config config) {
+    struct random random = {config.seed.words[0]};
+    for (size_t i = 0; i < COUNT_OF(config.seed.words); i++)
+        config.seed.words[i] = random_next(&random);
+    config.value_max = config.value_max ? config.value_max : (uint32_t)(config.limit / 2);
+    struct cache cache = {store_create(&config, TEST_EPOCH), TEST_EPOCH};
+    assert_non_null(cache.store);
+    return cache;
+}
+
+void cache_close(struct cache *cache) {
+    store_check_invariants(cache->store);
+    store_destroy(cache->store);
+}
+
+void cache_wait(struct cache *cache, int64_t nanoseconds) {
+    cache->now.steady += nanoseconds;
+    cache->now.wall += nanoseconds;
+    store_set_time(cache->store, cache->now);
+}
+
+void cache_settle(struct cache *cache) {
+    size_t turns = 0;
+    do {
+        assert_true(++turns < 100000);
+        store_begin_turn(cache->store);
+    } while (store_next_work(cache->store) <= cache->now.steady);
+}
+
+struct outcome cache_run(struct cache *cache, struct operation operation) {
+    store_prepare(cache->store, &(struct operation *){&operation}, 1);
+    struct outcome outcome = {0};
+    for (size_t turns = 0;; turns++) {
+        assert_true(turns < 100000);
+        store_execute(cache->store, &operation, &outcome);
+        if (outcome.status != OUTCOME_BUSY)
+            return outcome;
+        store_begin_turn(cache->store);
+    }
+}
+
+void cache_read(struct cache *cache, struct value value, struct buffer *into) {
+    assert_true(buffer_reserve(into, value.length));
+    if (!value.blob) {
+        buffer_append(into, (struct slice){value.data, value.length});
+        return;
+    }
+    struct store_reader reader;
+    store_reader_open(cache->store, &reader, value);
+    for (struct slice run; store_reader_peek(cache->store, &reader, &run, 1) > 0;) {
+        buffer_append(into, run);
+        store_reader_advance(&reader, run.length);
+    }
+    store_reader_close(cache->store, &reader);
+}
+
+size_t cache_run_every(struct cache *cache, struct key_set keys, enum operation_kind kind,
+                       size_t stride) {
+    char *bytes = calloc(1, keys.size + 1);
+    size_t successes = 0;
+    for (size_t i = 0; i < keys.count; i += stride) {
+        char space[KEY_MAX];
+        struct buffer key = BUFFER_OVER(space);
+        buffer_append(&key, slice_of(keys.prefix));
+        buffer_append_number(&key, 1000000 + i);
+        struct operation operation = {.key = buffer_slice(&key),
+                                      .kind = (uint8_t)kind,
+                                      .value = {bytes, keys.size, 0},
+                                      .exptime = keys.exptime};
+        successes += cache_run(cache, operation).status == OUTCOME_OK;
+        if (i / stride % 64 == 0)
+            store_begin_turn(cache->store);
+    }
+    free(bytes);
+    return successes;
+}

@@ -1,0 +1,51 @@
+/* A store on a clock that the test moves, with shorthands for driving it. */
+#pragma once
+
+#include "base/buffer.h"
+#include "store/store.h"
+
+/* Not on a tick's edge, so that rounding shows. */
+#define TEST_EPOCH \
+    ((struct moment){1000 * SECOND + 17 * MILLISECOND, 1800000000 * SECOND + 40 * MILLISECOND})
+
+struct cache {
+    struct store *store;
+    struct moment now;
+};
+
+/* A value_max of 0 stands for half the limit. */
+struct cache cache_open(struct store_config config);
+
+/* Checks the invariants first. */
+void cache_close(struct cache *cache);
+
+void cache_wait(struct cache *cache, int64_t nanoseconds);
+
+/* Gives it turns until it has no work left for now. */
+void cache_settle(struct cache *cache);
+
+/* Gives it turns for as long as it is busy. */
+struct outcome cache_run(struct cache *cache, struct operation operation);
+
+/* Appends a value's bytes, whether it is a blob or not. */
+void cache_read(struct cache *cache, struct value value, struct buffer *into);
+
+/* A run of keys with a common prefix, each with a value of `size` bytes. */
+struct key_set {
+    const char *prefix;
+    size_t count;
+    uint32_t size;
+    int64_t exptime;
+};
+
+/* Runs one kind of operation on every `stride`th key. Returns how many succeeded. */
+size_t cache_run_every(struct cache *cache, struct key_set keys, enum operation_kind kind,
+                       size_t stride);
+
+static inline size_t cache_fill(struct cache *cache, struct key_set keys) {
+    return cache_run_every(cache, keys, OPERATION_SET, 1);
+}
+
+static inline size_t cache_hits(struct cache *cache, struct key_set keys) {
+    return cache_run_every(cache, keys, OPERATION_GET, 1);
+}

@@ -1,0 +1,183 @@
+#include "support/invariants.h"
+
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "store/items.h"
+
+#define REQUIRE(condition) require(condition, #condition, __LINE__)
+
+static void require(bool holds, const char *condition, int line) {
+    if (holds)
+        return;
+    log_line("invariant broken at line %d: %s", line, condition);
+    abort();
+}
+
+/* What walking the log finds, to set against what the store believes. */
+struct census {
+    struct population population;
+    uint64_t indexed;
+    uint64_t pieces;
+    uint64_t items_with_blobs;
+    uint64_t sizes[STORE_SIZE_CLASSES];
+};
+
+static void check_item(const struct store *store, const struct segment *segment, uint64_t address,
+                       struct census *census) {
+    const struct item *item = segments_at(&store->segments, address);
+    REQUIRE(item->key_length > 0);
+    size_t matches = 0;
+    struct probe probe = index_probe(&store->index, items_hash(store, item_key(item)));
+    for (struct slot slot; probe_next(&probe, &slot);) {
+        const struct item *other = segments_at(&store->segments, slot_address(slot));
+        matches += slice_equals(item_key(other), item_key(item));
+        REQUIRE(other == item || !slice_equals(item_key(other), item_key(item)));
+    }
+    REQUIRE(matches == 1);
+    census->indexed++;
+    if (item->marks & HAS_BLOB) {
+        REQUIRE(blobs_get(&store->blobs, item_field(item, HAS_BLOB))->item == address);
+        census->items_with_blobs++;
+    }
+    REQUIRE(item_expiry(item) == NEVER || segment->by_due.key != NOT_DUE);
+    if (items_fate(store, item) != ITEM_WAS_FLUSHED) {
+        census->population.items++;
+        census->population.bytes += items_footprint(store, item);
+        census->sizes[items_size_class(items_footprint(store, item))]++;
+    }
+}
+
+static void check_segment(const struct store *store, const struct segment *segment,
+                          struct census *census) {
+    const struct segments *segments = &store->segments;
+    REQUIRE(segment->used <= segments->size);
+    REQUIRE(!segment->free || segment->used == 0);
+    REQUIRE(UINT64_MAX - segment->by_garbage.key == segment_garbage(segment));
+    uint64_t address = segment_start(segments, segment);
+    uint64_t end = address + segment->used;
+    uint64_t live = 0;
+    while (address < end) {
+        const void *record = segments_at(segments, address);
+        REQUIRE(record_size(record) > 0);
+        if (record_kind(record) == RECORD_ITEM)
+            check_item(store, segment, address, census);
+        census->pieces += record_kind(record) == RECORD_PIECE;
+        live += record_kind(record) == RECORD_GAP ? 0 : record_size(record);
+        address += record_size(record);
+    }
+    REQUIRE(address == end);
+    REQUIRE(live == segment->live);
+}
+
+static void check_heap(const struct heap *heap, uint32_t count) {
+    struct heap_node *const *nodes = (const void *)heap->nodes.data;
+    REQUIRE(heap->count == count);
+    for (uint32_t i = 0; i < count; i++) {
+        REQUIRE(nodes[i]->position == i);
+        REQUIRE(i == 0 || nodes[(i - 1) / 2]->key <= nodes[i]->key);
+    }
+}
+
+enum segment_role { ROLE_PROBATION, ROLE_MAIN, ROLE_FLUSHED, ROLE_FREE };
+
+/* Returns the list's length. */
+static uint32_t check_list(const struct segments *segments, const struct list *list,
+                           enum segment_role role) {
+    uint32_t length = 0;
+    for (struct list *link = list->next; link != list; link = link->next, length++) {
+        const struct segment *segment = CONTAINER_OF(link, struct segment, link);
+        REQUIRE(link->next->previous == link);
+        REQUIRE(segment->free == (role == ROLE_FREE));
+        REQUIRE(segment->free || (segment->flushes != segments->flushes) == (role == ROLE_FLUSHED));
+        REQUIRE(role >= ROLE_FLUSHED || segment->queue == role);
+    }
+    return length;
+}
+
+static void check_lists(const struct segments *segments) {
+    uint32_t probation = check_list(segments, &segments->queues[QUEUE_PROBATION], ROLE_PROBATION);
+    uint32_t main = check_list(segments, &segments->queues[QUEUE_MAIN], ROLE_MAIN);
+    uint32_t flushed = check_list(segments, &segments->flushed, ROLE_FLUSHED);
+    REQUIRE(probation == segments->queued[QUEUE_PROBATION] && main == segments->queued[QUEUE_MAIN]);
+    REQUIRE(check_list(segments, &segments->free, ROLE_FREE) == segments->free_count);
+    REQUIRE(probation + main + flushed + segments->free_count == segments->count);
+    for (size_t head = 0; head < HEAD_COUNT; head++) {
+        const struct segment *open = segments->heads[head];
+        REQUIRE(!open || (!open->free && open->queue == head % QUEUE_COUNT));
+        REQUIRE(!open || !segment_is_flushed(segments, open));
+    }
+}
+
+/* Returns how many pieces it has. */
+static uint64_t check_chain(const struct store *store, uint32_t number) {
+    const struct blob *blob = blobs_get(&store->blobs, number);
+    uint64_t previous = NO_ADDRESS;
+    uint64_t length = 0;
+    uint64_t pieces = 0;
+    for (uint64_t address = blob->first; address != NO_ADDRESS; pieces++) {
+        const struct piece *piece = segments_at(&store->segments, address);
+        REQUIRE(piece->tag == TAG_PIECE && piece->blob == number && piece->previous == previous);
+        REQUIRE(piece_length(piece) > 0);
+        length += piece_length(piece);
+        previous = address;
+        address = piece->next;
+    }
+    REQUIRE(previous == blob->last && length == blob->length);
+    return pieces;
+}
+
+static void check_blobs(const struct store *store, const struct census *census) {
+    const struct blobs *blobs = &store->blobs;
+    struct blobs found = {0};
+    uint64_t pieces = 0;
+    uint64_t owned = 0;
+    for (uint32_t number = 1; number <= blobs->highest; number++) {
+        const struct blob *blob = blobs_get(blobs, number);
+        if (blob->item == NO_ADDRESS && blob->holders == 0)
+            continue;
+        found.count++;
+        found.held_bytes += blob->holders > 0 ? blob->length : 0;
+        found.detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
+        owned += blob->item != NO_ADDRESS;
+        pieces += check_chain(store, number);
+    }
+    REQUIRE(found.count == blobs->count && found.held_bytes == blobs->held_bytes);
+    REQUIRE(found.detached_bytes == blobs->detached_bytes);
+    REQUIRE(pieces == census->pieces && owned == census->items_with_blobs);
+}
+
+static void check_index(const struct index *index, const struct census *census) {
+    uint64_t total = 0;
+    uint64_t displacement = 0;
+    for (uint32_t number = 0; number < index->shards; number++) {
+        struct shard shard = index_shard(index, number);
+        uint32_t count = 0;
+        for (uint32_t i = 0; i < shard.width * BUCKET_SLOTS; i++) {
+            uint32_t at = i / BUCKET_SLOTS;
+            uint32_t tag = shard.buckets[at].high[i % BUCKET_SLOTS] >> 8;
+            count += tag != 0;
+            displacement += tag ? (at + shard.width - shard_home(shard, tag)) % shard.width : 0;
+        }
+        REQUIRE(count == index->counts[number] && count < shard.width * BUCKET_SLOTS);
+        total += count;
+    }
+    REQUIRE(total == index->count && total == census->indexed);
+    REQUIRE(displacement == index->displacement);
+}
+
+void store_check_invariants(const struct store *store) {
+    const struct segments *segments = &store->segments;
+    struct census census = {0};
+    for (size_t number = 0; number < segments->count; number++)
+        check_segment(store, segments_get(segments, number), &census);
+    check_lists(segments);
+    check_heap(&segments->by_garbage, segments->count);
+    check_heap(&segments->by_due, segments->count);
+    check_blobs(store, &census);
+    check_index(&store->index, &census);
+    REQUIRE(census.population.items == store->population.items);
+    REQUIRE(census.population.bytes == store->population.bytes);
+    REQUIRE(memcmp(census.sizes, store->sizes, sizeof census.sizes) == 0);
+    REQUIRE(segments->arena.size == (size_t)segments->count * segments->size);
+}
