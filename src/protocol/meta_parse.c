@@ -76,8 +76,11 @@ static const char *take_token(struct request *request, char letter, struct slice
     }
 }
 
-/* Flags act in the order given, so those that come before a T or an N see the old expiry. */
+/* Flags act in the order given, so those that come before a T or an N see the old expiry. An N
+ * after a T changes nothing for them: they have seen the T's. */
 static void note_new_expiry(struct request *request, size_t echoes, char letter) {
+    if (letter == 'N' && request->operation.options & WITH_TOUCH)
+        return;
     for (size_t i = 0; i < echoes; i++)
         if (request->echoes[i] == 't')
             request->echoes[i] = ECHO_TTL_BEFORE;
@@ -174,6 +177,9 @@ static const char *set_store_mode(struct operation *operation, char mode) {
     operation->kind = (uint8_t)(OPERATION_SET + (found - modes));
     if (mode == 'A' || mode == 'P')
         ignore_zero_cas(operation);
+    /* No item ever had a cas of 0, so a write with that is wrong, not late. */
+    if (operation->options & WITH_COMPARE && operation->cas == 0)
+        operation->options &= (uint16_t)~WITH_INVALIDATE;
     /* T is the new item's time here, not a touch. */
     operation->options &= (uint16_t)~WITH_TOUCH;
     return NULL;

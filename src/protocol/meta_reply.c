@@ -111,6 +111,11 @@ static bool sends_value(const struct request *request, const struct outcome *out
              outcome->cas != 0);
 }
 
+/* Quiet hides a get's miss, and the success of anything else but this. */
+static bool is_new_counter(const struct request *request, const struct outcome *outcome) {
+    return outcome->created && !operation_has_value(&request->operation);
+}
+
 enum reply_progress meta_reply(struct buffer *out, const struct request *request,
                                const struct outcome *outcome) {
     bool get = request->operation.kind == OPERATION_GET;
@@ -122,8 +127,7 @@ enum reply_progress meta_reply(struct buffer *out, const struct request *request
         reply_debug(out, request, outcome);
         return REPLY_DONE;
     }
-    /* Quiet hides a get's miss, and the success of anything else. */
-    if (!get && request->style & STYLE_QUIET)
+    if (!get && request->style & STYLE_QUIET && !is_new_counter(request, outcome))
         return REPLY_DONE;
 
     bool with_value = sends_value(request, outcome);

@@ -91,6 +91,17 @@ static enum parse_result parse_retrieval(struct line *line, unsigned variant) {
 
 enum { STORAGE_WITH_CAS = 1 << 8 };
 
+/* libmemcached prints the exptime of a write as 32 unsigned bits, and Django gives it -1 to mean
+ * "at once". So the last day before those bits run out, in 2106, stands for negative times. */
+static inline bool parse_write_exptime(struct slice word, int64_t *exptime) {
+    enum { DAY = 24 * 60 * 60 };
+    if (!number_parse_signed(word, exptime))
+        return false;
+    if (*exptime > UINT32_MAX - DAY && *exptime <= UINT32_MAX)
+        *exptime = -1;
+    return true;
+}
+
 /* <key> <flags> <exptime> <bytes> [<cas>] [noreply] */
 static enum parse_result parse_storage(struct line *line, unsigned variant) {
     struct operation *operation = &line->request->operation;
@@ -104,7 +115,7 @@ static enum parse_result parse_storage(struct line *line, unsigned variant) {
     operation->key = words[0];
     operation->options = variant & STORAGE_WITH_CAS ? WITH_COMPARE : 0;
     if (words[0].length > KEY_MAX || !parse_client_flags(words[1], &operation->flags) ||
-        !number_parse_signed(words[2], &operation->exptime) ||
+        !parse_write_exptime(words[2], &operation->exptime) ||
         !parse_value_length(words[3], &operation->value.length) ||
         (variant & STORAGE_WITH_CAS && !number_parse(words[4], &operation->cas)))
         return request_answer(line->request, BAD_FORMAT);
