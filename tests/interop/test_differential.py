@@ -1,0 +1,54 @@
+"""The same random requests, sent to this server and to memcached, get the same replies.
+
+For a longer search: tests/interop/run.sh build -k differential --seeds 500
+"""
+
+from contextlib import closing
+
+import pytest
+from player import PROTOCOLS, Player
+
+ROUNDS = 400
+MIXES = [[name] for name in PROTOCOLS] + [list(PROTOCOLS)]
+
+COUNTERS = """cmd_get cmd_set cmd_touch cmd_flush get_hits get_misses touch_hits touch_misses
+    delete_hits delete_misses incr_hits incr_misses decr_hits decr_misses
+    cas_hits cas_misses cas_badval store_too_large""".split()
+
+# What memcached counts in one protocol unlike in the others: see docs/compatibility.md.
+COUNTED_OTHERWISE = {
+    "text": set(),
+    "meta": {"cmd_get", "cmd_touch", "get_misses", "touch_misses"},
+    "binary": {"delete_misses", "store_too_large"},
+}
+
+
+def compare_replies(server, memcached, seed, protocols, malformed):
+    ours, theirs = Player(server.port, seed), Player(memcached.port, seed)
+    with closing(ours), closing(theirs):
+        for number in range(ROUNDS):
+            requests, replies = ours.play_round(protocols, malformed)
+            _, expected = theirs.play_round(protocols, malformed)
+            assert replies == expected, f"round {number}: {requests[:1000]}"
+
+
+def counters(server, protocols) -> dict[str, int]:
+    stats = server.stats()
+    unlike = set().union(*(COUNTED_OTHERWISE[protocol] for protocol in protocols))
+    return {name: int(stats[name]) for name in COUNTERS if name not in unlike} | {
+        "lookups": int(stats["cmd_get"]) + int(stats["cmd_touch"]),
+        "misses": int(stats["get_misses"]) + int(stats["touch_misses"]),
+    }
+
+
+@pytest.mark.parametrize("protocols", MIXES, ids="+".join)
+def test_well_formed_requests_get_equal_replies_and_counts(server, memcached, seed, protocols):
+    compare_replies(server, memcached, seed, protocols, malformed=False)
+    counted = counters(server, protocols)
+    assert counted == counters(memcached, protocols)
+    assert counted["get_hits"] > 0 and counted["cas_badval"] > 0
+
+
+@pytest.mark.parametrize("protocols", MIXES, ids="+".join)
+def test_malformed_requests_among_them_get_equal_replies(server, memcached, seed, protocols):
+    compare_replies(server, memcached, seed, protocols, malformed=True)
