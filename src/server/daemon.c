@@ -96,19 +96,37 @@ void daemon_raise_limits(const struct settings *settings) {
         raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY);
 }
 
+/* Only a write lock counts, so a user who can merely read the file cannot keep a server down. */
+static bool is_held(const char *path) {
+    struct flock lock = {.l_type = F_RDLCK};
+    int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    bool held = fcntl(fd, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    close(fd);
+    return held;
+}
+
 /* This may run as root in a folder that the service's user owns, so it never writes through what it
  * finds there. */
-bool daemon_write_pid(const char *path) {
+int daemon_write_pid(const char *path) {
     struct stat status;
-    if (lstat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISLNK(status.st_mode)))
+    if (lstat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISLNK(status.st_mode))) {
+        if (is_held(path)) {
+            log_line("the pid file %s is in use by another instance", path);
+            return -1;
+        }
         unlink(path);
+    }
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-    bool written = fd >= 0 && dprintf(fd, "%ld\n", (long)getpid()) > 0;
-    if (!written)
-        log_line("cannot write the pid file %s: %s", path, strerror(errno));
+    if (fd >= 0 && dprintf(fd, "%ld\n", (long)getpid()) > 0) {
+        fcntl(fd, F_SETLK, &(struct flock){.l_type = F_WRLCK});
+        return fd;
+    }
+    log_line("cannot write the pid file %s: %s", path, strerror(errno));
     if (fd >= 0)
         close(fd);
-    return written;
+    return -1;
 }
 
 /* A number will do, as in a container that has no name for it. */

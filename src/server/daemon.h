@@ -19,6 +19,8 @@ void daemon_detach(int parent, bool keep_stderr);
 /* Descriptors, core files and locked memory. What cannot be raised gets a warning. */
 void daemon_raise_limits(const struct settings *settings);
 
-bool daemon_write_pid(const char *path);
+/* Returns a descriptor that keeps other instances off the file while it is open, or -1. */
+int daemon_write_pid(const char *path);
+
 bool daemon_drop_privileges(const struct settings *settings);
 void daemon_lock_memory(void);

@@ -17,7 +17,7 @@ struct program {
     struct credentials credentials;
     struct listeners listeners[2]; /* by enum service */
     int signals;
-    bool wrote_pid;
+    int pid_file;
     struct snapshot snapshot;
     struct server *server;
 };
@@ -49,8 +49,9 @@ static bool start_privileged(struct program *program) {
     if (!listen_on(program, SERVICE_CACHE, &settings->listen) ||
         !listen_on(program, SERVICE_METRICS, &settings->metrics))
         return false;
-    program->wrote_pid = settings->pid_path && daemon_write_pid(settings->pid_path);
-    return (program->wrote_pid || !settings->pid_path) && daemon_drop_privileges(settings);
+    if (settings->pid_path)
+        program->pid_file = daemon_write_pid(settings->pid_path);
+    return (program->pid_file >= 0 || !settings->pid_path) && daemon_drop_privileges(settings);
 }
 
 static bool connect_loop(struct program *program) {
@@ -123,8 +124,10 @@ static void clean_up(struct program *program) {
     server_destroy(program->server);
     if (program->snapshot.path)
         snapshot_release(&program->snapshot);
-    if (program->wrote_pid)
+    if (program->pid_file >= 0) {
         unlink(program->settings.pid_path);
+        close(program->pid_file);
+    }
     credentials_free(&program->credentials);
 }
 
@@ -140,7 +143,7 @@ static bool print_information(const struct settings *settings) {
 }
 
 int main(int count, char **words) {
-    struct program program = {0};
+    struct program program = {.pid_file = -1};
     daemon_fill_standard_streams();
     if (count < 1 || !settings_parse(&program.settings, (const char *const *)words + 1))
         return EXIT_USAGE;
