@@ -120,7 +120,9 @@ bool snapshot_write(FILE *stream, struct store *store, struct moment now,
  * After a failure, everything reads as zeros. */
 
 static struct slice take(struct transfer *transfer, char *space, size_t size) {
-    transfer->failed = transfer->failed || fread_unlocked(space, 1, size, transfer->stream) < size;
+    /* The parentheses avoid a macro of glibc's that -Wconversion objects to. */
+    if (!transfer->failed)
+        transfer->failed = (fread_unlocked)(space, 1, size, transfer->stream) < size;
     if (transfer->failed)
         memset(space, 0, size);
     struct slice bytes = {space, size};
@@ -174,7 +176,7 @@ static void take_value(struct transfer *transfer, struct store_entry *entry) {
 }
 
 /* False after the last. */
-static bool take_item(struct transfer *transfer, int64_t away_ms) {
+static bool take_item(struct transfer *transfer, int64_t away_ms, uint64_t *last_cas) {
     size_t key_length = take_number(transfer, 1);
     transfer->failed |= key_length > KEY_MAX;
     if (key_length == 0 || transfer->failed)
@@ -192,6 +194,9 @@ static bool take_item(struct transfer *transfer, int64_t away_ms) {
     entry.value.length = (uint32_t)next_field(&fields, 4);
     entry.expires_ms = shift_time(transfer, next_field(&fields, 8), away_ms);
     entry.cas = next_field(&fields, 8);
+    /* It was saved under -C. A client could not guard a change with 0, which means "any". */
+    if (entry.cas == 0)
+        entry.cas = ++*last_cas;
     entry.key = fields;
     take_value(transfer, &entry);
     count_item(transfer, &entry, "loading");
@@ -230,7 +235,7 @@ enum snapshot_verdict snapshot_read(FILE *stream, struct store *store, struct mo
     legacy.flush_at_ms = shift_time(&transfer, take_number(&transfer, 8), away_ms);
 
     store_import_begin(store);
-    while (take_item(&transfer, away_ms))
+    while (take_item(&transfer, away_ms, &legacy.last_cas))
         continue;
     bool counted = take_number(&transfer, 8) == totals->items;
     uint32_t checksum = crc32c_value(&transfer.crc);
