@@ -11,7 +11,7 @@
 
 #include "support/test.h"
 
-struct process process_start(const char *const *words, struct slice input) {
+static struct process spawn(const char *const *words, struct slice input, void (*prepare)(void)) {
     int input_fd = memfd_create("stdin", MFD_CLOEXEC);
     assert_int_equal(pwrite(input_fd, input.data, input.length, 0), input.length);
     int output[2];
@@ -25,6 +25,8 @@ struct process process_start(const char *const *words, struct slice input) {
         dup2(input_fd, STDIN_FILENO);
         dup2(output[1], STDOUT_FILENO);
         dup2(errors[1], STDERR_FILENO);
+        if (prepare)
+            prepare();
         execvp(words[0], (char *const *)words);
         _exit(127);
     }
@@ -32,6 +34,14 @@ struct process process_start(const char *const *words, struct slice input) {
     close(output[1]);
     close(errors[1]);
     return (struct process){.pid = pid, .output_fd = output[0], .errors_fd = errors[0]};
+}
+
+struct process process_start(const char *const *words, struct slice input) {
+    return spawn(words, input, NULL);
+}
+
+struct process process_start_prepared(const char *const *words, void (*prepare)(void)) {
+    return spawn(words, SLICE(""), prepare);
 }
 
 bool read_more(int fd, struct buffer *into) {
@@ -71,28 +81,88 @@ void process_free(struct process *process) {
     buffer_free(&process->errors);
 }
 
-struct process server_start(const char *const *options) {
-    static const char announcement[] = "listening on 127.0.0.1:";
+uint64_t process_figure(const struct process *process, const char *name, const char *label) {
+    char path[64];
+    buffer_printf(&BUFFER_OVER(path), "/proc/%d/%s", process->pid, name);
+    struct buffer text = whole_file_read(path);
+    uint64_t figure = number_after_label(buffer_slice(&text), label);
+    buffer_free(&text);
+    return figure;
+}
+
+void process_await_port(struct process *process, const char *label) {
+    process_await_log(process, label);
+    uint64_t port = number_after_label(buffer_slice(&process->errors), label);
+    buffer_printf(&BUFFER_OVER(process->port), "%u", (uint16_t)port);
+}
+
+/* Either list may be NULL. */
+static struct process spawn_server(const char *const *first, const char *const *second,
+                                   void (*prepare)(void)) {
     const char *program = SERVER_PROGRAM;
-    const char *words[32] = {program, "127.0.0.1", "0"};
-    for (size_t count = 3; options && *options; count++) {
-        assert_true(count + 1 < COUNT_OF(words));
-        words[count] = *options++;
+    const char *words[32] = {program};
+    const char *const *lists[] = {first, second};
+    size_t count = 1;
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (const char *const *word = lists[i]; word && *word; word++) {
+            assert_true(count + 1 < COUNT_OF(words));
+            words[count++] = *word;
+        }
     }
-    struct process server = process_start(words, SLICE(""));
-    process_await_log(&server, announcement);
-    struct slice log = buffer_slice(&server.errors);
-    const char *found = memmem(log.data, log.length, announcement, strlen(announcement));
-    const char *port = found + strlen(announcement);
-    memcpy(server.port, port, min_u64(strspn(port, "0123456789"), sizeof server.port - 1));
+    return process_start_prepared(words, prepare);
+}
+
+struct process server_start_prepared(const char *const *options, void (*prepare)(void)) {
+    struct process server = spawn_server(WORDS("127.0.0.1", "0"), options, prepare);
+    process_await_port(&server, "listening on 127.0.0.1:");
     return server;
+}
+
+struct process server_start(const char *const *options) {
+    return server_start_prepared(options, NULL);
+}
+
+struct process server_launch(const char *const *arguments) {
+    struct process server = spawn_server(arguments, NULL, NULL);
+    process_await_log(&server, "listening on ");
+    return server;
+}
+
+void server_refuses(const char *const *options, const char *cause) {
+    struct process server = spawn_server(WORDS("-p", "0"), options, NULL);
+    assert_in_range(process_wait(&server), 1, 125);
+    struct slice log = buffer_slice(&server.errors);
+    assert_contains(slice_take_until(&log, '\n'), cause);
+    assert_text(log, "");
+    process_free(&server);
+}
+
+static void await_success(struct process *server) {
+    int status = process_wait(server);
+    if (status != 0)
+        (void)fwrite(server->errors.data, 1, server->errors.length, stderr);
+    assert_int_equal(status, 0);
+}
+
+void server_await_exit(struct process *server) {
+    await_success(server);
+    process_free(server);
 }
 
 void server_stop(struct process *server) {
     kill(server->pid, SIGTERM);
-    int status = process_wait(server);
-    if (status != 0)
-        (void)fwrite(server->errors.data, 1, server->errors.length, stderr);
+    server_await_exit(server);
+}
+
+struct buffer server_stop_for_log(struct process *server) {
+    kill(server->pid, SIGTERM);
+    await_success(server);
+    buffer_free(&server->output);
+    return server->errors;
+}
+
+void server_crash(struct process *server) {
+    kill(server->pid, SIGKILL);
+    assert_int_equal(process_wait(server), 128 + SIGKILL);
     process_free(server);
-    assert_int_equal(status, 0);
 }

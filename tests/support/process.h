@@ -27,6 +27,9 @@ struct process {
 /* Starts words[0] with `input` as all of its stdin. */
 struct process process_start(const char *const *words, struct slice input);
 
+/* The same, with no input. `prepare` may be NULL; it runs in the child, just before the program. */
+struct process process_start_prepared(const char *const *words, void (*prepare)(void));
+
 /* Reads stderr until it contains `text`. */
 void process_await_log(struct process *process, const char *text);
 
@@ -34,11 +37,34 @@ void process_await_log(struct process *process, const char *text);
 int process_wait(struct process *process);
 void process_free(struct process *process);
 
+/* The number after `label` in the file /proc/PID/`name`. */
+uint64_t process_figure(const struct process *process, const char *name, const char *label);
+
+/* Waits for `label` in the log, and sets the port to the digits that follow it. */
+void process_await_port(struct process *process, const char *label);
+
 /* Starts the server on a free port of 127.0.0.1. `options` may be NULL. */
 struct process server_start(const char *const *options);
 
+struct process server_start_prepared(const char *const *options, void (*prepare)(void));
+
+/* Starts it with no other arguments than these, and waits until it says where it listens. */
+struct process server_launch(const char *const *arguments);
+
+/* Asserts that it will not start with these options, and says `cause` in one line. */
+void server_refuses(const char *const *options, const char *cause);
+
 /* Stops it with SIGTERM, asserts status 0 (so no sanitizer report) and frees it. */
 void server_stop(struct process *server);
+
+/* The same, but returns all that it has logged, for the caller to free. */
+struct buffer server_stop_for_log(struct process *server);
+
+/* The same for a server that is already stopping. */
+void server_await_exit(struct process *server);
+
+/* Ends it with SIGKILL and frees it. */
+void server_crash(struct process *server);
 
 /* Waits for more from `fd` and appends it. False at the end of the stream or on a reset. */
 bool read_more(int fd, struct buffer *into);

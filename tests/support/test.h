@@ -1,4 +1,4 @@
-/* cmocka, with the headers that it needs first and two conveniences. */
+/* cmocka, with the headers that it needs first and a few conveniences. */
 #pragma once
 
 #include <setjmp.h>
@@ -8,13 +8,52 @@
 
 #include <cmocka.h>
 
-#include "base/slice.h"
+#include "base/buffer.h"
 
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
 #define assert_slice(actual, expected) check_slice(actual, expected, __FILE__, __LINE__)
 #define assert_text(actual, expected) assert_slice(actual, slice_of(expected))
 #define assert_contains(actual, part) check_contains(actual, part, __FILE__, __LINE__)
+#define assert_omits(actual, part) check_omits(actual, part, __FILE__, __LINE__)
 
 void check_slice(struct slice actual, struct slice expected, const char *file, int line);
 void check_contains(struct slice actual, const char *part, const char *file, int line);
+void check_omits(struct slice actual, const char *part, const char *file, int line);
+
+/* The number that follows the first `label`, and any white space, in the text. */
+uint64_t number_after_label(struct slice text, const char *label);
+
+/* These append, and make the room that they need. */
+void grow_by(struct buffer *buffer, struct slice bytes, size_t times);
+PRINTF_LIKE(2) void grow_printf(struct buffer *buffer, const char *format, ...);
+
+/* ---- Files ---- */
+
+struct buffer whole_file_read(const char *path);
+void whole_file_write(const char *path, struct slice contents);
+void assert_file_holds(const char *path, struct slice contents);
+
+/* Lists a test that gets a folder of its own, which is removed afterwards. */
+#define scratch_unit_test(name) \
+    cmocka_unit_test_setup_teardown(name, scratch_setup, scratch_teardown)
+
+int scratch_setup(void **state);
+int scratch_teardown(void **state);
+
+struct scratch_path {
+    char text[100];
+};
+
+/* A path in that folder, in which any user may write. */
+struct scratch_path scratch_path(void **state, const char *name);
+
+/* ---- What this process logs ---- */
+
+struct log_capture {
+    int saved_fd;
+    char text[4 * KIB];
+};
+
+void log_capture_begin(struct log_capture *capture);
+struct slice log_capture_end(struct log_capture *capture);

@@ -1,0 +1,138 @@
+/* What the server writes to stderr, and that it never depends on anyone reading it. */
+#include <fcntl.h>
+#include <sys/inotify.h>
+#include <unistd.h>
+
+#include "support/link.h"
+#include "support/transcript_packet.h"
+
+#define USERS "tests/end_to_end/fixtures/users.txt"
+
+/* Sends the requests, and reads the replies to their end. */
+static void converse(const struct process *server, struct slice requests) {
+    struct link link = link_open(server);
+    link_send(&link, requests);
+    link_take_rest(&link);
+    link_await_hangup(&link);
+}
+
+static struct buffer log_of(const char *option, struct slice requests) {
+    struct process server = server_start(WORDS(option));
+    converse(&server, requests);
+    return server_stop_for_log(&server);
+}
+
+TEST(requests_and_errors_are_not_logged_by_default) {
+    struct buffer log = log_of(NULL, SLICE("get my-key\r\nbogus\r\nquit\r\n"));
+    assert_omits(buffer_slice(&log), "my-key");
+    assert_omits(buffer_slice(&log), "ERROR");
+    buffer_free(&log);
+}
+
+TEST(one_v_logs_only_errors) {
+    struct buffer log = log_of("-v", SLICE("get my-key\r\ntouch k soon\r\nquit\r\n"));
+    assert_omits(buffer_slice(&log), "my-key");
+    assert_contains(buffer_slice(&log), "CLIENT_ERROR invalid exptime argument\n");
+    buffer_free(&log);
+}
+
+TEST(the_verbosity_command_turns_tracing_on_and_off) {
+    struct process server = server_start(NULL);
+    converse(&server, SLICE("verbosity 2\r\nquit\r\n"));
+    converse(&server, SLICE("get seen\r\nverbosity 0\r\nget hidden\r\nquit\r\n"));
+    struct buffer log = server_stop_for_log(&server);
+    assert_contains(buffer_slice(&log), " get seen\n");
+    assert_omits(buffer_slice(&log), "hidden");
+    buffer_free(&log);
+}
+
+TEST(keys_are_escaped_and_values_left_out) {
+    struct buffer log = log_of("-vv", SLICE("set \x1b[2J 0 0 7\r\nprivate\r\nget \x1b[2J\r\n"
+                                            "mg YQpi b\r\nquit\r\n"));
+    assert_contains(buffer_slice(&log), " set \\x1B[2J\n");
+    assert_contains(buffer_slice(&log), " get a\\x0Ab\n");
+    assert_omits(buffer_slice(&log), "\x1b");
+    assert_omits(buffer_slice(&log), "private");
+    buffer_free(&log);
+}
+
+TEST(passwords_are_never_logged) {
+    struct process server = server_start(WORDS("-vv", "-Y", USERS));
+    converse(&server, SLICE("alice wonderland\r\n"
+                            "set login 0 0 17\r\nalice wonderlands\r\n"
+                            "set login 0 0 16\r\nalice wonderland\r\n"
+                            "set login 0 0 16\r\nalice wonderland\r\n"
+                            "set login 0 0\r\nalice wonderland\r\nquit\r\n"));
+    struct buffer packets = {0};
+    packet_from_words(&packets, SLICE("sasl_auth key=PLAIN value=\0alice\0wonderland"));
+    packet_from_words(&packets, SLICE("sasl_auth key=PLAIN value=\0alice\0wonderlands"));
+    converse(&server, buffer_slice(&packets));
+    struct buffer log = server_stop_for_log(&server);
+    assert_contains(buffer_slice(&log), "authentication failed");
+    assert_omits(buffer_slice(&log), "wonder");
+    buffer_free(&packets);
+    buffer_free(&log);
+}
+
+TEST(a_full_stderr_loses_lines_and_holds_nobody_up) {
+    struct process server = server_start(WORDS("-vv"));
+    assert_true(fcntl(server.errors_fd, F_SETPIPE_SZ, 4 * KIB) > 0);
+    struct buffer requests = {0};
+    grow_by(&requests, SLICE("mg a-key-that-is-not-there q\r\n"), 5000);
+    grow_by(&requests, SLICE("mg last q\r\nquit\r\n"), 1);
+    converse(&server, buffer_slice(&requests));
+    assert_serves("127.0.0.1", server.port);
+    struct buffer log = server_stop_for_log(&server);
+    assert_omits(buffer_slice(&log), "last");
+    buffer_free(&requests);
+    buffer_free(&log);
+}
+
+TEST(a_stderr_whose_reader_has_gone_does_no_harm) {
+    struct process server = server_start(WORDS("-vv"));
+    dup2(server.output_fd, server.errors_fd);
+    assert_serves("127.0.0.1", server.port);
+    server_stop(&server);
+}
+
+static void close_standard_streams(void) {
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        close(fd);
+}
+
+/* With no log to read, the sign that the server listens is the lock file, which it makes next. */
+TEST(sockets_do_not_take_the_place_of_closed_streams) {
+    struct scratch_path socket = scratch_path(state, "socket");
+    struct scratch_path cache = scratch_path(state, "cache");
+    int watcher = inotify_init1(IN_CLOEXEC);
+    assert_true(inotify_add_watch(watcher, *state, IN_OPEN) >= 0);
+    const char *program = SERVER_PROGRAM;
+    struct process server = process_start_prepared(
+        WORDS(program, "-vv", "-s", socket.text, "-e", cache.text), close_standard_streams);
+    struct buffer events = {0};
+    assert_true(read_more(watcher, &events));
+    assert_serves(socket.text, "");
+
+    char path[64];
+    char target[64] = "";
+    buffer_printf(&BUFFER_OVER(path), "/proc/%d/fd/2", server.pid);
+    assert_true(readlink(path, target, sizeof target - 1) > 0);
+    assert_string_equal(target, "/dev/null");
+    server_stop(&server);
+    close(watcher);
+    buffer_free(&events);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(requests_and_errors_are_not_logged_by_default),
+        cmocka_unit_test(one_v_logs_only_errors),
+        cmocka_unit_test(the_verbosity_command_turns_tracing_on_and_off),
+        cmocka_unit_test(keys_are_escaped_and_values_left_out),
+        cmocka_unit_test(passwords_are_never_logged),
+        cmocka_unit_test(a_full_stderr_loses_lines_and_holds_nobody_up),
+        cmocka_unit_test(a_stderr_whose_reader_has_gone_does_no_harm),
+        scratch_unit_test(sockets_do_not_take_the_place_of_closed_streams),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
