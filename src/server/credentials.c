@@ -1,5 +1,6 @@
 #include "credentials.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <stdio.h>
 
@@ -27,6 +28,13 @@ static bool is_blank(struct slice line) {
     while (line.length > 0 && (line.data[0] == ' ' || line.data[0] == '\t'))
         line = slice_after(line, 1);
     return line.length == 0;
+}
+
+/* memcached would take it as part of the password, so it is kept, but it is most likely a slip. */
+static bool has_padded_password(struct slice line) {
+    slice_take_until(&line, ':');
+    return line.length > 0 &&
+           (isblank((unsigned char)line.data[0]) || isblank((unsigned char)slice_end(line)[-1]));
 }
 
 /* Returns what is wrong with the line, or NULL. */
@@ -60,6 +68,10 @@ bool credentials_parse(struct credentials *credentials, struct slice text, const
         const char *fault = is_blank(line) ? NULL : add_line(credentials, line);
         if (fault)
             return log_failure("auth file %s: line %zu %s", path, number, fault);
+        if (has_padded_password(line))
+            log_line("warning: auth file %s: line %zu has white space around the password, "
+                     "which counts as part of it",
+                     path, number);
     }
     return credentials->logins.length > 0 || log_failure("auth file %s has no users", path);
 }

@@ -35,12 +35,23 @@ TEST(only_an_exact_pair_is_accepted) {
 }
 
 TEST(the_file_may_be_saved_as_editors_save_it) {
-    static const char *const files[] = {"ann:one", "ann:one\r\n",
-                                        "\xEF\xBB\xBF"
-                                        "ann:one\n",
+    static const char *const files[] = {"ann:one", "ann:one\r\n", "\uFEFFann:one\n",
                                         "\n \t\r\nbob:two\r\n\r\nann:one\n\n"};
     for (size_t i = 0; i < COUNT_OF(files); i++)
         assert_true(accepts(slice_of(files[i]), SLICE("ann"), SLICE("one")));
+}
+
+TEST(white_space_around_a_password_is_kept_and_pointed_out) {
+    struct log_capture capture;
+    log_capture_begin(&capture);
+    bool accepted =
+        accepts(SLICE("a:b c\nann:secret \r\nbob:\tsecret"), SLICE("ann"), SLICE("secret "));
+    struct slice log = log_capture_end(&capture);
+    assert_true(accepted);
+    assert_omits(log, "line 1");
+    assert_contains(log, "line 2 has white space around the password");
+    assert_contains(log, "line 3 has white space around the password");
+    assert_omits(log, "secret");
 }
 
 TEST(a_bad_line_is_named_by_its_number_alone) {
@@ -70,6 +81,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_an_exact_pair_is_accepted),
         cmocka_unit_test(the_file_may_be_saved_as_editors_save_it),
+        cmocka_unit_test(white_space_around_a_password_is_kept_and_pointed_out),
         cmocka_unit_test(a_bad_line_is_named_by_its_number_alone),
         cmocka_unit_test(lines_and_users_have_limits),
     };
