@@ -1,5 +1,6 @@
 #include "support/link.h"
 
+#include <errno.h>
 #include <linux/sockios.h>
 #include <poll.h>
 #include <sys/epoll.h>
@@ -35,9 +36,13 @@ void link_close(struct link *link) {
 
 void link_send(struct link *link, struct slice bytes) {
     while (bytes.length > 0) {
-        assert_int_equal(poll(&(struct pollfd){link->fd, POLLOUT, 0}, 1, PATIENCE_MS), 1);
         ssize_t sent = send(link->fd, bytes.data, bytes.length, MSG_NOSIGNAL | MSG_DONTWAIT);
-        bytes = slice_after(bytes, sent < 0 ? bytes.length : (size_t)sent);
+        if (sent >= 0)
+            bytes = slice_after(bytes, (size_t)sent);
+        else if (errno == EAGAIN)
+            assert_int_equal(poll(&(struct pollfd){link->fd, POLLOUT, 0}, 1, PATIENCE_MS), 1);
+        else
+            return;
     }
 }
 

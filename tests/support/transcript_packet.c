@@ -94,7 +94,7 @@ static void describe_bytes(struct buffer *out, const char *name, struct slice by
 }
 
 void packet_take_as_words(struct buffer *out, struct link *link) {
-    char header[HEADER_SIZE];
+    char header[HEADER_SIZE] = "";
     put_slice(header, link_take(link, sizeof header));
     const char *opcode = OPCODES[(uint8_t)header[1]];
     const char *status = STATUSES[(uint8_t)header[7]];
