@@ -23,8 +23,8 @@ def fill(build: Path, server: Server, count: int, size: int, more: str = "") -> 
 def longest_turn(server: Server, during: str) -> tuple[str, str]:
     stats = server.stats()
     list(server.ask("stats reset"))
-    figure = f"{stats['longest_turn_without_faults_us']} µs ({stats['longest_turn_us']} with faults)"
-    return f"Longest turn while {during}", figure
+    without_faults, overall = stats["longest_turn_without_faults_us"], stats["longest_turn_us"]
+    return f"Longest turn while {during}", f"{without_faults} µs ({overall} with faults)"
 
 
 def await_removal(server: Server) -> None:
@@ -52,7 +52,8 @@ def stalls(build: Path) -> Rows:
         yield longest_turn(server, "evicting")
         before = server.cpu_seconds()
         time.sleep(5)
-        yield "CPU time while idle and full for 5 s", f"{(server.cpu_seconds() - before) * 1e6:.0f} µs"
+        spent = server.cpu_seconds() - before
+        yield "CPU time while idle and full for 5 s", f"{spent * MILLION:.0f} µs"
         lines = sum(part.count(b"\n") for part in server.ask("lru_crawler metadump all"))
         yield longest_turn(server, f"dumping {lines - 1:,} keys")
         list(server.ask("delete_prefix new:"))
@@ -100,8 +101,9 @@ def warm_restart(build: Path) -> Rows:
         with our_server(build, 1024, options=["-e", str(file)]) as server:
             fill(build, server, 3 * MILLION, 273)
             began = time.monotonic()
+        seconds = time.monotonic() - began
         megabytes = file.stat().st_size / MILLION
-        yield "Saving 273-byte values to tmpfs", f"{megabytes / (time.monotonic() - began):.0f} MB/s"
+        yield "Saving 273-byte values to tmpfs", f"{megabytes / seconds:.0f} MB/s"
         began = time.monotonic()
         with our_server(build, 1024, options=["-e", str(file)]):
             yield "Loading them", f"{megabytes / (time.monotonic() - began):.0f} MB/s"

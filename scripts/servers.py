@@ -42,6 +42,10 @@ class Server:
         pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
         return pages * os.sysconf("SC_PAGE_SIZE") / MIB
 
+    def peak_resident_mib(self) -> float:
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
 
@@ -67,7 +71,7 @@ def _pin_to(core: int) -> Callable[[], None]:
 
 
 @contextmanager
-def _serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> Iterator[Server]:
+def serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> Iterator[Server]:
     """Runs the command until the block ends. `find_port` is given its log until it is ready."""
     name = Path(command[0]).name
     with tempfile.NamedTemporaryFile() as log_file:
@@ -102,7 +106,7 @@ def our_server(
 
     program = str(build.absolute() / OURS)
     command = [program, "-m", str(memory_mib), "-c", str(connections), *options, HOST, "0"]
-    return _serve(command, announced_port)
+    return serve(command, announced_port)
 
 
 def memcached_program() -> str:
@@ -123,7 +127,7 @@ def memcached(memory_mib: int, connections: int = 1024) -> AbstractContextManage
 
     command = [memcached_program(), "-t", "1", "-m", str(memory_mib), "-c", str(connections)]
     command += ["-l", HOST, "-p", str(port)] + (["-u", "nobody"] if os.geteuid() == 0 else [])
-    return _serve(command, port_once_open)
+    return serve(command, port_once_open)
 
 
 def run_bench(build: Path, server: Server, options: str) -> dict[str, float]:

@@ -33,6 +33,7 @@ enum operation_option {
     WITH_INVALIDATE = 1 << 9,    /* delete, or set with an older cas: mark the item stale */
     WITH_EMPTYING = 1 << 10,     /* delete: leave an item with no value */
     WITH_BINARY_KEY = 1 << 11,   /* the key came in base64, and is to be shown that way */
+    WITH_NO_WAITING = 1 << 12,   /* fail for lack of memory rather than be blocked */
 };
 
 /* Bytes in one run, or a blob: a large value that lies in pieces inside the store. A value with a

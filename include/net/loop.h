@@ -112,8 +112,8 @@ void loop_unreserve(struct loop *loop, struct connection *connection);
 uint64_t loop_memory_wanted(const struct loop *loop);
 void loop_grant_memory(struct loop *loop, uint64_t bytes);
 
-/* Tells the loop how much memory is kept alive by uploads and attachments alone. */
-void loop_note_detached(struct loop *loop, uint64_t bytes);
+/* Tells the loop how much memory uploads and attachments are keeping from other use. */
+void loop_note_pinned(struct loop *loop, uint64_t bytes);
 
 void loop_set_memory_limit(struct loop *loop, uint64_t limit);
 

@@ -58,7 +58,7 @@ struct store_reader {
     /* Where the position was last found, which holds while the blob's revision does. */
     uint32_t piece_position;
     uint64_t piece;
-    uint64_t revision;
+    uint32_t revision;
 };
 
 void store_reader_open(struct store *store, struct store_reader *reader, struct value value);
@@ -158,8 +158,9 @@ struct store_stats {
 struct store_stats store_stats(const struct store *store);
 void store_reset_counters(struct store *store);
 
-/* Bytes in blobs that are held but belong to no item: uploads, and values replaced while sent. */
-uint64_t store_detached_bytes(const struct store *store);
+/* Bytes that only their holders keep from being reused: uploads, values replaced while being sent
+ * and, for as long as other items are being evicted, all values being sent. */
+uint64_t store_pinned_bytes(const struct store *store);
 
 /* A histogram of footprints: steps of 32 bytes up to 32 KiB, then powers of two. */
 enum { STORE_SIZE_CLASSES = 1041 };

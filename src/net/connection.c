@@ -115,13 +115,13 @@ static ssize_t receive(struct loop *loop, struct connection *connection, char *t
     return count;
 }
 
-/* A short read has emptied the socket, so no second one is needed to see EAGAIN. The exception is
- * an end of input whose edge has already been reported. */
+/* A short read has emptied the socket, so no second one is needed to see EAGAIN. The exceptions are
+ * an end of input and urgent data, whose edges have already been reported. */
 static ssize_t receive_all(struct loop *loop, struct connection *connection, char *to,
                            size_t capacity) {
     ssize_t count = receive(loop, connection, to, capacity, 0);
     if (count > 0 && (size_t)count < capacity)
-        connection->readable = connection->hung_up;
+        connection->readable = connection->hung_up || connection->urgent;
     return count;
 }
 
@@ -151,13 +151,15 @@ static bool look(struct loop *loop, struct connection *connection, struct view *
     return true;
 }
 
-/* A request that is left half read can pin a whole packet in the kernel, and so keep the window
- * shut against its own other half. It has to come out as soon as there are pages for it. */
+/* An incomplete request can use up the socket's room in the kernel, and so keep out its own other
+ * half: if it shares a packet with requests that are gone, or if it comes in many tiny packets.
+ * At the first sign of either, it has to come out as soon as there are pages for it. */
 static bool settle_peeked(struct loop *loop, struct connection *connection, const struct view *view,
                           size_t used) {
     size_t left = view->fresh - used;
     bool incomplete = left > 0 && connection->wish == WISH_INPUT && !view->partial;
-    connection->wants_pages = incomplete && (used > 0 || connection->wants_pages);
+    connection->wants_pages = incomplete && (used > 0 || connection->left_incomplete);
+    connection->left_incomplete = incomplete;
     size_t taken = used;
     if (connection->wants_pages && pressure_allows(loop, left)) {
         connection->wants_pages = false;
@@ -180,7 +182,7 @@ static bool settle(struct loop *loop, struct connection *connection, const struc
         page_queue_drop(pool, &connection->input, from_held);
     if (view->peeked)
         return settle_peeked(loop, connection, view, used);
-    connection->wants_pages = false;
+    connection->wants_pages = connection->left_incomplete = false;
     struct slice left = {view->data + view->held + used, view->fresh - used};
     return left.length == 0 || connection->wish == WISH_CLOSE ||
            page_queue_push(pool, &connection->input, left);
@@ -194,8 +196,7 @@ static bool read_ahead(struct loop *loop, struct connection *connection) {
     if (!connection->mid_line || !connection->readable)
         return true;
     if (!pressure_allows_reading_ahead(loop, connection)) {
-        if (pressure_can_grow_line(loop, connection))
-            loop_rest(loop, connection, REST_FOR_PAGES);
+        loop_rest(loop, connection, REST_FOR_PAGES);
         return true;
     }
     ssize_t count = receive_all(loop, connection, loop->output, sizeof loop->output);
@@ -216,6 +217,7 @@ static bool await_output(struct loop *loop, struct connection *connection, enum 
         loop_make_ready(loop, connection);
     if (transfer != TRANSFER_BLOCKED)
         return transfer != TRANSFER_FAILED;
+    connection->blocked = true;
     return loop_watch_output(loop, connection) && read_ahead(loop, connection);
 }
 
@@ -270,12 +272,9 @@ static bool exchange_once(struct loop *loop, struct connection *connection,
                                      : await_output(loop, connection, transfer);
 }
 
-static bool is_writing(const struct connection *connection) {
-    return connection->output.length > 0 || connection->attached;
-}
-
 static bool serve_alone(struct loop *loop, struct connection *connection) {
-    if (is_writing(connection)) {
+    connection->blocked = false;
+    if (connection_is_writing(connection)) {
         enum transfer transfer = send_held(loop, connection);
         return await_output(loop, connection, transfer == TRANSFER_DONE ? TRANSFER_MORE : transfer);
     }
@@ -293,6 +292,9 @@ static bool serve_alone(struct loop *loop, struct connection *connection) {
 static void end_round(struct loop *loop, struct connection *connection, bool stays_open) {
     loop->now = clock_read_steady(loop->config.clock);
     if (!stays_open) {
+        /* Closing over unread input sends a reset, which destroys replies still on their way. */
+        if (connection->readable)
+            receive(loop, connection, loop->output, sizeof loop->output, 0);
         loop_close(loop, connection);
         return;
     }
@@ -320,7 +322,7 @@ struct group {
 
 static bool can_join_group(const struct connection *connection) {
     return connection->wish == WISH_INPUT && connection->trusted && connection->input.length == 0 &&
-           !is_writing(connection);
+           !connection->blocked && !connection_is_writing(connection);
 }
 
 static void read_group(struct loop *loop, struct list *due, struct group *group) {

@@ -15,7 +15,9 @@ enum {
     EVENTS_MAX = 256,
     ACCEPTS_PER_TURN = 16,
     WAKINGS_PER_INTERVAL = 64,
-    INPUT_EVENTS = EPOLLIN | EPOLLRDHUP,
+    SLOTS_KEPT = 64,
+    SLOTS_TRIMMED_PER_TURN = 1024,
+    INPUT_EVENTS = EPOLLIN | EPOLLRDHUP | EPOLLPRI,
 };
 
 static struct connection *slot_at(const struct loop *loop, size_t number) {
@@ -132,6 +134,16 @@ static void free_slot(struct loop *loop, struct connection *connection) {
     list_move_first(&loop->free, &connection->turn);
 }
 
+static void trim_slots(struct loop *loop) {
+    for (size_t i = 0; i < SLOTS_TRIMMED_PER_TURN && loop->slots_used > SLOTS_KEPT &&
+                       slot_at(loop, loop->slots_used - 1)->fd < 0;
+         i++)
+        list_remove(&slot_at(loop, --loop->slots_used)->turn);
+    size_t needed = loop->slots_used * loop->slot_size;
+    if (loop->slots.size > needed + 64 * KIB)
+        region_resize(&loop->slots, needed);
+}
+
 static struct connection *open_connection(struct loop *loop, int fd, int service) {
     struct connection *connection = take_slot(loop);
     if (!connection)
@@ -201,9 +213,7 @@ static int64_t close_idle(struct loop *loop) {
     int64_t deadline = idlest->last_active + loop->config.idle_timeout;
     if (loop->now < deadline)
         return deadline;
-    if (list_is_linked(&idlest->turn) || list_is_linked(&idlest->reservation_queue) ||
-        idlest->attached || idlest->output.length > 0) {
-        /* It is waiting for the server, or is still being answered. */
+    if (connection_awaits_server(idlest) || idlest->blocked) {
         idlest->last_active = loop->now;
         list_move_last(&loop->activity, &idlest->activity);
     } else {
@@ -277,6 +287,10 @@ static void note_events(struct loop *loop, struct connection *connection, uint32
         connection->readable = !connection->ended;
     if (events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR))
         connection->hung_up = true;
+    if (events & EPOLLPRI)
+        connection->urgent = true;
+    if (events & EPOLLOUT)
+        connection->blocked = false;
     /* One that waits for memory would not read or write, and so not notice a reset. */
     if (events & EPOLLERR &&
         (connection->wish == WISH_RESERVATION || connection->wish == WISH_MEMORY))
@@ -321,6 +335,7 @@ void loop_serve(struct loop *loop, int64_t began) {
         if (loop->listeners[i].ready)
             accept_some(loop, &loop->listeners[i]);
     wake_resting(loop);
+    trim_slots(loop);
 
     /* Nobody is served twice in a turn, and those that time runs out on go first in the next. */
     struct list due;
@@ -344,7 +359,7 @@ struct loop_stats loop_stats(const struct loop *loop) {
         .connection_structures = loop->slots_used,
         .accepting = loop->accepting,
         .buffer_bytes = loop->pressure.pool.used_bytes,
-        .reserved_bytes = loop->pressure.reserved,
+        .reserved_bytes = pressure_reserved(&loop->pressure),
         .waiting_connections = (uint64_t)loop->pressure.queued + loop->resting_for[REST_FOR_PAGES] +
                                loop->resting_for[REST_FOR_STORE],
     };
@@ -355,7 +370,7 @@ void loop_reset_counters(struct loop *loop) {
 }
 
 static const char *state_name(const struct connection *connection) {
-    if (connection->attached || connection->output.length > 0)
+    if (connection->blocked || connection_is_writing(connection))
         return "conn_mwrite";
     if (connection->reservation > 0)
         return "conn_nread";

@@ -17,7 +17,7 @@ enum {
 
     /* So much is covered by the allowance beyond the memory limit, and costs the cache nothing. */
     FREE_PAGE_BYTES = MIB,
-    FREE_SLOT_BYTES = 512 * KIB,
+    FREE_SLOT_BYTES = 2 * MIB,
     EMERGENCY_BYTES = 256 * KIB,
 
     /* 100,000 keys of the greatest length, and some. */
@@ -101,17 +101,12 @@ bool pressure_allows_reading_ahead(struct loop *loop, struct connection *connect
     return pressure_allows(loop, pressure->long_reader == connection ? INPUT_WINDOW : LEFTOVER_MAX);
 }
 
-bool pressure_can_grow_line(const struct loop *loop, const struct connection *connection) {
-    const struct pressure *pressure = &loop->pressure;
-    return pressure->long_reader != connection ||
-           connection->input.length < long_line_max(pressure);
-}
-
 /* ---- Uploads ---- */
 
 /* One upload may be larger than the whole share, if it is alone. */
 static bool reservation_fits(const struct pressure *pressure, uint64_t bytes) {
-    return pressure->reserved == 0 || pressure->reserved + bytes <= pressure->share;
+    uint64_t reserved = pressure->reserved[LANE_QUEUED];
+    return reserved == 0 || reserved + bytes <= pressure->share;
 }
 
 static void leave_queue(struct pressure *pressure, struct connection *connection) {
@@ -131,7 +126,7 @@ static void admit_queued(struct loop *loop) {
         if (!reservation_fits(pressure, next->reservation))
             return;
         leave_queue(pressure, next);
-        pressure->reserved += next->reservation;
+        pressure->reserved[LANE_QUEUED] += next->reservation;
         pressure->newest_next = !pressure->newest_next;
         loop_make_ready(loop, next);
     }
@@ -142,8 +137,12 @@ bool loop_reserve(struct loop *loop, struct connection *connection, uint64_t byt
     if (connection->reservation > 0)
         return !list_is_linked(&connection->reservation_queue);
     connection->reservation = (uint32_t)bytes;
-    if (pressure->queued == 0 && reservation_fits(pressure, bytes)) {
-        pressure->reserved += bytes;
+    /* Nothing moves from the queue to the express lane, so a crowd in the queue leaves it free. */
+    bool must_queue = pressure->queued > 0 || !reservation_fits(pressure, bytes);
+    bool express = must_queue && pressure->reserved[LANE_EXPRESS] + bytes <= pressure->share / 4;
+    connection->lane = express ? LANE_EXPRESS : LANE_QUEUED;
+    if (express || !must_queue) {
+        pressure->reserved[connection->lane] += bytes;
         return true;
     }
     list_move_last(&pressure->reservation_queue, &connection->reservation_queue);
@@ -158,20 +157,20 @@ void loop_unreserve(struct loop *loop, struct connection *connection) {
     if (list_is_linked(&connection->reservation_queue))
         leave_queue(&loop->pressure, connection);
     else
-        loop->pressure.reserved -= connection->reservation;
+        loop->pressure.reserved[connection->lane] -= connection->reservation;
     connection->reservation = 0;
     admit_queued(loop);
 }
 
-void loop_note_detached(struct loop *loop, uint64_t bytes) {
-    loop->pressure.detached = bytes;
+void loop_note_pinned(struct loop *loop, uint64_t bytes) {
+    loop->pressure.pinned = bytes;
 }
 
 /* ---- Stalls ---- */
 
 static int unsent_bytes(const struct connection *connection) {
     int count = 0;
-    if (connection->attached || connection->output.length > 0)
+    if (connection->blocked)
         ioctl(connection->fd, SIOCOUTQ, &count);
     return count;
 }
@@ -179,8 +178,7 @@ static int unsent_bytes(const struct connection *connection) {
 /* Only a connection that is waiting for its peer can be stalled. */
 static bool holds(const struct connection *connection, enum holding holding) {
     bool queued = list_is_linked(&connection->reservation_queue);
-    bool writing = connection->attached || connection->output.length > 0;
-    if (list_is_linked(&connection->turn) || (queued && !writing))
+    if (connection_awaits_server(connection))
         return false;
     if (holding == HOLDING_PAGES)
         return connection->input.length > 0 || connection->output.length > 0;
@@ -226,7 +224,7 @@ static struct connection *longest_stalled(const struct pressure *pressure, enum 
                                  : CONTAINER_OF(stalls->next - holding, struct connection, stalls);
 }
 
-static void kick(struct loop *loop, struct connection *connection) {
+static void report_kick(struct loop *loop, const struct connection *connection) {
     char space[ADDRESS_TEXT_MAX];
     struct buffer peer = BUFFER_OVER(space);
     socket_describe(connection->fd, SOCKET_PEER, &peer);
@@ -234,17 +232,19 @@ static void kick(struct loop *loop, struct connection *connection) {
              (int)peer.length, peer.data,
              (long long)((loop->now - connection->stalled_since) / MILLISECOND));
     loop->counters.stall_kicks++;
-    loop_close(loop, connection);
 }
 
 bool pressure_force_room(struct loop *loop, struct connection *connection, size_t bytes) {
     struct pressure *pressure = &loop->pressure;
     list_remove(&connection->stalls[HOLDING_PAGES]);
+    connection->stalled_since = loop->now;
+    connection->progressed = true;
     while (pressure->pool.used_bytes + bytes > pages_allowed(loop) + EMERGENCY_BYTES) {
         struct connection *stalled = longest_stalled(pressure, HOLDING_PAGES);
+        report_kick(loop, stalled ? stalled : connection);
         if (!stalled)
             return false;
-        kick(loop, stalled);
+        loop_close(loop, stalled);
     }
     return true;
 }
@@ -254,7 +254,7 @@ static bool is_short(const struct loop *loop, enum holding holding) {
     if (holding == HOLDING_PAGES)
         return share_is_used_up(pressure) || loop->resting_for[REST_FOR_PAGES] > 0;
     if (loop->resting_for[REST_FOR_STORE] > 0 ||
-        pressure->detached > pressure->reserved + pressure->share)
+        pressure->pinned > pressure_reserved(pressure) + pressure->share)
         return true;
     return holding == HOLDING_RESERVATION && pressure->queued > 0;
 }
@@ -272,9 +272,11 @@ int64_t pressure_relieve(struct loop *loop) {
     if (loop->now < longest->stalled_since + STALL_GRACE)
         return longest->stalled_since + STALL_GRACE;
     /* A slow reader can make progress for a long time before its socket polls as writable. */
-    if (list_is_linked(&longest->turn) || unsent_bytes(longest) < longest->unsent)
+    if (connection_awaits_server(longest) || unsent_bytes(longest) < longest->unsent) {
         restart_stall(loop, longest);
-    else
-        kick(loop, longest);
+    } else {
+        report_kick(loop, longest);
+        loop_close(loop, longest);
+    }
     return loop->now;
 }

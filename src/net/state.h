@@ -21,6 +21,9 @@ enum holding { HOLDING_PAGES, HOLDING_RESERVATION, HOLDING_ATTACHMENT, HOLDING_C
 /* Why a connection is tried again on a timer. */
 enum rest { REST_NONE, REST_FOR_PAGES, REST_FOR_STORE, REST_COUNT };
 
+/* Uploads are admitted in turn, or at once while a little room that is kept for that lasts. */
+enum lane { LANE_QUEUED, LANE_EXPRESS, LANE_COUNT };
+
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
 
@@ -31,19 +34,23 @@ struct connection {
     bool readable; /* the kernel may have input */
     bool hung_up;  /* ... and will get no more */
     bool ended;    /* ... and has none left */
+    bool urgent;   /* a read may stop short of the end */
+    bool blocked;  /* the socket has no room for output */
     bool attached;
     bool mid_line;
     bool trusted;
     bool watches_output;
     uint8_t rest;
-    bool wants_pages; /* for an incomplete request that is still in the kernel */
-    bool progressed;  /* in this round */
+    bool left_incomplete; /* the start of a request is waiting in the kernel */
+    bool wants_pages;     /* ... and has to be taken out */
+    bool progressed;      /* in this round */
     struct page_queue input;
     struct page_queue output;
     struct list turn; /* among the ready, the resting or the free */
     int64_t last_active;
     struct list activity; /* by last_active, if there is an idle timeout */
     struct list reservation_queue;
+    uint8_t lane;
     uint32_t reservation; /* held, or wanted while queued */
     int unsent;           /* in the kernel, when the peer was last seen to make progress */
     int64_t stalled_since;
@@ -64,8 +71,8 @@ struct pressure {
     struct page_pool pool;
     uint64_t share;   /* for pages, and as much again for uploads */
     uint64_t granted; /* of the memory limit, to the whole loop */
-    uint64_t reserved;
-    uint64_t detached;
+    uint64_t reserved[LANE_COUNT];
+    uint64_t pinned;
     struct list reservation_queue;
     uint32_t queued;
     bool newest_next;
@@ -85,7 +92,7 @@ struct loop {
 
     struct region slots; /* each a connection and its session */
     size_t slot_size;
-    uint32_t slots_used; /* ever */
+    uint32_t slots_used; /* up to the last that may be in use */
     uint32_t connections;
     struct connection *visitors[VISITORS_MAX]; /* connections to the side services */
     uint64_t visits;
@@ -107,6 +114,16 @@ static inline void *connection_session(struct connection *connection) {
     return connection + 1;
 }
 
+static inline bool connection_is_writing(const struct connection *connection) {
+    return connection->output.length > 0 || connection->attached;
+}
+
+/* Whether it is the server that keeps it waiting: for a turn, or for memory. */
+static inline bool connection_awaits_server(const struct connection *connection) {
+    return !connection->blocked &&
+           (list_is_linked(&connection->turn) || list_is_linked(&connection->reservation_queue));
+}
+
 static inline struct connection *first_in_turn(const struct list *list) {
     return CONTAINER_OF(list->next, struct connection, turn);
 }
@@ -126,6 +143,10 @@ void connections_serve(struct loop *loop, struct list *due, int64_t deadline);
 
 /* ---- pressure.c ---- */
 
+static inline uint64_t pressure_reserved(const struct pressure *pressure) {
+    return pressure->reserved[LANE_QUEUED] + pressure->reserved[LANE_EXPRESS];
+}
+
 bool pressure_init(struct loop *loop);
 
 /* Whether there is too little room left for the worst that a round can leave over. */
@@ -137,11 +158,8 @@ bool pressure_allows(const struct loop *loop, size_t bytes);
 /* The same, for input that is read ahead of the session. */
 bool pressure_allows_reading_ahead(struct loop *loop, struct connection *connection);
 
-/* False once a line has had all that it can ever get, so that waiting is of no use. */
-bool pressure_can_grow_line(const struct loop *loop, const struct connection *connection);
-
 /* Makes room for `bytes` at once, by closing other stalled connections however briefly they have
- * been. */
+ * been. If there are none, it reports this one as closed and returns false. */
 bool pressure_force_room(struct loop *loop, struct connection *connection, size_t bytes);
 
 /* To be called after each round, and before a connection is closed. */

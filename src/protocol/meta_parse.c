@@ -47,7 +47,12 @@ static const char *take_token(struct request *request, char letter, struct slice
     struct operation *operation = &request->operation;
     switch (letter) {
     case 'T':
-        return number_parse_signed(token, &operation->exptime) ? NULL : BAD_TOKEN;
+        if (!number_parse_signed(token, &operation->exptime))
+            return BAD_TOKEN;
+        /* After an N, it has the last word on a new item too. ms has no such touch. */
+        if (!operation_has_value(operation))
+            operation->vivify_exptime = operation->exptime;
+        return NULL;
     case 'N':
         return number_parse_signed(token, &operation->vivify_exptime) ? NULL : BAD_TOKEN;
     case 'R':

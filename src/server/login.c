@@ -18,7 +18,7 @@ static bool check(struct session *session, struct exchange *exchange, struct sli
 
 static enum notice log_in_with_text(struct session *session, struct exchange *exchange,
                                     struct value value) {
-    struct slice password = {value.data, value.data ? value.length : 0};
+    struct slice password = value.data ? (struct slice){value.data, value.length} : SLICE("");
     struct slice user = slice_take_until(&password, ' ');
     if (password.length == 0)
         return NOTICE_MALFORMED_CREDENTIALS;

@@ -21,8 +21,9 @@ static struct store *create_store(const struct server *server, struct moment now
         .value_max = (uint32_t)settings->value_max,
         .never_evict = settings->never_evict,
         .without_cas = settings->without_cas,
-        .seed = server->prefixes.seed,
     };
+    if (getentropy(&config.seed, sizeof config.seed) != 0)
+        return NULL;
     struct store *store = store_create(&config, now);
     config.ceiling = config.limit;
     return store ? store : store_create(&config, now);
@@ -95,7 +96,7 @@ static void balance_memory(struct server *server) {
     uint64_t heap = uploads * sizeof(struct upload);
     uint64_t lent = store_lend(server->store, loop_memory_wanted(server->loop) + heap);
     loop_grant_memory(server->loop, lent - min_u64(lent, heap));
-    loop_note_detached(server->loop, store_detached_bytes(server->store));
+    loop_note_pinned(server->loop, store_pinned_bytes(server->store));
 }
 
 void server_turn(struct server *server, int64_t deadline) {

@@ -67,6 +67,11 @@ static inline enum step run_operation(struct session *session, struct exchange *
     struct server *server = session->server;
     struct outcome outcome;
     store_execute(server->store, &request->operation, &outcome);
+    if (outcome.status == OUTCOME_BLOCKED && session_is_out_of_patience(session, exchange)) {
+        struct operation last_try = request->operation;
+        last_try.options |= WITH_NO_WAITING;
+        store_execute(server->store, &last_try, &outcome);
+    }
     if (outcome.status >= OUTCOME_BUSY)
         return step_for_waiting(outcome.status);
     server->counters.cmd_meta += request->dialect == DIALECT_META;
@@ -139,12 +144,11 @@ static bool round_is_over(const struct round *round) {
 static enum step run_batch(struct round *round, size_t count, size_t *done) {
     struct session *session = round->session;
     struct server *server = session->server;
-    bool tracing = server->settings.verbosity > 0;
     for (*done = 0; *done < count; ++*done) {
         const struct request *request = &server->batch[*done];
         if (round_is_over(round))
             return STEP_NEEDS_TURN;
-        enum step step = request->command == COMMAND_OPERATION && !tracing
+        enum step step = request->command == COMMAND_OPERATION && server->settings.verbosity == 0
                              ? run_operation(session, round->exchange, request)
                              : session_run(session, round->exchange, request);
         if (step > STEP_DONE_AND_CLOSE)
@@ -240,7 +244,14 @@ static enum wish serve(void *memory, struct exchange *exchange) {
     store_set_time(server->store, server_moment(server, exchange->now));
     if (session->service == SERVICE_METRICS)
         return metrics_serve(server, exchange);
-    return exchange->trusted ? serve_requests(session, exchange) : login_serve(session, exchange);
+    if (!exchange->trusted)
+        return login_serve(session, exchange);
+    enum wish wish = serve_requests(session, exchange);
+    if (exchange->consumed > 0)
+        session->patience_ends = 0;
+    if (wish == WISH_MEMORY && session->patience_ends == 0)
+        session->patience_ends = exchange->now + BLOCKED_WRITE_PATIENCE;
+    return wish;
 }
 
 static void open_session(void *context, void *memory, int fd, int service) {

@@ -27,6 +27,7 @@ struct session {
     struct parser parser;
     struct upload *upload;
     struct job job;
+    int64_t patience_ends; /* while it is blocked by what others hold; otherwise 0 */
 
     /* The attachment: a large value sent from the store, and the end of its reply. */
     struct store_reader reader;
@@ -52,6 +53,15 @@ enum step session_run(struct session *session, struct exchange *exchange,
 
 static inline enum step step_for_waiting(enum outcome_status status) {
     return status == OUTCOME_BUSY ? STEP_NEEDS_TURN : STEP_NEEDS_MEMORY;
+}
+
+/* Stalled holders are closed well within this. Those that remain may be blocked writers themselves,
+ * and then nothing is freed until one of them fails. */
+#define BLOCKED_WRITE_PATIENCE (5 * SECOND)
+
+static inline bool session_is_out_of_patience(const struct session *session,
+                                              const struct exchange *exchange) {
+    return session->patience_ends != 0 && exchange->now >= session->patience_ends;
 }
 
 static inline struct slice exchange_rest(const struct exchange *exchange) {

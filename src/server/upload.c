@@ -64,7 +64,8 @@ enum step upload_continue(struct session *session, struct exchange *exchange) {
         if (part.length == 0)
             return STEP_NEEDS_INPUT;
         enum outcome_status status = store_upload(session->server->store, &upload->received, part);
-        if (status >= OUTCOME_BUSY)
+        if (status == OUTCOME_BUSY ||
+            (status == OUTCOME_BLOCKED && !session_is_out_of_patience(session, exchange)))
             return step_for_waiting(status);
         if (status != OUTCOME_OK) {
             give_up(session, exchange, request, remaining);

@@ -5,7 +5,7 @@
 /* A tail too short for this many bytes is not worth a header. */
 enum { PIECE_LENGTH_MIN = 104, PIECE_OVERHEAD = sizeof(struct piece) + PIECE_LENGTH_MIN };
 
-enum { IDLE_TABLE_MAX = 64 * KIB };
+enum { TRIM_STEP = 16 * KIB };
 
 static struct piece *piece_at(const struct blobs *blobs, uint64_t address) {
     return segments_at(blobs->segments, address);
@@ -36,28 +36,37 @@ bool blobs_fit(const struct blobs *blobs, enum head head, size_t bytes) {
 /* ---- Lifetime ---- */
 
 /* Every change to a blob's length, holders or item stands between these two calls. */
-static void leave_totals(struct blobs *blobs, const struct blob *blob) {
+static void discount(struct blobs *blobs, const struct blob *blob) {
     blobs->held_bytes -= blob->holders > 0 ? blob->length : 0;
     blobs->detached_bytes -= blob->item == NO_ADDRESS ? blob->length : 0;
 }
 
-static void enter_totals(struct blobs *blobs, const struct blob *blob) {
+static void account(struct blobs *blobs, const struct blob *blob) {
     blobs->held_bytes += blob->holders > 0 ? blob->length : 0;
     blobs->detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
 }
 
 static void set_length(struct blobs *blobs, struct blob *blob, size_t length) {
-    leave_totals(blobs, blob);
+    discount(blobs, blob);
     blob->length = (uint32_t)length;
-    enter_totals(blobs, blob);
+    account(blobs, blob);
+}
+
+/* Number 0 heads the list of unused numbers. */
+static void link_unused(struct blobs *blobs, uint32_t before, uint32_t after) {
+    blobs_get(blobs, before)->next_unused = after;
+    blobs_get(blobs, after)->previous_unused = before;
+}
+
+static uint32_t take_unused(struct blobs *blobs, uint32_t number) {
+    const struct blob *unused = blobs_get(blobs, number);
+    link_unused(blobs, unused->previous_unused, unused->next_unused);
+    return number;
 }
 
 uint32_t blob_create(struct blobs *blobs) {
-    uint32_t number = blobs->first_unused;
-    if (number != 0)
-        blobs->first_unused = blobs_get(blobs, number)->next_unused;
-    else
-        number = ++blobs->highest;
+    uint32_t unused = blobs_get(blobs, 0)->next_unused;
+    uint32_t number = unused ? take_unused(blobs, unused) : ++blobs->highest;
     *blobs_get(blobs, number) =
         (struct blob){.first = NO_ADDRESS, .last = NO_ADDRESS, .item = NO_ADDRESS, .holders = 1};
     blobs->count++;
@@ -65,30 +74,54 @@ uint32_t blob_create(struct blobs *blobs) {
 }
 
 static void destroy(struct blobs *blobs, uint32_t number) {
-    struct blob *blob = blobs_get(blobs, number);
-    for (uint64_t address = blob->first; address != NO_ADDRESS;) {
+    for (uint64_t address = blobs_get(blobs, number)->first; address != NO_ADDRESS;) {
         const struct piece *piece = piece_at(blobs, address);
         uint64_t next = piece->next;
         segments_kill(blobs->segments, address, record_size(piece));
         address = next;
     }
-    blob->next_unused = blobs->first_unused;
-    blobs->first_unused = number;
-    if (--blobs->count == 0 && blobs->table.size > IDLE_TABLE_MAX) {
-        blobs->highest = blobs->first_unused = 0;
-        region_resize(&blobs->table, IDLE_TABLE_MAX);
+    link_unused(blobs, number, blobs_get(blobs, 0)->next_unused);
+    link_unused(blobs, 0, number);
+    blobs->count--;
+}
+
+/* Returns how many pieces there were. */
+static size_t give_pieces(struct blobs *blobs, const struct blob *from, uint32_t number) {
+    size_t count = 0;
+    for (uint64_t at = from->first; at != NO_ADDRESS; at = piece_at(blobs, at)->next, count++)
+        piece_at(blobs, at)->blob = number;
+    return count;
+}
+
+bool blobs_trim(struct blobs *blobs, size_t *pieces) {
+    if (blobs->highest <= 2 * (size_t)blobs->count + TRIM_STEP / sizeof(struct blob))
+        return false;
+    const struct blob *top = blobs_get(blobs, blobs->highest);
+    if (top->holders > 0)
+        return false;
+    if (top->item == NO_ADDRESS) {
+        take_unused(blobs, blobs->highest);
+    } else {
+        uint32_t number = take_unused(blobs, blobs_get(blobs, 0)->next_unused);
+        *blobs_get(blobs, number) = *top;
+        *pieces = give_pieces(blobs, top, number);
+        item_set_blob(segments_at(blobs->segments, top->item), number);
     }
+    size_t needed = round_up(--blobs->highest * sizeof *top + sizeof *top, TRIM_STEP);
+    if (needed < blobs->table.size)
+        region_resize(&blobs->table, needed);
+    return true;
 }
 
 static void set_owners(struct blobs *blobs, uint32_t number, uint64_t item, uint32_t holders) {
     struct blob *blob = blobs_get(blobs, number);
-    leave_totals(blobs, blob);
+    discount(blobs, blob);
     blob->item = item;
     blob->holders = holders;
     if (item == NO_ADDRESS && holders == 0)
         destroy(blobs, number);
     else
-        enter_totals(blobs, blob);
+        account(blobs, blob);
 }
 
 void blob_hold(struct blobs *blobs, uint32_t number) {
@@ -201,8 +234,7 @@ void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blo
     struct blob *added = blobs_get(blobs, addition);
     if (added->length == 0)
         return;
-    for (uint64_t at = added->first; at != NO_ADDRESS; at = piece_at(blobs, at)->next)
-        piece_at(blobs, at)->blob = number;
+    give_pieces(blobs, added, number);
     uint64_t left = end == BLOB_BACK ? blob->last : NO_ADDRESS;
     uint64_t right = end == BLOB_BACK ? NO_ADDRESS : blob->first;
     chain(blobs, blob, left, added->first);

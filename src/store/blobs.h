@@ -3,29 +3,34 @@
  *
  *     item --- number ---> blob ---> piece <---> piece <---> piece
  *
- * The cleaner moves pieces freely; the number stays put. A blob lives while an item has it or
- * somebody holds it. Bytes that a holder can see never change: joining only adds at the ends. */
+ * The cleaner moves pieces freely; the number stays put while anybody holds it. A blob lives while
+ * an item has it or somebody holds it. Bytes that a holder can see never change: joining only adds
+ * at the ends. */
 #pragma once
 
 #include "segments.h"
 #include "store/store.h"
 
 struct blob {
-    uint64_t first;
+    union {
+        uint64_t first;
+        struct {
+            uint32_t next_unused;
+            uint32_t previous_unused;
+        };
+    };
     uint64_t last;
     uint64_t item;     /* its address, or NO_ADDRESS */
-    uint64_t revision; /* changes whenever a piece moves */
+    uint32_t revision; /* changes whenever a piece moves */
     uint32_t length;
     uint32_t prepended; /* positions count from here, so prepending shifts none */
     uint32_t holders;
-    uint32_t next_unused;
 };
 
 struct blobs {
     struct segments *segments;
     struct region table; /* number 0 is never used */
     uint32_t highest;
-    uint32_t first_unused;
     uint32_t count;
     uint64_t held_bytes;
     uint64_t detached_bytes; /* held, and without an item */
@@ -36,6 +41,10 @@ void blobs_free(struct blobs *blobs);
 
 /* Makes sure that the next two calls of blob_create succeed. */
 bool blobs_reserve_numbers(struct blobs *blobs);
+
+/* Shortens a table that is mostly unused by one number, renumbering its blob if it has one. False
+ * if there is nothing to do for now. `pieces` receives how many had to be told. */
+bool blobs_trim(struct blobs *blobs, size_t *pieces);
 
 /* Whether `bytes` can be written at a head, in up to three blobs, and an item after them. */
 bool blobs_fit(const struct blobs *blobs, enum head head, size_t bytes);

@@ -156,7 +156,7 @@ struct cleaner {
 };
 
 static bool is_evicting(const struct cleaner *cleaner) {
-    return cleaner->cleaning == CLEAN_EVICT || cleaner->cleaning == CLEAN_EVICT_ALL;
+    return cleaner->cleaning >= CLEAN_EVICT;
 }
 
 static void open_next_head(struct cleaner *cleaner) {
@@ -189,9 +189,10 @@ static void evict(struct cleaner *cleaner, struct visit visit, uint64_t footprin
 static inline bool judge(struct cleaner *cleaner, struct visit visit) {
     struct item *item = segments_at(&cleaner->store->segments, visit.address);
     uint64_t footprint = items_footprint(cleaner->store, item);
-    if (cleaner->cleaning == CLEAN_EVICT &&
-        policy_spare(&cleaner->store->policy, item, footprint, cleaner->queue,
-                     cleaner->store->population))
+    bool eligible = cleaner->cleaning == CLEAN_EVICT ||
+                    (cleaner->cleaning == CLEAN_KEEP_HOT && policy_is_hot(item));
+    if (eligible && policy_spare(&cleaner->store->policy, item, footprint, cleaner->queue,
+                                 cleaner->store->population))
         return true;
     evict(cleaner, visit, footprint);
     return false;
@@ -226,7 +227,7 @@ static void clean_piece(struct cleaner *cleaner, uint64_t address) {
     const struct blob *blob = blobs_get(&store->blobs, piece->blob);
     struct visit owner;
     if (find_owner(store, piece, &owner) && keep_if_living(store, owner) && blob->holders == 0 &&
-        (cleaner->cleaning == CLEAN_EVICT_ALL || (is_evicting(cleaner) && blob->first == address)))
+        (cleaner->cleaning == CLEAN_KEEP_HELD || (is_evicting(cleaner) && blob->first == address)))
         judge(cleaner, owner);
     if (record_kind(piece) != RECORD_PIECE)
         return;

@@ -11,7 +11,8 @@ enum cleaning {
     CLEAN_COMPACT,   /* every live record survives */
     CLEAN_VACATE,    /* the same, and the segment ends up free; another must be free already */
     CLEAN_EVICT,     /* the policy picks the survivors, which go to the main queue */
-    CLEAN_EVICT_ALL, /* only values that are being sent or received survive */
+    CLEAN_KEEP_HOT,  /* the same, but an item that is not hot cannot survive */
+    CLEAN_KEEP_HELD, /* only values that are being sent or received survive */
 };
 
 /* Moves the survivors to a head. If that fills up, the segment itself becomes the head and the rest

@@ -56,25 +56,30 @@ void items_reclaim(struct store *store, struct place *place) {
 
 /* ---- Saving ---- */
 
-static enum outcome_status short_of_space(struct store *store, enum head head) {
-    store->shortage = (struct shortage){SHORT_OF_SPACE, head};
+static enum outcome_status short_of(struct store *store, enum shortage shortage) {
+    store->shortage = shortage;
     return OUTCOME_BUSY;
 }
 
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes) {
     if (!blobs_fit(&store->blobs, head, bytes))
-        return short_of_space(store, head);
+        return short_of(store, SHORT_OF_SPACE);
     return blobs_reserve_numbers(&store->blobs) ? OUTCOME_OK : OUTCOME_NO_MEMORY;
+}
+
+enum head items_head(const struct store *store, enum queue queue) {
+    /* Without eviction the queues mean nothing, and every tail is needed. */
+    bool cramped = store->config.never_evict && segments_spare(&store->segments) == 0;
+    return cramped ? segments_roomiest_head(&store->segments) : head_for_new(queue);
 }
 
 /* An item that is rewritten stays in its queue. */
 static enum head head_for(const struct store *store, const struct place *place,
                           const struct draft *draft) {
     if (place->item)
-        return head_for_new(segment_of(&store->segments, items_address(store, place->item))->queue);
-    if (draft->credit > 0)
-        return HEAD_MAIN;
-    return head_for_new(policy_admit(&store->policy, place->hash));
+        return items_head(store, items_queue(store, place->item));
+    return items_head(store,
+                      draft->credit > 0 ? QUEUE_MAIN : policy_admit(&store->policy, place->hash));
 }
 
 /* Finishes an item whose record is in place and whose key is written. */
@@ -98,10 +103,10 @@ static bool save_in_place(struct store *store, struct place *place, const struct
     if (!place->item)
         return false;
     uint32_t old_blob = item_field(place->item, HAS_BLOB);
-    size_t old_size = item_size(place->item);
-    size_t size = draft_size(draft);
-    if (size != old_size &&
-        !segments_refit(&store->segments, items_address(store, place->item), old_size, size))
+    size_t size = item_size(place->item);
+    size_t new_size = draft_size(draft);
+    if (new_size != size &&
+        !segments_refit(&store->segments, items_address(store, place->item), size, new_size))
         return false;
     leave_totals(store, old_footprint);
     fill(store, place, draft, old_blob);
@@ -115,7 +120,7 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     size_t size = draft_size(draft);
     if (segments_room(segments, head) < size) {
         if (segments_spare(segments) == 0)
-            return short_of_space(store, head);
+            return short_of(store, SHORT_OF_SPACE);
         segments_open_next(segments, head);
     }
     const struct item *old = place->item;
@@ -176,10 +181,8 @@ static bool is_worth_splitting(const struct store *store, const struct draft *dr
 }
 
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft) {
-    if (!place->item && !index_has_room(&store->index, place->hash)) {
-        store->shortage = (struct shortage){.kind = SHORT_OF_SLOT};
-        return OUTCOME_BUSY;
-    }
+    if (!place->item && !index_has_room(&store->index, place->hash))
+        return short_of(store, SHORT_OF_SLOT);
     uint64_t old_footprint = place->item ? items_footprint(store, place->item) : 0;
     bool fits_a_record = draft->value.blob || draft->value.length <= INLINE_VALUE_MAX ||
                          (place->item && reuse_blob(store, place->item, draft));
@@ -232,7 +235,7 @@ enum outcome_status items_save_joined(struct store *store, struct place *place, 
 
 struct store_entry items_describe(const struct store *store, const struct item *item) {
     struct draft draft = items_draft(store, item);
-    bool proven = segment_of(&store->segments, items_address(store, item))->queue == QUEUE_MAIN;
+    bool proven = items_queue(store, item) == QUEUE_MAIN;
     return (struct store_entry){
         .key = draft.key,
         .value = draft.value,

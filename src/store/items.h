@@ -22,6 +22,9 @@ enum outcome_status items_save(struct store *store, struct place *place, struct 
 enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
                                       struct value addition, enum blob_end end);
 
+/* Where new records for a queue are to go. */
+enum head items_head(const struct store *store, enum queue queue);
+
 /* Whether `bytes` can go into blobs at a head now: OUTCOME_OK, _BUSY or _NO_MEMORY. */
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes);
 
@@ -42,6 +45,10 @@ static inline uint64_t items_hash(const struct store *store, struct slice key) {
 
 static inline uint64_t items_address(const struct store *store, const struct item *item) {
     return (uint64_t)((const char *)item - store->segments.arena.data);
+}
+
+static inline enum queue items_queue(const struct store *store, const struct item *item) {
+    return segment_of(&store->segments, items_address(store, item))->queue;
 }
 
 static inline enum item_fate items_fate(const struct store *store, const struct item *item) {

@@ -91,9 +91,8 @@ static enum outcome_status save(struct attempt *attempt, struct draft *draft) {
 }
 
 static enum outcome_status vivify(struct attempt *attempt, struct value value) {
-    const struct operation *operation = attempt->operation;
-    int64_t exptime = has(attempt, WITH_TOUCH) ? operation->exptime : operation->vivify_exptime;
-    struct draft draft = fresh_draft(attempt, value, expiry_of(attempt, exptime));
+    uint64_t expiry = expiry_of(attempt, attempt->operation->vivify_exptime);
+    struct draft draft = fresh_draft(attempt, value, expiry);
     attempt->outcome->created = true;
     return save(attempt, &draft);
 }
@@ -297,10 +296,11 @@ static enum outcome_status count(struct attempt *attempt) {
     if (!attempt->place.item)
         return OUTCOME_NOT_FOUND;
     uint64_t number = 0;
-    if (!parse_counter(items_value(attempt->store, attempt->place.item), &number))
-        return OUTCOME_NOT_A_NUMBER;
-    if (cas_differs(attempt))
+    struct value value = items_value(attempt->store, attempt->place.item);
+    if (value.length > 0 && cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
+    if (!parse_counter(value, &number))
+        return OUTCOME_NOT_A_NUMBER;
     if (operation->kind == OPERATION_INCREMENT)
         number += operation->delta;
     else
@@ -355,6 +355,8 @@ void store_execute(struct store *store, const struct operation *operation,
         store->last_cas = last_cas;
         outcome->status = try_once(&attempt);
     } while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
+    if (outcome->status == OUTCOME_BLOCKED && has(&attempt, WITH_NO_WAITING))
+        outcome->status = OUTCOME_NO_MEMORY;
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
     tally_outcome(&store->counters, operation, outcome);

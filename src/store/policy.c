@@ -69,7 +69,7 @@ bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, 
     if (credit == 0)
         return false;
     uint64_t fare = clamp_u64((uint64_t)(size * FARE_OF_AVERAGE_ITEM), 1, credit);
-    if (size > GIANT_ITEM && credit > CREDIT_PER_HIT)
+    if (size > GIANT_ITEM && policy_is_hot(item))
         fare = FARE_OF_GIANT_IN_USE;
     item_set_credit(item, credit - (unsigned)fare);
     return true;

@@ -46,6 +46,11 @@ bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, 
 
 enum { CREDIT_PER_HIT = 8 };
 
+/* Whether it has been hit more than once of late. */
+static inline bool policy_is_hot(const struct item *item) {
+    return item_credit(item) > CREDIT_PER_HIT;
+}
+
 static inline uint8_t policy_reward(uint8_t credit) {
     return (uint8_t)min_u64(credit + (unsigned)CREDIT_PER_HIT, CREDIT_MAX);
 }

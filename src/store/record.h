@@ -104,6 +104,11 @@ static inline uint32_t item_field(const struct item *item, enum item_field field
     return value;
 }
 
+/* For an item that has one already. */
+static inline void item_set_blob(struct item *item, uint32_t blob) {
+    memcpy(item->key + item->key_length, &blob, sizeof blob);
+}
+
 static inline uint64_t item_expiry(const struct item *item) {
     return (uint64_t)item_field(item, HAS_EXPIRY_HIGH) << 32 | item->expiry_low;
 }
@@ -163,7 +168,7 @@ static inline void item_write(struct item *item, const struct draft *draft) {
     item->expiry_low = (uint32_t)draft->expiry;
     item->cas_and_access = (uint64_t)draft->accessed << CAS_LOW_BITS | cas_low(draft->cas);
     char *at = item->key + draft->key.length;
-    if (length > 0 && at != draft->value.data)
+    if (length > 0 && draft->value.data && at != draft->value.data)
         memcpy(at, draft->value.data, length);
     at = put_field(at + length, draft->value.blob);
     at = put_field(at, draft->flags);

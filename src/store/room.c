@@ -4,7 +4,9 @@
 
 enum {
     TURN_ALLOWANCE = 200000,
+    COST_PER_ATTEMPT = 100,
     COST_PER_SLOT_MOVED = 3,
+    COST_PER_PIECE_RENAMED = 100,
     COST_OF_REMAPPING = 50000,
 
     SEGMENTS_MIN = 8,
@@ -13,7 +15,8 @@ enum {
     COMPACTION_SHARE = 16,
 
     /* When all old items have credit, eviction copies them and frees nothing. It may copy this
-     * much on end, and this many bytes for each that it frees, before credit is ignored. */
+     * much on end, and this many bytes for each that it frees, before credit is ignored. A little
+     * before that, only the hot are spared. */
     FRUITLESS_BYTES_MAX = 64 * MIB,
     COPIED_PER_FREED_MAX = 32,
 };
@@ -80,7 +83,7 @@ static bool may_evict(const struct store *store) {
     return !store->config.never_evict && !store->importing && unheld > blobs->held_bytes / 64;
 }
 
-static bool evict(struct store *store) {
+static bool evict_segment(struct store *store) {
     if (!may_evict(store))
         return false;
     struct segments *segments = &store->segments;
@@ -88,10 +91,13 @@ static bool evict(struct store *store) {
     bool forced = store->fruitless_bytes > FRUITLESS_BYTES_MAX;
     /* The chosen queue may hold nothing that can go, so forced evictions try both. */
     enum queue other = queue == QUEUE_MAIN ? QUEUE_PROBATION : QUEUE_MAIN;
-    if (forced && store->counters.segments_cleaned % 2 == 0 && segments->queued[other] > 0)
+    if (forced && store->forced_evictions++ % 2 == 0 && segments->queued[other] > 0)
         queue = other;
+    enum cleaning cleaning =
+        store->fruitless_bytes > FRUITLESS_BYTES_MAX / 4 * 3 ? CLEAN_KEEP_HOT : CLEAN_EVICT;
     uint64_t survived = cleaner_clean(store, segments_first(&segments->queues[queue]),
-                                      forced ? CLEAN_EVICT_ALL : CLEAN_EVICT);
+                                      forced ? CLEAN_KEEP_HELD : cleaning);
+    store->evicting_until = store->tick + TICKS_PER_SECOND;
     uint64_t waste = segments->size / COMPACTION_SHARE + ITEM_SIZE_MAX;
     uint64_t freed = segments->size - min_u64(survived + waste, segments->size);
     store->fruitless_bytes += segments->size;
@@ -105,7 +111,7 @@ static bool scrape(struct store *store) {
 }
 
 static bool free_space(struct store *store) {
-    return free_without_loss(store) || evict(store) || scrape(store);
+    return free_without_loss(store) || evict_segment(store) || scrape(store);
 }
 
 /* ---- Resizing the arena ---- */
@@ -188,7 +194,8 @@ static bool resize_index(struct store *store) {
 
 static bool make_slot(struct store *store) {
     store->index.crowded = true;
-    return resize_index(store) || shrink_arena(store) || free_without_loss(store) || evict(store);
+    return resize_index(store) || shrink_arena(store) || free_without_loss(store) ||
+           evict_segment(store);
 }
 
 static bool make_space(struct store *store) {
@@ -197,8 +204,7 @@ static bool make_space(struct store *store) {
     if (segments->withheld && segments->free_count > 0)
         return shrink_arena(store);
     return drop_flushed(store) || compact(store, most_garbage(store, segments->size / 4 * 3)) ||
-           grow_arena(store) || free_without_loss(store) || evict(store) ||
-           segments_take_roomiest_head(segments, store->shortage.head) || scrape(store);
+           grow_arena(store) || free_space(store);
 }
 
 bool room_make(struct store *store, enum outcome_status *status) {
@@ -207,7 +213,8 @@ bool room_make(struct store *store, enum outcome_status *status) {
         *status = OUTCOME_BUSY;
         return false;
     }
-    if (store->shortage.kind == SHORT_OF_SLOT ? make_slot(store) : make_space(store))
+    store->allowance -= COST_PER_ATTEMPT;
+    if (store->shortage == SHORT_OF_SLOT ? make_slot(store) : make_space(store))
         return true;
     bool will_be_freed = store->blobs.held_bytes > 0 && !store->config.never_evict;
     *status = will_be_freed && !store->importing ? OUTCOME_BLOCKED : OUTCOME_NO_MEMORY;
@@ -215,6 +222,14 @@ bool room_make(struct store *store, enum outcome_status *status) {
 }
 
 /* ---- In the background ---- */
+
+static bool trim_blobs(struct store *store) {
+    size_t pieces = 0;
+    if (!blobs_trim(&store->blobs, &pieces))
+        return false;
+    store->allowance -= (int64_t)(1 + pieces) * COST_PER_PIECE_RENAMED;
+    return true;
+}
 
 void store_begin_turn(struct store *store) {
     /* When there is too much to do for both, upkeep and writers get every other turn. */
@@ -224,8 +239,8 @@ void store_begin_turn(struct store *store) {
     store->upkeep_pending = true;
     store->allowance = TURN_ALLOWANCE;
     while (!writers_first && store->upkeep_pending && store->allowance > 0)
-        store->upkeep_pending = resize_index(store) || shrink_arena(store) || drop_flushed(store) ||
-                                sweep_expired(store);
+        store->upkeep_pending = resize_index(store) || trim_blobs(store) || shrink_arena(store) ||
+                                drop_flushed(store) || sweep_expired(store);
 }
 
 int64_t store_next_work(const struct store *store) {

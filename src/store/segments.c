@@ -83,7 +83,7 @@ static void withdraw(struct segments *segments, struct segment *segment) {
         segments->free_count--;
         return;
     }
-    if (segment->flushes == segments->flushes)
+    if (!segment_is_flushed(segments, segment))
         segments->queued[segment->queue]--;
     heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE);
     heap_change(&segments->by_due, &segment->by_due, NOT_DUE);
@@ -99,13 +99,13 @@ void segments_open(struct segments *segments, enum head head, struct segment *se
     segment->free = false;
     segment->used = 0;
     segment->flushes = segments->flushes;
-    segment->queue = (uint8_t)(head % (unsigned)QUEUE_COUNT);
+    segment->queue = (uint8_t)queue_of_head(head);
     segments->queued[segment->queue]++;
     segments->heads[head] = segment;
 }
 
 void segments_open_next(struct segments *segments, enum head head) {
-    struct list *queue = &segments->queues[head];
+    struct list *queue = &segments->queues[queue_of_head(head)];
     struct segment *segment = segments_first(&segments->free);
     assert(segment);
     segments_open(segments, head, segment, segments->backfilling ? queue->next : queue);
@@ -123,30 +123,12 @@ void segments_release(struct segments *segments, struct segment *segment) {
     make_free(segments, segment);
 }
 
-/* Puts a segment that has become another head into that head's queue. */
-static void requeue_head(struct segments *segments, enum head head) {
-    struct segment *segment = segments->heads[head];
-    if (!segment)
-        return;
-    segments->queued[segment->queue]--;
-    segment->queue = (uint8_t)(head % (unsigned)QUEUE_COUNT);
-    segments->queued[segment->queue]++;
-    list_move_last(&segments->queues[segment->queue], &segment->link);
-}
-
-bool segments_take_roomiest_head(struct segments *segments, enum head head) {
-    enum head roomiest = head;
-    for (enum head other = 0; other < HEAD_COUNT; other++)
-        if (segments_room(segments, other) > segments_room(segments, roomiest))
-            roomiest = other;
-    if (roomiest == head)
-        return false;
-    struct segment *given = segments->heads[head];
-    segments->heads[head] = segments->heads[roomiest];
-    segments->heads[roomiest] = given;
-    requeue_head(segments, roomiest);
-    requeue_head(segments, head);
-    return true;
+enum head segments_roomiest_head(const struct segments *segments) {
+    enum head roomiest = HEAD_PROBATION;
+    for (enum head head = 0; head < HEAD_COUNT; head++)
+        if (segments_room(segments, head) > segments_room(segments, roomiest))
+            roomiest = head;
+    return roomiest;
 }
 
 void segments_rank(struct segments *segments, struct segment *segment) {

@@ -28,6 +28,10 @@ static inline enum head head_for_packing(enum queue queue) {
     return (enum head)(QUEUE_COUNT + queue);
 }
 
+static inline enum queue queue_of_head(enum head head) {
+    return (enum queue)(head % (unsigned)QUEUE_COUNT);
+}
+
 struct segment {
     struct list link;
     struct heap_node by_garbage; /* the key falls as garbage grows */
@@ -88,8 +92,7 @@ void segments_close(struct segments *segments, const struct segment *segment);
 /* Frees a segment that holds nothing live. */
 void segments_release(struct segments *segments, struct segment *segment);
 
-/* Trades `head` for the one with the most room. False if it has the most itself. */
-bool segments_take_roomiest_head(struct segments *segments, enum head head);
+enum head segments_roomiest_head(const struct segments *segments);
 
 /* Turns live bytes into a gap. */
 void segments_kill(struct segments *segments, uint64_t address, size_t size);

@@ -12,10 +12,7 @@
 #include "store/store.h"
 
 /* What a write lacked. */
-struct shortage {
-    enum { SHORT_OF_SPACE, SHORT_OF_SLOT } kind;
-    enum head head;
-};
+enum shortage { SHORT_OF_SPACE, SHORT_OF_SLOT };
 
 struct store {
     struct store_config config;
@@ -36,7 +33,7 @@ struct store {
     struct store_counters counters;
 
     /* Kept by room.c. */
-    struct shortage shortage;
+    enum shortage shortage;
     int64_t allowance; /* of this turn, roughly in nanoseconds */
     bool writer_waited;
     bool upkeep_went_first;
@@ -44,6 +41,8 @@ struct store {
     uint32_t wanted_width; /* of an index that waits for memory to grow, or 0 */
     uint64_t lent;
     uint64_t fruitless_bytes; /* copied by evictions that freed too little */
+    uint64_t forced_evictions;
+    uint64_t evicting_until; /* a tick, shortly after the latest eviction */
     bool importing;
 
     char digits[20]; /* the value of the latest counter outcome */

@@ -61,13 +61,13 @@ void store_flush(struct store *store, int64_t exptime) {
 enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes) {
     enum outcome_status status = OUTCOME_OK;
     do
-        status = items_check_blob_room(store, HEAD_PROBATION, bytes.length);
+        status = items_check_blob_room(store, items_head(store, QUEUE_PROBATION), bytes.length);
     while (status == OUTCOME_BUSY && room_make(store, &status));
     if (status != OUTCOME_OK)
         return status;
     if (!upload->blob)
         upload->blob = blob_create(&store->blobs);
-    blob_append(&store->blobs, upload->blob, HEAD_PROBATION, bytes);
+    blob_append(&store->blobs, upload->blob, items_head(store, QUEUE_PROBATION), bytes);
     upload->length += (uint32_t)bytes.length;
     return OUTCOME_OK;
 }
@@ -130,6 +130,7 @@ void store_reset_counters(struct store *store) {
     store->counters = (struct store_counters){0};
 }
 
-uint64_t store_detached_bytes(const struct store *store) {
-    return store->blobs.detached_bytes;
+uint64_t store_pinned_bytes(const struct store *store) {
+    return store->tick < store->evicting_until ? store->blobs.held_bytes
+                                               : store->blobs.detached_bytes;
 }

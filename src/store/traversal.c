@@ -85,13 +85,14 @@ void store_import_begin(struct store *store) {
 }
 
 bool store_import(struct store *store, const struct store_entry *entry) {
+    uint32_t idle = (uint32_t)min_u64(entry->idle_seconds, ACCESS_MASK / 2);
     struct draft draft = {
         .key = entry->key,
         .value = entry->value,
         .cas = store->config.without_cas ? 0 : entry->cas,
         .expiry = time_from_wall_ms(store, entry->expires_ms),
         .flags = entry->flags,
-        .accessed = time_since(store, (uint32_t)min_u64(entry->idle_seconds, ACCESS_MASK / 2)),
+        .accessed = (store->segments.second - idle) & ACCESS_MASK,
         .state = entry->state & (uint8_t)~FIELD_MARKS,
         .credit = entry->heat / HEAT_PER_CREDIT,
     };

@@ -38,8 +38,7 @@ TEST(one_v_logs_only_errors) {
 
 TEST(the_verbosity_command_turns_tracing_on_and_off) {
     struct process server = server_start(NULL);
-    converse(&server, SLICE("verbosity 2\r\nquit\r\n"));
-    converse(&server, SLICE("get seen\r\nverbosity 0\r\nget hidden\r\nquit\r\n"));
+    converse(&server, SLICE("verbosity 2\r\nget seen\r\nverbosity 0\r\nget hidden\r\nquit\r\n"));
     struct buffer log = server_stop_for_log(&server);
     assert_contains(buffer_slice(&log), " get seen\n");
     assert_omits(buffer_slice(&log), "hidden");

@@ -5,7 +5,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from servers import HOST, PATIENCE_SECONDS, _serve
+from servers import HOST, PATIENCE_SECONDS, serve
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
@@ -34,7 +34,7 @@ def is_open(port: int) -> bool:
 
 def serving(command, find_port):
     """Runs a server for a `with` block. `find_port` is given its log until it returns a port."""
-    return _serve([str(word) for word in command], find_port)
+    return serve([str(word) for word in command], find_port)
 
 
 def serving_on(port: int, *command):

@@ -17,6 +17,8 @@ TOO_LARGE = "SERVER_ERROR object too large for cache|"
 NOT_A_NUMBER = "CLIENT_ERROR cannot increment or decrement non-numeric value|"
 
 ALIKE = {
+    "wrong cas on a non-number": ("ms a 1|x|ma a C99999999999|", "HD|EX|"),
+    "the later of T and N wins": ("mg a N30 T0 t|mg b T30 N0 t|", "HD t-1 W|HD t-1 W|"),
     "a new counter is reported despite q": ("ma a q N0 J5 v|ma a q v|", "VA 1|5|"),
     "I does not excuse a cas of 0": ("ms a 1|x|ms a 1 I C0|y|mg a v|", "HD|EX|VA 1|x|"),
     "t between T and N": ("ms a 1 T900|x|mg a T0 t N30|", "HD|HD t-1|"),
@@ -41,7 +43,6 @@ INTENDED = {
     "no padding": ("set a 0 0 2|10|decr a 1|get a|", "STORED|9|VALUE a 0 1|9|END|"),
     "NUL in a counter": ("set a 0 0 3|1\0x|incr a 1|", "STORED|" + NOT_A_NUMBER),
     "long counter": (f"set a 0 0 5000|{'1':5000}|incr a 1|", "STORED|" + NOT_A_NUMBER),
-    "wrong cas on a non-number": ("ms a 1|x|ma a C99999999999|", "HD|" + NOT_A_NUMBER),
     "a growing counter stays stale": ("ms a 1|9|md a I|ma a|mg a|", "HD|HD|HD|HD X W|"),
     "33-bit flags": (f"set a {2**32} 0 1|x|", BAD_FORMAT + "ERROR|"),
     "date after 2038": (f"set a 0 {2**31} 1|x|get a|", "STORED|VALUE a 0 1|x|END|"),
@@ -59,7 +60,6 @@ INTENDED = {
     ),
     "k as it was sent": ("ms a 1|x|mg YQ== b k|", "HD|HD kYQ== b|"),
     "mg T E": ("ms a 1|x|mg a T0 E77 c|", "HD|HD c77|"),
-    "T before N": ("mg a T0 N30 t|", "HD t-1 W|"),
     "long opaque": (
         f"ms a 1|1|ma a O{'o' * 33}|mg a v|", "HD|CLIENT_ERROR opaque token too long|VA 1|1|"
     ),

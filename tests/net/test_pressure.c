@@ -1,4 +1,5 @@
 /* Clients that stall, hoard or crowd, and what that costs the others. */
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "support/process.h"
@@ -164,6 +165,56 @@ TEST(readers_that_hold_the_whole_cache_give_way_to_a_writer) {
     close_crowd(&crowd);
 }
 
+TEST(once_stalled_uploads_have_queued_a_newcomer_goes_straight_through) {
+    struct crowd crowd;
+    open_crowd(&crowd, WORDS("-m", "64"));
+    struct buffer start = repeated("set large 0 0 1000000\r\n", "a", 20000);
+    while (crowd.count < 50)
+        join(&crowd, buffer_slice(&start));
+    rig_wait(&crowd.rig, 2 * SECOND);
+    assert_int_equal(stats_of(&crowd).waiting_connections, 32);
+    rig_set(&crowd.rig, crowd.good, "first", 'b', 1000000, 0);
+    rig_set(&crowd.rig, crowd.good, "second", 'b', 1000000, 0);
+    buffer_free(&start);
+    close_crowd(&crowd);
+}
+
+TEST(uploads_that_block_one_another_fail_rather_than_wait_for_ever) {
+    struct crowd crowd;
+    open_crowd(&crowd, WORDS("-m", "256"));
+    struct buffer upload = {0};
+    append_with_value(&upload, "set large 0 0 1000000", 'a', 1000000);
+    while (crowd.count < 24)
+        join(&crowd, slice_first(buffer_slice(&upload), 500000));
+    assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
+    size_t sent[24];
+    for (size_t i = 0; i < 24; i++)
+        sent[i] = 500000 +
+                  rig_send(&crowd.rig, crowd.others[i], slice_after(buffer_slice(&upload), 500000));
+    assert_int_equal(stats_of(&crowd).waiting_connections, 24);
+    rig_wait(&crowd.rig, 5 * SECOND);
+    check_dialogue(&crowd.rig, crowd.others[0], slice_after(buffer_slice(&upload), sent[0]),
+                   SLICE("SERVER_ERROR out of memory storing object\r\n"), __FILE__, __LINE__);
+    rig_set(&crowd.rig, crowd.good, "small", 'b', 3000, 0);
+    buffer_free(&upload);
+    close_crowd(&crowd);
+}
+
+TEST(stalled_readers_cannot_keep_their_items_while_others_are_evicted) {
+    struct crowd crowd;
+    open_crowd(&crowd, WORDS("-m", "16"));
+    for (char get[] = "get a\r\n"; get[4] <= 'l'; get[4]++) {
+        rig_set(&crowd.rig, crowd.good, (char[]){get[4], '\0'}, 'a', 1000000, 0);
+        join(&crowd, slice_of(get));
+    }
+    rig_wait(&crowd.rig, 60 * SECOND);
+    assert_int_equal(stats_of(&crowd).counters.stall_kicks, 0);
+    for (char key[] = "A"; key[0] <= 'F'; key[0]++)
+        rig_set(&crowd.rig, crowd.good, key, 'b', 1000000, 0);
+    assert_in_range(stats_of(&crowd).counters.stall_kicks, 9, 12);
+    close_crowd(&crowd);
+}
+
 TEST(a_huge_multiget_is_read_to_its_end_before_its_reply_is) {
     struct crowd crowd;
     open_crowd(&crowd, WORDS("-m", "16"));
@@ -188,10 +239,26 @@ TEST(a_multiget_that_never_ends_is_held_only_up_to_a_bound) {
     rig_set(&crowd.rig, crowd.good, "an-item", 'a', 100, 0);
     struct buffer get = repeated("get", " an-item", 900000);
     assert_in_range(join(&crowd, buffer_slice(&get)), 2 * MIB, 4 * MIB + 256 * KIB);
+    while (crowd.count < 20)
+        join(&crowd, buffer_slice(&get));
     rig_assert_value(&crowd.rig, crowd.good, "an-item", 'a', 100);
-    rig_wait(&crowd.rig, 2 * SECOND);
-    assert_int_equal(stats_of(&crowd).counters.stall_kicks, 1);
+    for (int i = 0; i < 3; i++)
+        rig_wait(&crowd.rig, 2 * SECOND);
+    assert_false(is_open(&crowd, 0));
+    assert_true(stats_of(&crowd).counters.stall_kicks > 1);
     buffer_free(&get);
+    close_crowd(&crowd);
+}
+
+TEST(the_memory_of_a_crowd_goes_when_it_does) {
+    struct crowd crowd;
+    open_crowd(&crowd, WORDS("-m", "8"));
+    while (crowd.count < CROWD)
+        join(&crowd, SLICE(""));
+    while (crowd.count > 0)
+        close(crowd.others[--crowd.count]);
+    rig_run(&crowd.rig);
+    assert_int_equal(stats_of(&crowd).connection_structures, 64);
     close_crowd(&crowd);
 }
 
@@ -258,6 +325,34 @@ TEST(a_client_that_has_not_logged_in_is_given_no_memory) {
     rig_close(&rig);
 }
 
+TEST(a_half_closed_client_whose_last_request_is_cut_off_is_not_reset) {
+    struct rig rig;
+    assert_true(rig_open(&rig, WORDS("-m", "8"), "user:secret"));
+    int client = rig_connect(&rig);
+    rig_send(&rig, client, SLICE("set key 0"));
+    shutdown(client, SHUT_WR);
+    rig_run(&rig);
+    assert_int_equal(read(client, &(char){0}, 1), 0);
+    close(client);
+    rig_close(&rig);
+}
+
+TEST(a_login_may_come_a_byte_at_a_time) {
+    struct rig rig;
+    assert_true(rig_open(&rig, WORDS("-m", "8"), "user:secret"));
+    int client = rig_connect(&rig);
+    struct buffer login = {0};
+    append_with_value(&login, "set key 0 0 900", ' ', 900);
+    for (size_t i = 0; i < login.length; i++)
+        assert_int_equal(rig_send(&rig, client, (struct slice){login.data + i, 1}), 1);
+    assert_dialogue(&rig, client, "", "CLIENT_ERROR authentication failure\r\n");
+    assert_dialogue(&rig, client, "set key 0 0 5000\r\n",
+                    "CLIENT_ERROR bad authentication token format\r\n");
+    buffer_free(&login);
+    close(client);
+    rig_close(&rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(clients_that_never_read_get_a_bounded_share_and_the_oldest_is_closed),
@@ -265,12 +360,18 @@ int main(void) {
         cmocka_unit_test(requests_cut_anywhere_are_served_while_pages_are_short),
         cmocka_unit_test(uploads_wait_their_turn_and_a_newcomer_does_not_wait_for_all_that_stall),
         cmocka_unit_test(readers_that_hold_the_whole_cache_give_way_to_a_writer),
+        cmocka_unit_test(once_stalled_uploads_have_queued_a_newcomer_goes_straight_through),
+        cmocka_unit_test(uploads_that_block_one_another_fail_rather_than_wait_for_ever),
+        cmocka_unit_test(stalled_readers_cannot_keep_their_items_while_others_are_evicted),
         cmocka_unit_test(a_huge_multiget_is_read_to_its_end_before_its_reply_is),
         cmocka_unit_test(a_multiget_that_never_ends_is_held_only_up_to_a_bound),
+        cmocka_unit_test(the_memory_of_a_crowd_goes_when_it_does),
         cmocka_unit_test(the_connection_limit_refuses_clearly_and_recovers),
         cmocka_unit_test(idle_connections_are_closed_and_busy_ones_are_not),
         cmocka_unit_test(a_long_pipeline_takes_turns_with_others),
         cmocka_unit_test(a_client_that_has_not_logged_in_is_given_no_memory),
+        cmocka_unit_test(a_half_closed_client_whose_last_request_is_cut_off_is_not_reset),
+        cmocka_unit_test(a_login_may_come_a_byte_at_a_time),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -172,6 +172,22 @@ TEST(a_reset_in_the_middle_of_a_request_frees_the_connection) {
     listeners_close(&listeners);
 }
 
+TEST(urgent_data_does_not_hide_the_input_behind_it) {
+    *faults() = (struct faults){0};
+    struct rig rig;
+    struct listeners listeners = {0};
+    assert_true(rig_open(&rig, WORDS("-m", "8"), NULL));
+    int client = dial_rig(&rig, &listeners);
+    assert_int_equal(send(client, "mn\r\n!", 5, MSG_OOB), 5);
+    assert_int_equal(write(client, "mn\r\nquit\r\n", 10), 10);
+    server_turn(rig.server, INT64_MAX);
+    rig_run(&rig);
+    assert_int_equal(loop_stats(rig.server->loop).counters.bytes_written, strlen("MN\r\nMN\r\n"));
+    close(client);
+    rig_close(&rig);
+    listeners_close(&listeners);
+}
+
 TEST(steps_of_the_wall_clock_touch_neither_lifetimes_nor_timeouts) {
     *faults() = (struct faults){0};
     struct rig rig;
@@ -194,6 +210,7 @@ int main(void) {
         cmocka_unit_test(interrupted_calls_lose_nothing),
         cmocka_unit_test(running_out_of_descriptors_pauses_accepting_without_spinning),
         cmocka_unit_test(a_reset_in_the_middle_of_a_request_frees_the_connection),
+        cmocka_unit_test(urgent_data_does_not_hide_the_input_behind_it),
         cmocka_unit_test(steps_of_the_wall_clock_touch_neither_lifetimes_nor_timeouts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -83,7 +83,7 @@ TEST(a_half_sent_value_arrives_as_it_was) {
         assert_true(rig_receive(&scene.rig, scene.slow, &reply, SIZE_MAX));
         struct buffer expected = reply_to_get("item", 'a', SIZE);
         assert_slice(buffer_slice(&reply), buffer_slice(&expected));
-        assert_int_equal(store_detached_bytes(scene.rig.server->store), 0);
+        assert_int_equal(store_pinned_bytes(scene.rig.server->store), 0);
         buffer_free(&expected);
         buffer_free(&reply);
         close_scene(&scene);
@@ -194,10 +194,10 @@ TEST(a_client_that_vanishes_while_being_answered_lets_go_of_the_value) {
     int client = rig_connect(&scene.rig);
     rig_send(&scene.rig, client, SLICE("get item\r\nget item\r\n"));
     delete_item(&scene);
-    assert_int_equal(store_detached_bytes(scene.rig.server->store), SIZE);
+    assert_int_equal(store_pinned_bytes(scene.rig.server->store), SIZE);
     close(client);
     rig_run(&scene.rig);
-    assert_int_equal(store_detached_bytes(scene.rig.server->store), 0);
+    assert_int_equal(store_pinned_bytes(scene.rig.server->store), 0);
     assert_int_equal(loop_stats(scene.rig.server->loop).buffer_bytes, 0);
     close_scene(&scene);
 }

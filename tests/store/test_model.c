@@ -112,10 +112,13 @@ static enum outcome_status predict(const struct expected *item, const struct ope
                                                                  : OUTCOME_NOT_FOUND;
     if (kind == OPERATION_ADD)
         return OUTCOME_NOT_STORED;
-    if (kind >= OPERATION_INCREMENT && !number_parse(buffer_slice(&item->value), counter))
+    bool counts = kind >= OPERATION_INCREMENT;
+    if (counts && item->value.length == 0)
         return OUTCOME_NOT_A_NUMBER;
     if (kind != OPERATION_GET && compares && operation->cas != item->cas)
         return OUTCOME_CAS_DIFFERS;
+    if (counts && !number_parse(buffer_slice(&item->value), counter))
+        return OUTCOME_NOT_A_NUMBER;
     bool too_long = joins && item->value.length + operation->value.length > VALUE_MAX;
     return too_long ? OUTCOME_NOT_STORED : OUTCOME_OK;
 }

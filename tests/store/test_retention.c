@@ -159,11 +159,38 @@ TEST(a_writer_is_told_to_wait_while_held_values_fill_the_cache) {
     for (; status == OUTCOME_OK || status == OUTCOME_BUSY; store_begin_turn(cache.store))
         status = store_upload(cache.store, &upload, (struct slice){part, sizeof part});
     assert_int_equal(status, OUTCOME_BLOCKED);
-    assert_int_equal(store_detached_bytes(cache.store), upload.length);
+    assert_int_equal(store_pinned_bytes(cache.store), upload.length);
     struct key_set large = {"large", 1, 100 * KIB, 0};
     assert_int_equal(cache_fill(&cache, large), 0);
     store_release_upload(cache.store, &upload);
     assert_int_equal(cache_fill(&cache, large), 1);
+    cache_close(&cache);
+}
+
+TEST(without_eviction_a_write_that_fits_no_head_fails) {
+    struct cache cache = new_cache(true);
+    store_import_begin(cache.store);
+    store_import(cache.store, &(struct store_entry){.key = SLICE("hot"), .heat = UINT8_MAX});
+    store_import_end(cache.store, (struct store_legacy){0});
+    struct key_set keys = share("key", 120, 900);
+    keys.count = cache_fill(&cache, keys);
+    keys.size = 3000;
+    assert_int_equal(cache_run_every(&cache, keys, OPERATION_APPEND, keys.count - 1), 0);
+    assert_int_equal(cache_hits(&cache, keys), keys.count);
+    cache_close(&cache);
+}
+
+TEST(the_table_of_large_values_shrinks_around_those_that_remain) {
+    struct cache cache = cache_open((struct store_config){.limit = 128 * MIB});
+    struct key_set keys = {"key", 29000, 4200, 0};
+    cache_fill(&cache, keys);
+    cache_fill(&cache, (struct key_set){"last", 10, 4200, 0});
+    assert_int_equal(cache_run_every(&cache, keys, OPERATION_DELETE, 1), keys.count);
+    store_set_limit(cache.store, 2 * MIB);
+    cache_settle(&cache);
+    struct store_stats stats = store_stats(cache.store);
+    assert_in_range(stats.memory - stats.segments * stats.segment_size, 0, 256 * KIB);
+    assert_int_equal(cache_hits(&cache, (struct key_set){"last", 10, 0, 0}), 10);
     cache_close(&cache);
 }
 
@@ -179,6 +206,8 @@ int main(void) {
         cmocka_unit_test(the_index_gives_memory_back_when_items_grow),
         cmocka_unit_test(memory_follows_the_limit_and_what_is_lent),
         cmocka_unit_test(a_writer_is_told_to_wait_while_held_values_fill_the_cache),
+        cmocka_unit_test(without_eviction_a_write_that_fits_no_head_fails),
+        cmocka_unit_test(the_table_of_large_values_shrinks_around_those_that_remain),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

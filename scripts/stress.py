@@ -1,0 +1,126 @@
+#!/usr/bin/env python3
+"""Holds memcached-server to its memory promise against crowds of ill-behaved clients on loopback.
+
+Each scenario starts from a full cache at -m 64. It fails if resident memory ever exceeds
+-m + 8 MiB, if the crowd empties the cache, or if a well-behaved client is not served.
+"""
+
+import asyncio
+import resource
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from servers import HOST, MIB, Failure, Server, our_server, run_bench
+
+LIMIT_MIB = 64
+CROWD = 10_000
+LARGE = 1_000_000
+FILL = "--depth 16 --sets 100 --distribution fresh --value-size 300 --operations 300000"
+
+
+def store_command(key: str, value: bytes) -> bytes:
+    return b"set %s 0 0 %d\r\n%s\r\n" % (key.encode(), len(value), value)
+
+
+async def set_and_get(server: Server, key: str, size: int, rounds: int) -> None:
+    """Any error fails. A miss does not, since the others may have evicted the item by then."""
+    reader, writer = await asyncio.open_connection(HOST, server.port)
+    for number in range(rounds):
+        value = (f"{key}/{number};".encode() * size)[:size]
+        writer.write(store_command(key, value) + f"get {key}\r\n".encode())
+        stored, header = await reader.readline(), await reader.readline()
+        if stored != b"STORED\r\n" or not header.startswith((b"VALUE", b"END")):
+            raise Failure(f"a good client was told {stored!r} and {header!r}")
+        if header != b"END\r\n" and await reader.readexactly(size + 7) != value + b"\r\nEND\r\n":
+            raise Failure("a good client got a wrong value")
+    writer.close()
+
+
+def serve_good_clients(server: Server, count: int, size: int, rounds: int, seconds: float) -> None:
+    async def everyone() -> None:
+        clients = (set_and_get(server, f"good{n}", size, rounds) for n in range(count))
+        await asyncio.wait_for(asyncio.gather(*clients), seconds)
+
+    try:
+        asyncio.run(everyone())
+    except (OSError, EOFError) as error:
+        raise Failure(f"a good client with {size}-byte values failed: {error!r}") from error
+
+
+def misbehave(server: Server, behaviour: Callable[[int], bytes]) -> None:
+    """Each client sends what its small socket takes, and then does nothing."""
+    for number in range(20):
+        list(server.ask(store_command(f"large{number}", b"v" * LARGE).decode() + "mn"))
+    list(server.ask(store_command("small", b"v" * 3000).decode() + "mn"))
+    with ExitStack() as stack:
+        for number in range(CROWD):
+            client = stack.enter_context(socket.socket())
+            # With ordinary buffers and segments, the crowd would use up the kernel's own memory.
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1400)
+            client.connect((HOST, server.port))
+            with suppress(BlockingIOError, ConnectionError):
+                client.send(behaviour(number), socket.MSG_DONTWAIT)
+        for _ in range(2):
+            serve_good_clients(server, 4, 100, 50, seconds=2)
+            serve_good_clients(server, 1, LARGE, 1, seconds=10)
+            time.sleep(2.5)
+
+
+def crowd_that(behaviour: Callable[[int], bytes]) -> Callable[[Server], None]:
+    return lambda server: misbehave(server, behaviour)
+
+
+BEHAVIOURS: dict[str, Callable[[int], bytes]] = {
+    "are idle": lambda _: b"",
+    "never read small replies": lambda _: b"get small\r\n" * 3000,
+    "never read large replies": lambda n: b"get large%d\r\n" % (n % 20) * 20,
+    "stall in large values": lambda n: store_command(f"up{n}", b"v" * LARGE)[:60_000],
+    "stall in small values": lambda n: b"mn\r\n" + store_command(f"up{n}", b"v" * 16_000)[:15_000],
+    "never end a line": lambda _: b"set " + b"x" * 15_000,
+    "never end a multiget": lambda _: b"get" + b" small" * 10_000,
+}
+MIXED = list(BEHAVIOURS.values())
+
+
+def check(build: Path, name: str, scenario: Callable[[Server], None]) -> None:
+    with our_server(build, LIMIT_MIB, CROWD + 100) as server:
+        run_bench(build, server, FILL)
+        scenario(server)
+        stats, peak = server.stats(), server.peak_resident_mib()
+    kept = int(stats["bytes"]) / (LIMIT_MIB * MIB)
+    print(f"{name}: peak {peak:.1f} MiB, items fill {kept:.0%}, {stats['stall_kicks']} closed")
+    if peak > LIMIT_MIB + 8 or kept < 0.5:
+        raise Failure("the memory promise was broken")
+
+
+def main() -> None:
+    build = Path(sys.argv[1] if len(sys.argv) > 1 else "build")
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    if most < CROWD + 200:
+        raise Failure(f"this needs `ulimit -n {CROWD + 200}`")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    for name, behaviour in BEHAVIOURS.items():
+        check(build, f"{CROWD:,} clients that {name}", crowd_that(behaviour))
+    check(build, "All of those at once", crowd_that(lambda n: MIXED[n % len(MIXED)](n)))
+    check(
+        build,
+        "1,000 clients that set and get 1 MB",
+        lambda server: serve_good_clients(server, 1000, LARGE, 2, seconds=300),
+    )
+
+    def hold_and_serve(server: Server) -> None:
+        run_bench(build, server, f"--connections {CROWD} --duration 3")
+
+    check(build, f"{CROWD:,} busy connections", hold_and_serve)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except Failure as failure:
+        sys.exit(f"stress: {failure}")
