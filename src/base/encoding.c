@@ -28,24 +28,30 @@ void encode_escaped(struct buffer *out, struct slice bytes) {
     }
 }
 
-void encode_percent(struct buffer *out, struct slice bytes) {
+static void encode_percent_unless(struct buffer *out, struct slice bytes, bool (*stays)(uint8_t)) {
     for (size_t i = 0; i < bytes.length; i++) {
         uint8_t byte = (uint8_t)bytes.data[i];
-        if (isalnum(byte) || byte == '-' || byte == '.' || byte == '_' || byte == '~')
+        if (stays(byte))
             append_byte(out, byte);
         else
             append_hex(out, SLICE("%"), byte);
     }
 }
 
+static bool is_unreserved(uint8_t byte) {
+    return isalnum(byte) || byte == '-' || byte == '.' || byte == '_' || byte == '~';
+}
+
+static bool is_part_of_word(uint8_t byte) {
+    return byte > ' ' && byte <= '~' && byte != '%';
+}
+
+void encode_percent(struct buffer *out, struct slice bytes) {
+    encode_percent_unless(out, bytes, is_unreserved);
+}
+
 void encode_word(struct buffer *out, struct slice bytes) {
-    for (size_t i = 0; i < bytes.length; i++) {
-        uint8_t byte = (uint8_t)bytes.data[i];
-        if (byte > ' ' && byte <= '~' && byte != '%')
-            append_byte(out, byte);
-        else
-            append_hex(out, SLICE("%"), byte);
-    }
+    encode_percent_unless(out, bytes, is_part_of_word);
 }
 
 void encode_base64(struct buffer *out, struct slice bytes) {
@@ -67,8 +73,8 @@ bool decode_base64(struct buffer *out, struct slice text) {
     uint32_t bits = 0;
     unsigned pending = 0;
     for (size_t i = 0; i < text.length; i++) {
-        const char *digit = memchr(BASE64_DIGITS, text.data[i], 64);
-        if (!digit)
+        const char *digit = strchr(BASE64_DIGITS, text.data[i]);
+        if (!digit || !*digit)
             return false;
         bits = bits << 6 | (uint32_t)(digit - BASE64_DIGITS);
         pending += 6;

@@ -295,7 +295,7 @@ static void end_round(struct loop *loop, struct connection *connection, bool sta
         /* Closing over unread input sends a reset, which destroys replies still on their way. */
         if (connection->readable)
             receive(loop, connection, loop->output, sizeof loop->output, 0);
-        loop_close(loop, connection);
+        admission_close(loop, connection);
         return;
     }
     if (connection->progressed) {

@@ -1,7 +1,5 @@
-#include <errno.h>
+/* Waiting for events, and deciding whose turn it is. */
 #include <stdlib.h>
-#include <sys/epoll.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 #include "state.h"
@@ -9,23 +7,14 @@
 #define TURN_LENGTH (400 * MICROSECOND)
 #define GROUP_OVERTIME (200 * MICROSECOND)
 #define REST_INTERVAL (5 * MILLISECOND)
-#define ACCEPT_PAUSE (50 * MILLISECOND)
 
 enum {
     EVENTS_MAX = 256,
-    ACCEPTS_PER_TURN = 16,
     WAKINGS_PER_INTERVAL = 64,
-    SLOTS_KEPT = 64,
-    SLOTS_TRIMMED_PER_TURN = 1024,
-    INPUT_EVENTS = EPOLLIN | EPOLLRDHUP | EPOLLPRI,
 };
 
-static struct connection *slot_at(const struct loop *loop, size_t number) {
-    return (struct connection *)(void *)(loop->slots.data + number * loop->slot_size);
-}
-
-static bool control(const struct loop *loop, int operation, int fd, uint32_t events,
-                    enum source *source) {
+bool loop_control(const struct loop *loop, int operation, int fd, uint32_t events,
+                  enum source *source) {
     struct epoll_event event = {.events = events};
     event.data.ptr = source;
     return epoll_ctl(loop->epoll, operation, fd, &event) == 0;
@@ -59,8 +48,8 @@ void loop_destroy(struct loop *loop) {
     if (!loop)
         return;
     for (size_t number = 0; number < loop->slots_used; number++)
-        if (slot_at(loop, number)->fd >= 0)
-            loop_close(loop, slot_at(loop, number));
+        if (loop_slot_at(loop, number)->fd >= 0)
+            admission_close(loop, loop_slot_at(loop, number));
     region_free(&loop->slots);
     page_pool_free(&loop->pressure.pool);
     if (loop->epoll >= 0)
@@ -69,7 +58,7 @@ void loop_destroy(struct loop *loop) {
 }
 
 bool loop_watch(struct loop *loop, int fd) {
-    return control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->watch);
+    return loop_control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->watch);
 }
 
 int64_t loop_now(const struct loop *loop) {
@@ -78,7 +67,7 @@ int64_t loop_now(const struct loop *loop) {
 
 /* ---- Whose turn it is ---- */
 
-static void leave_turn(struct loop *loop, struct connection *connection) {
+void loop_leave_turn(struct loop *loop, struct connection *connection) {
     if (connection->rest != REST_NONE)
         loop->resting_for[connection->rest]--;
     connection->rest = REST_NONE;
@@ -87,13 +76,13 @@ static void leave_turn(struct loop *loop, struct connection *connection) {
 
 void loop_make_ready(struct loop *loop, struct connection *connection) {
     if (connection->rest != REST_NONE)
-        leave_turn(loop, connection);
+        loop_leave_turn(loop, connection);
     if (!list_is_linked(&connection->turn))
         list_move_last(&loop->ready, &connection->turn);
 }
 
 void loop_rest(struct loop *loop, struct connection *connection, enum rest rest) {
-    leave_turn(loop, connection);
+    loop_leave_turn(loop, connection);
     connection->rest = (uint8_t)rest;
     loop->resting_for[rest]++;
     list_move_last(&loop->resting, &connection->turn);
@@ -111,152 +100,9 @@ static void wake_resting(struct loop *loop) {
 bool loop_watch_output(struct loop *loop, struct connection *connection) {
     if (!connection->watches_output)
         connection->watches_output =
-            control(loop, EPOLL_CTL_MOD, connection->fd, INPUT_EVENTS | EPOLLOUT | EPOLLET,
-                    &connection->source);
+            loop_control(loop, EPOLL_CTL_MOD, connection->fd, INPUT_EVENTS | EPOLLOUT | EPOLLET,
+                         &connection->source);
     return connection->watches_output;
-}
-
-/* ---- Opening and closing ---- */
-
-static struct connection *take_slot(struct loop *loop) {
-    if (!list_is_empty(&loop->free)) {
-        struct connection *slot = first_in_turn(&loop->free);
-        list_remove(&slot->turn);
-        return slot;
-    }
-    if (!region_ensure(&loop->slots, (loop->slots_used + 1) * loop->slot_size))
-        return NULL;
-    return slot_at(loop, loop->slots_used++);
-}
-
-static void free_slot(struct loop *loop, struct connection *connection) {
-    connection->fd = -1;
-    list_move_first(&loop->free, &connection->turn);
-}
-
-static void trim_slots(struct loop *loop) {
-    for (size_t i = 0; i < SLOTS_TRIMMED_PER_TURN && loop->slots_used > SLOTS_KEPT &&
-                       slot_at(loop, loop->slots_used - 1)->fd < 0;
-         i++)
-        list_remove(&slot_at(loop, --loop->slots_used)->turn);
-    size_t needed = loop->slots_used * loop->slot_size;
-    if (loop->slots.size > needed + 64 * KIB)
-        region_resize(&loop->slots, needed);
-}
-
-static struct connection *open_connection(struct loop *loop, int fd, int service) {
-    struct connection *connection = take_slot(loop);
-    if (!connection)
-        return NULL;
-    memset(connection, 0, loop->slot_size);
-    connection->fd = fd;
-    connection->trusted = loop->config.trusting && service == 0;
-    connection->last_active = loop->now;
-    list_init(&connection->turn);
-    list_init(&connection->activity);
-    list_init(&connection->reservation_queue);
-    for (size_t holding = 0; holding < HOLDING_COUNT; holding++)
-        list_init(&connection->stalls[holding]);
-    if (!control(loop, EPOLL_CTL_ADD, fd, INPUT_EVENTS | EPOLLET, &connection->source)) {
-        free_slot(loop, connection);
-        return NULL;
-    }
-    if (loop->config.idle_timeout > 0)
-        list_move_last(&loop->activity, &connection->activity);
-    const struct session_handlers *handlers = &loop->config.handlers;
-    handlers->open(handlers->context, connection_session(connection), fd, service);
-    return connection;
-}
-
-static void admit_visitor(struct loop *loop, int fd, int service) {
-    struct connection **seat = &loop->visitors[loop->visits++ % VISITORS_MAX];
-    if (*seat)
-        loop_close(loop, *seat);
-    *seat = open_connection(loop, fd, service);
-    if (*seat)
-        (*seat)->seat = seat;
-    else
-        close(fd);
-}
-
-void loop_adopt(struct loop *loop, int fd, int service) {
-    if (service != 0) {
-        admit_visitor(loop, fd, service);
-    } else if (loop->connections < loop->config.connection_limit && open_connection(loop, fd, 0)) {
-        loop->connections++;
-        loop->counters.total_connections++;
-    } else {
-        loop->counters.rejected_connections++;
-        send(fd, loop->config.refusal.data, loop->config.refusal.length, MSG_NOSIGNAL);
-        close(fd);
-    }
-}
-
-void loop_close(struct loop *loop, struct connection *connection) {
-    loop->config.handlers.close(connection_session(connection));
-    pressure_forget(loop, connection);
-    leave_turn(loop, connection);
-    list_remove(&connection->activity);
-    close(connection->fd);
-    if (connection->seat)
-        *connection->seat = NULL;
-    else
-        loop->connections--;
-    free_slot(loop, connection);
-}
-
-/* Returns when to look again. */
-static int64_t close_idle(struct loop *loop) {
-    if (list_is_empty(&loop->activity))
-        return INT64_MAX;
-    struct connection *idlest = CONTAINER_OF(loop->activity.next, struct connection, activity);
-    int64_t deadline = idlest->last_active + loop->config.idle_timeout;
-    if (loop->now < deadline)
-        return deadline;
-    if (connection_awaits_server(idlest) || idlest->blocked) {
-        idlest->last_active = loop->now;
-        list_move_last(&loop->activity, &idlest->activity);
-    } else {
-        loop->counters.idle_kicks++;
-        loop_close(loop, idlest);
-    }
-    return loop->now;
-}
-
-/* ---- Accepting ---- */
-
-bool loop_listen(struct loop *loop, int fd, int service) {
-    assert(loop->listener_count < COUNT_OF(loop->listeners));
-    struct listener *listener = &loop->listeners[loop->listener_count++];
-    *listener = (struct listener){SOURCE_LISTENER, fd, service, false, loop->now};
-    return control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &listener->source);
-}
-
-static void set_accepting(struct loop *loop, bool accepting) {
-    for (size_t i = 0; i < loop->listener_count; i++)
-        control(loop, EPOLL_CTL_MOD, loop->listeners[i].fd, accepting ? EPOLLIN : 0,
-                &loop->listeners[i].source);
-    if (accepting)
-        loop->counters.time_in_listen_disabled_us +=
-            (uint64_t)((loop->now - loop->paused_at) / MICROSECOND);
-    else
-        loop->counters.listen_disabled_num++;
-    loop->accepting = accepting;
-    loop->paused_at = loop->now;
-}
-
-static void accept_some(struct loop *loop, struct listener *listener) {
-    listener->ready = false;
-    listener->last_active = loop->now;
-    for (size_t i = 0; i < ACCEPTS_PER_TURN && loop->accepting; i++) {
-        int fd = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (fd >= 0)
-            loop_adopt(loop, fd, listener->service);
-        else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM)
-            set_accepting(loop, false); /* or the listener would stay ready, and the loop spin */
-        else if (errno == EAGAIN)
-            return;
-    }
 }
 
 /* ---- A turn ---- */
@@ -319,7 +165,7 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
 static void close_overdue(struct loop *loop, int64_t began) {
     for (;;) {
         int64_t stalled = pressure_relieve(loop);
-        loop->next_check = earlier(stalled, close_idle(loop));
+        loop->next_check = earlier(stalled, admission_close_idle(loop));
         if (loop->next_check > loop->now)
             return;
         loop->now = clock_read_steady(loop->config.clock);
@@ -329,13 +175,7 @@ static void close_overdue(struct loop *loop, int64_t began) {
 }
 
 void loop_serve(struct loop *loop, int64_t began) {
-    if (!loop->accepting && loop->now >= loop->paused_at + ACCEPT_PAUSE)
-        set_accepting(loop, true);
-    for (size_t i = 0; i < loop->listener_count; i++)
-        if (loop->listeners[i].ready)
-            accept_some(loop, &loop->listeners[i]);
     wake_resting(loop);
-    trim_slots(loop);
 
     /* Nobody is served twice in a turn, and those that time runs out on go first in the next. */
     struct list due;
@@ -347,6 +187,8 @@ void loop_serve(struct loop *loop, int64_t began) {
     }
     list_move_all(&due, &loop->ready);
     list_move_all(&loop->ready, &due);
+    /* After the serving, so that a connection that has just ended makes way for the next. */
+    admission_accept(loop);
     close_overdue(loop, began);
 }
 
@@ -385,7 +227,8 @@ bool loop_next_socket(const struct loop *loop, uint64_t *cursor, struct socket_r
         return true;
     }
     while (*cursor - loop->listener_count < loop->slots_used) {
-        const struct connection *connection = slot_at(loop, (*cursor)++ - loop->listener_count);
+        const struct connection *connection =
+            loop_slot_at(loop, (*cursor)++ - loop->listener_count);
         if (connection->fd >= 0) {
             *report = (struct socket_report){connection->fd, false, state_name(connection),
                                              connection->last_active};

@@ -244,7 +244,7 @@ bool pressure_force_room(struct loop *loop, struct connection *connection, size_
         report_kick(loop, stalled ? stalled : connection);
         if (!stalled)
             return false;
-        loop_close(loop, stalled);
+        admission_close(loop, stalled);
     }
     return true;
 }
@@ -276,7 +276,7 @@ int64_t pressure_relieve(struct loop *loop) {
         restart_stall(loop, longest);
     } else {
         report_kick(loop, longest);
-        loop_close(loop, longest);
+        admission_close(loop, longest);
     }
     return loop->now;
 }

@@ -1,6 +1,7 @@
 /* The loop's insides, for its own files.
  *
- *     loop.c        waiting, accepting, and whose turn it is
+ *     loop.c        waiting, and whose turn it is
+ *     admission.c   accepting and closing
  *     connection.c  one round of service: read, serve, write
  *     pressure.c    the shares of memory, and what happens when one runs out
  *
@@ -8,12 +9,18 @@
  * pages only what a round leaves over, so an idle connection owns no buffer. */
 #pragma once
 
+#include <sys/epoll.h>
+
 #include "base/list.h"
 #include "net/listener.h"
 #include "net/loop.h"
 #include "pages.h"
 
 enum { OUTPUT_LIMIT = 128 * KIB, VISITORS_MAX = 16, GROUP_BYTES = KIB };
+
+#define ACCEPT_PAUSE (50 * MILLISECOND)
+
+enum { INPUT_EVENTS = EPOLLIN | EPOLLRDHUP | EPOLLPRI };
 
 /* What a connection can hold while it waits for its peer. */
 enum holding { HOLDING_PAGES, HOLDING_RESERVATION, HOLDING_ATTACHMENT, HOLDING_COUNT };
@@ -128,12 +135,27 @@ static inline struct connection *first_in_turn(const struct list *list) {
     return CONTAINER_OF(list->next, struct connection, turn);
 }
 
+static inline struct connection *loop_slot_at(const struct loop *loop, size_t number) {
+    return (struct connection *)(void *)(loop->slots.data + number * loop->slot_size);
+}
+
 /* ---- loop.c ---- */
 
+bool loop_control(const struct loop *loop, int operation, int fd, uint32_t events,
+                  enum source *source);
+void loop_leave_turn(struct loop *loop, struct connection *connection);
 void loop_make_ready(struct loop *loop, struct connection *connection);
 void loop_rest(struct loop *loop, struct connection *connection, enum rest rest);
 bool loop_watch_output(struct loop *loop, struct connection *connection);
-void loop_close(struct loop *loop, struct connection *connection);
+
+/* ---- admission.c ---- */
+
+/* Takes a few connections from each listener that is ready. */
+void admission_accept(struct loop *loop);
+void admission_close(struct loop *loop, struct connection *connection);
+
+/* Closes the idlest connection if its time is up. Returns when to call again. */
+int64_t admission_close_idle(struct loop *loop);
 
 /* ---- connection.c ---- */
 

@@ -23,6 +23,7 @@ enum option_kind {
     OPTION_REFUSED, /* and `help` says why */
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order that a row reads best */
 struct option_row {
     char letter;
     const char *name; /* under -o, one that ends in an underscore is a prefix */

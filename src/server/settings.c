@@ -64,7 +64,7 @@ static bool set_number(const struct given *given, uint64_t *field) {
 static bool parse_endpoint(struct slice text, struct endpoint *endpoint) {
     if (slice_starts_with(text, SLICE("notls:")))
         text = slice_after(text, strlen("notls:"));
-    struct slice host = text;
+    struct slice host;
     struct slice port = text;
     if (slice_starts_with(text, SLICE("[")) && memchr(text.data, ']', text.length)) {
         host = slice_after(slice_take_until(&port, ']'), 1);

@@ -153,6 +153,20 @@ TEST(running_out_of_descriptors_pauses_accepting_without_spinning) {
     listeners_close(&listeners);
 }
 
+TEST(at_the_limit_a_client_may_close_and_reconnect_at_once) {
+    *faults() = (struct faults){0};
+    struct rig rig;
+    struct listeners listeners = {0};
+    assert_true(rig_open(&rig, WORDS("-c", "1"), NULL));
+    close(rig_connect(&rig));
+    int client = dial_rig(&rig, &listeners);
+    rig_run(&rig);
+    assert_int_equal(loop_stats(rig.server->loop).counters.rejected_connections, 0);
+    close(client);
+    rig_close(&rig);
+    listeners_close(&listeners);
+}
+
 TEST(a_reset_in_the_middle_of_a_request_frees_the_connection) {
     *faults() = (struct faults){0};
     struct rig rig;
@@ -209,6 +223,7 @@ int main(void) {
         cmocka_unit_test(each_allocation_may_fail_in_turn),
         cmocka_unit_test(interrupted_calls_lose_nothing),
         cmocka_unit_test(running_out_of_descriptors_pauses_accepting_without_spinning),
+        cmocka_unit_test(at_the_limit_a_client_may_close_and_reconnect_at_once),
         cmocka_unit_test(a_reset_in_the_middle_of_a_request_frees_the_connection),
         cmocka_unit_test(urgent_data_does_not_hide_the_input_behind_it),
         cmocka_unit_test(steps_of_the_wall_clock_touch_neither_lifetimes_nor_timeouts),

@@ -133,6 +133,9 @@ void server_refuses(const char *const *options, const char *cause) {
     assert_in_range(process_wait(&server), 1, 125);
     struct slice log = buffer_slice(&server.errors);
     assert_contains(slice_take_until(&log, '\n'), cause);
+    /* In a coverage build, gcov complains if the server has become a user who cannot write. */
+    while (slice_starts_with(log, SLICE("profiling:")))
+        slice_take_until(&log, '\n');
     assert_text(log, "");
     process_free(&server);
 }
