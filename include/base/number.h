@@ -1,4 +1,4 @@
-/* Numbers to and from decimal text and big-endian bytes. */
+/* Numbers to and from decimal text and bytes in a given order. */
 #pragma once
 
 #include "base/slice.h"
@@ -29,6 +29,10 @@ static inline uint64_t number_load_big_endian(const char *from, size_t size) {
     uint64_t value = 0;
     memcpy((char *)&value + sizeof value - size, from, size);
     return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? value : __builtin_bswap64(value);
+}
+
+static inline uint64_t number_load_little_endian(const char *from) {
+    return __builtin_bswap64(number_load_big_endian(from, 8));
 }
 
 /* `size` is 1 to 8. Returns the end of what it wrote. */

@@ -4,10 +4,6 @@
 
 static const uint32_t REVERSED_POLYNOMIAL = 0x82f63b78;
 
-static uint64_t load_little_endian(const char *from) {
-    return __builtin_bswap64(number_load_big_endian(from, 8));
-}
-
 /* tables[n][b] is what byte b does to the state when n more bytes follow it. */
 void crc32c_init(struct crc32c *crc) {
     for (uint32_t byte = 0; byte < 256; byte++) {
@@ -28,7 +24,7 @@ __attribute__((target("sse4.2"))) static struct slice add_by_instruction(struct 
                                                                          struct slice bytes) {
     uint64_t state = crc->state;
     for (; bytes.length >= 8; bytes = slice_after(bytes, 8))
-        state = __builtin_ia32_crc32di(state, load_little_endian(bytes.data));
+        state = __builtin_ia32_crc32di(state, number_load_little_endian(bytes.data));
     crc->state = (uint32_t)state;
     return bytes;
 }
@@ -42,7 +38,7 @@ void crc32c_add(struct crc32c *crc, struct slice bytes) {
     uint32_t(*tables)[256] = crc->tables;
     uint32_t state = crc->state;
     for (; bytes.length >= 8; bytes = slice_after(bytes, 8)) {
-        uint64_t word = load_little_endian(bytes.data) ^ state;
+        uint64_t word = number_load_little_endian(bytes.data) ^ state;
         state = tables[7][word & 0xff] ^ tables[6][word >> 8 & 0xff] ^
                 tables[5][word >> 16 & 0xff] ^ tables[4][word >> 24 & 0xff] ^
                 tables[3][word >> 32 & 0xff] ^ tables[2][word >> 40 & 0xff] ^

@@ -7,12 +7,13 @@
 enum { PREFIXES_MAX = 1024 };
 
 struct prefix {
+    uint64_t hash;
     uint64_t gets, hits, sets, deletes;
     uint8_t length;
     char text[KEY_MAX];
 };
 
-/* Zero it, then set the delimiter and the seed. */
+/* Zero it, then set the delimiter, which is not NUL, and a random seed. */
 struct prefixes {
     char delimiter;
     struct hash_seed seed;

@@ -21,6 +21,25 @@ TEST(requests_count_under_what_precedes_the_first_delimiter) {
     assert_true(user->gets == 2 && user->hits == 1 && user->sets == 1 && user->deletes == 1);
 }
 
+TEST(the_delimiter_is_found_wherever_it_is_in_a_key_of_any_length) {
+    enum { LONGEST = 26 };
+    struct prefixes prefixes = {.delimiter = ':',
+                                .seed = {{0x9e3779b97f4a7c15, 0xbf58476d1ce4e5b9}}};
+    for (size_t length = 1; length <= LONGEST; length++) {
+        for (size_t at = 0; at < length; at++) {
+            char key[LONGEST + 1] = "abcdefghijklmnopqrstuvwxyz";
+            memset(key + at, ':', length - at);
+            key[length] = '\0';
+            note(&prefixes, OPERATION_SET, key, OUTCOME_OK);
+        }
+    }
+    assert_int_equal(prefixes.count, LONGEST);
+    for (size_t at = 0; at < LONGEST; at++) {
+        assert_int_equal(prefixes.each[at].length, at);
+        assert_int_equal(prefixes.each[at].sets, LONGEST - at);
+    }
+}
+
 TEST(a_full_table_counts_the_prefixes_that_it_has_until_it_is_cleared) {
     struct prefixes prefixes = {.delimiter = '/', .seed = {{1, 2, 3, 4}}};
     for (int i = 0; i < 6 * PREFIXES_MAX; i++) {
@@ -39,6 +58,7 @@ TEST(a_full_table_counts_the_prefixes_that_it_has_until_it_is_cleared) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(requests_count_under_what_precedes_the_first_delimiter),
+        cmocka_unit_test(the_delimiter_is_found_wherever_it_is_in_a_key_of_any_length),
         cmocka_unit_test(a_full_table_counts_the_prefixes_that_it_has_until_it_is_cleared),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
