@@ -33,8 +33,8 @@ TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
 
 all: $(PROGRAMS)
 
-run: $(BUILD)/memcached-server
-	$< $(ARGS)
+run: all
+	$(BUILD)/memcached-server $(ARGS)
 
 $(BUILD)/memcached-server: $(SERVER) $(BASE)
 $(BUILD)/memcached-client: $(CLIENT) $(BASE)
