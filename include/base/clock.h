@@ -13,6 +13,10 @@ int64_t clock_steady(void);
 /* Unix time, which an administrator may step either way. */
 int64_t clock_wall(void);
 
+static inline int64_t earlier(int64_t a, int64_t b) {
+    return a < b ? a : b;
+}
+
 /* One instant, on both clocks. */
 struct moment {
     int64_t steady;

@@ -27,6 +27,16 @@ static inline uint64_t clamp_u64(uint64_t value, uint64_t lowest, uint64_t highe
     return min_u64(max_u64(value, lowest), highest);
 }
 
+/* By how much `value` exceeds `threshold`, or 0. */
+static inline uint64_t beyond(uint64_t value, uint64_t threshold) {
+    return value - min_u64(value, threshold);
+}
+
+/* `value` must not be 0. */
+static inline unsigned floor_log2(uint64_t value) {
+    return 63 - (unsigned)__builtin_clzll(value);
+}
+
 static inline uint64_t round_up(uint64_t value, uint64_t step) {
     return (value + step - 1) / step * step;
 }

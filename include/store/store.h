@@ -74,6 +74,9 @@ static inline void store_reader_advance(struct store_reader *reader, size_t coun
     reader->remaining -= (uint32_t)count;
 }
 
+/* For reading all of it in one go: takes the next run, or closes the reader and returns false. */
+bool store_reader_take(struct store *store, struct store_reader *reader, struct slice *run);
+
 /* ---- Upkeep ---- */
 
 /* Renews the allowance, and may spend it on background work. */

@@ -107,10 +107,6 @@ bool loop_watch_output(struct loop *loop, struct connection *connection) {
 
 /* ---- A turn ---- */
 
-static int64_t earlier(int64_t a, int64_t b) {
-    return a < b ? a : b;
-}
-
 int64_t loop_next_work(const struct loop *loop) {
     if (!list_is_empty(&loop->ready))
         return loop->now;

@@ -56,10 +56,6 @@ static uint64_t page_limit(const struct pressure *pressure) {
     return FREE_PAGE_BYTES + pressure->share + min_u64(line, long_line_max(pressure));
 }
 
-static uint64_t beyond(uint64_t bytes, uint64_t threshold) {
-    return bytes - min_u64(bytes, threshold);
-}
-
 static uint64_t slot_bytes(const struct loop *loop) {
     return beyond(loop->slots.size + loop->pressure.pool.links.size, FREE_SLOT_BYTES);
 }
@@ -236,6 +232,7 @@ static void report_kick(struct loop *loop, const struct connection *connection) 
 
 bool pressure_force_room(struct loop *loop, struct connection *connection, size_t bytes) {
     struct pressure *pressure = &loop->pressure;
+    /* It is no candidate itself, and pressure_track is to list it afresh. */
     list_remove(&connection->stalls[HOLDING_PAGES]);
     connection->stalled_since = loop->now;
     connection->progressed = true;

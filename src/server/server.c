@@ -92,16 +92,16 @@ struct moment server_sync_time(struct server *server) {
 
 /* The store gives up memory for connections, and they take no more than it has given. */
 static void balance_memory(struct server *server) {
-    uint64_t uploads = server->most_uploads - min_u64(server->most_uploads, FREE_UPLOADS);
+    uint64_t uploads = beyond(server->most_uploads, FREE_UPLOADS);
     uint64_t heap = uploads * sizeof(struct upload);
     uint64_t lent = store_lend(server->store, loop_memory_wanted(server->loop) + heap);
-    loop_grant_memory(server->loop, lent - min_u64(lent, heap));
+    loop_grant_memory(server->loop, beyond(lent, heap));
     loop_note_pinned(server->loop, store_pinned_bytes(server->store));
 }
 
 void server_turn(struct server *server, int64_t deadline) {
     int64_t next_work = store_next_work(server->store);
-    if (loop_wait(server->loop, next_work < deadline ? next_work : deadline)) {
+    if (loop_wait(server->loop, earlier(next_work, deadline))) {
         server->stopping = true;
         return;
     }

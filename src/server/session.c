@@ -14,22 +14,13 @@ enum {
 
 /* ---- Large values on their way out ---- */
 
-static void copy_blob(struct session *session, struct buffer *output) {
-    struct store *store = session->server->store;
-    struct slice run;
-    while (store_reader_peek(store, &session->reader, &run, 1) > 0) {
-        buffer_append(output, run);
-        store_reader_advance(&session->reader, run.length);
-    }
-    store_reader_close(store, &session->reader);
-}
-
 static void send_blob(struct session *session, struct exchange *exchange,
                       const struct request *request, struct value value) {
     store_reader_open(session->server->store, &session->reader, value);
     if (value.length <= COPIED_VALUE_MAX &&
         exchange->output->length + value.length <= exchange->output_limit) {
-        copy_blob(session, exchange->output);
+        for (struct slice run; store_reader_take(session->server->store, &session->reader, &run);)
+            buffer_append(exchange->output, run);
         reply_after_blob(exchange->output, request);
         return;
     }

@@ -71,11 +71,8 @@ static void put_value(struct transfer *transfer, struct value value) {
     }
     struct store_reader reader;
     store_reader_open(transfer->store, &reader, value);
-    for (struct slice run; store_reader_peek(transfer->store, &reader, &run, 1) > 0;) {
+    for (struct slice run; store_reader_take(transfer->store, &reader, &run);)
         put(transfer, run);
-        store_reader_advance(&reader, run.length);
-    }
-    store_reader_close(transfer->store, &reader);
 }
 
 static enum store_verdict put_item(void *context, const struct store_entry *entry) {

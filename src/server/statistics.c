@@ -159,7 +159,7 @@ struct figures figures_gather(const struct server *server, int64_t now) {
         .cmd_touch = counters->touch_hits + counters->touch_misses,
         .plain_sets =
             counters->cmd_set - counters->cas_hits - counters->cas_misses - counters->cas_badval,
-        .hash_power_level = (uint64_t)(63 - __builtin_clzll(store.index_slots)),
+        .hash_power_level = floor_log2(store.index_slots),
         .used_segments = store.segments - store.free_segments,
     };
 }

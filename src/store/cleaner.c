@@ -106,7 +106,7 @@ static void forecast_add(struct forecast *forecast, const struct store *store,
     uint64_t expiry = item_expiry(item);
     if (expiry == NEVER)
         return;
-    int band = 63 - __builtin_clzll(expiry - store->tick);
+    unsigned band = floor_log2(expiry - store->tick);
     if (forecast->bytes[band] == 0 || expiry < forecast->earliest[band])
         forecast->earliest[band] = expiry;
     forecast->bytes[band] += items_footprint(store, item);

@@ -9,7 +9,7 @@ enum { FINE_STEP = 32, FINE_CLASSES = 1024, FINE_BITS = 15 };
 size_t items_size_class(uint64_t footprint) {
     if (footprint <= FINE_STEP * FINE_CLASSES)
         return (footprint - 1) / FINE_STEP;
-    return FINE_CLASSES + (size_t)(63 - __builtin_clzll(footprint - 1)) - FINE_BITS;
+    return FINE_CLASSES + floor_log2(footprint - 1) - FINE_BITS;
 }
 
 struct store_size_class store_size_class(const struct store *store, size_t number) {

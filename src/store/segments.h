@@ -139,8 +139,7 @@ static inline uint32_t segments_room(const struct segments *segments, enum head 
 }
 
 static inline uint32_t segments_spare(const struct segments *segments) {
-    return segments->free_count > segments->withheld ? segments->free_count - segments->withheld
-                                                     : 0;
+    return (uint32_t)beyond(segments->free_count, segments->withheld);
 }
 
 /* Where an open head's next record will be. */

@@ -2,6 +2,8 @@
  *
  *     operations.c  what each operation means     cleaner.c  emptying and sweeping one segment
  *     items.c       finding, saving, removing     room.c     where memory comes from and goes
+ *     prepare.c     hashing and prefetching       time.c     ticks and expiries
+ *     traversal.c   dumps, saving and restoring   store.c    making, flushing, statistics
  *
  * These stand on index, segments, blobs and policy, which know nothing of the store as a whole. */
 #pragma once
@@ -68,7 +70,7 @@ static inline int64_t time_to_steady(const struct store *store, uint64_t tick) {
 static inline int64_t time_to_live(const struct store *store, uint64_t expiry) {
     if (expiry == NEVER)
         return TTL_FOREVER;
-    uint64_t ticks = expiry > store->tick ? expiry - store->tick : 0;
+    uint64_t ticks = beyond(expiry, store->tick);
     return (int64_t)((ticks + TICKS_PER_SECOND - 1) / TICKS_PER_SECOND);
 }
 

@@ -8,7 +8,7 @@
  * even one that is full of tiny items must be cleaned in about a millisecond. */
 static uint32_t segment_size_for(uint64_t limit) {
     uint64_t size = max_u64(clamp_u64(limit / 256, 32 * KIB, 128 * KIB), region_page_size());
-    return UINT32_C(1) << (63 - __builtin_clzll(size));
+    return UINT32_C(1) << floor_log2(size);
 }
 
 /* Enough that moving one is a short step even when the cache is full of tiny items. */
@@ -97,6 +97,15 @@ void store_reader_close(struct store *store, struct store_reader *reader) {
 size_t store_reader_peek(const struct store *store, struct store_reader *reader, struct slice *runs,
                          size_t capacity) {
     return blob_peek(&store->blobs, reader, runs, capacity);
+}
+
+bool store_reader_take(struct store *store, struct store_reader *reader, struct slice *run) {
+    if (store_reader_peek(store, reader, run, 1) == 0) {
+        store_reader_close(store, reader);
+        return false;
+    }
+    store_reader_advance(reader, run->length);
+    return true;
 }
 
 /* ---- Statistics ---- */

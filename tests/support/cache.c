@@ -55,11 +55,8 @@ void cache_read(struct cache *cache, struct value value, struct buffer *into) {
     }
     struct store_reader reader;
     store_reader_open(cache->store, &reader, value);
-    for (struct slice run; store_reader_peek(cache->store, &reader, &run, 1) > 0;) {
+    for (struct slice run; store_reader_take(cache->store, &reader, &run);)
         buffer_append(into, run);
-        store_reader_advance(&reader, run.length);
-    }
-    store_reader_close(cache->store, &reader);
 }
 
 size_t cache_run_every(struct cache *cache, struct key_set keys, enum operation_kind kind,
