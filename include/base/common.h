@@ -10,6 +10,9 @@
 
 enum { KIB = 1024, MIB = 1024 * KIB, CACHE_LINE = 64 };
 
+/* The index has 40 bits for an address. */
+#define MEMORY_LIMIT_MAX (UINT64_C(1) << 40)
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define CONTAINER_OF(pointer, type, member) \
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
@@ -27,9 +30,9 @@ static inline uint64_t clamp_u64(uint64_t value, uint64_t lowest, uint64_t highe
     return min_u64(max_u64(value, lowest), highest);
 }
 
-/* By how much `value` exceeds `threshold`, or 0. */
-static inline uint64_t beyond(uint64_t value, uint64_t threshold) {
-    return value - min_u64(value, threshold);
+/* a - b, or 0 if b is the greater. */
+static inline uint64_t saturating_subtract(uint64_t a, uint64_t b) {
+    return a - min_u64(a, b);
 }
 
 /* `value` must not be 0. */

@@ -5,12 +5,10 @@
  * small struct, so a copy is a point to go back to. */
 #pragma once
 
+#include "base/wire.h"
 #include "protocol/request.h"
 
 enum { LINE_LENGTH_MAX = 16 * KIB, MULTIGET_KEYS_MAX = 1000000, SASL_MESSAGE_MAX = 1024 };
-
-/* Text and meta commands share a wire. */
-enum wire { WIRE_UNKNOWN, WIRE_TEXT, WIRE_BINARY };
 
 enum parser_state {
     PARSER_AT_REQUEST,

@@ -8,8 +8,6 @@
 #include "base/hash.h"
 #include "base/operation.h"
 
-#define STORE_LIMIT_MAX (UINT64_C(1) << 40)
-
 struct store_config {
     uint64_t limit;   /* bytes for items, index and all other tables */
     uint64_t ceiling; /* address space to set aside: the most that a raised limit can use */

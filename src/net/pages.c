@@ -85,7 +85,7 @@ void page_queue_drop(struct page_pool *pool, struct page_queue *queue, size_t co
         uint32_t page = queue->first;
         queue->first = page == queue->last ? 0 : *link_of(pool, page);
         give_page(pool, page);
-        start = beyond(start, pool->page_size);
+        start = saturating_subtract(start, pool->page_size);
     }
     queue->start = (uint32_t)start;
 }

@@ -57,7 +57,7 @@ static uint64_t page_limit(const struct pressure *pressure) {
 }
 
 static uint64_t slot_bytes(const struct loop *loop) {
-    return beyond(loop->slots.size + loop->pressure.pool.links.size, FREE_SLOT_BYTES);
+    return saturating_subtract(loop->slots.size + loop->pressure.pool.links.size, FREE_SLOT_BYTES);
 }
 
 /* It asks ahead of need, so that the store has made room by the time the pages are taken. */
@@ -65,7 +65,7 @@ uint64_t loop_memory_wanted(const struct loop *loop) {
     const struct pressure *pressure = &loop->pressure;
     uint64_t ahead = round_up(pressure->pool.used_bytes + 2 * LEFTOVER_MAX, 256 * KIB);
     uint64_t pages = max_u64(min_u64(ahead, page_limit(pressure)), pressure->pool.used_bytes);
-    return slot_bytes(loop) + beyond(pages, FREE_PAGE_BYTES);
+    return slot_bytes(loop) + saturating_subtract(pages, FREE_PAGE_BYTES);
 }
 
 void loop_grant_memory(struct loop *loop, uint64_t bytes) {
@@ -74,7 +74,7 @@ void loop_grant_memory(struct loop *loop, uint64_t bytes) {
 
 static uint64_t pages_allowed(const struct loop *loop) {
     const struct pressure *pressure = &loop->pressure;
-    return min_u64(FREE_PAGE_BYTES + beyond(pressure->granted, slot_bytes(loop)),
+    return min_u64(FREE_PAGE_BYTES + saturating_subtract(pressure->granted, slot_bytes(loop)),
                    page_limit(pressure));
 }
 

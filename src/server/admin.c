@@ -30,7 +30,7 @@ static enum notice prohibition(const struct settings *settings, enum command com
 }
 
 static enum notice set_memory_limit(struct server *server, uint64_t mib) {
-    if (mib > STORE_LIMIT_MAX / MIB)
+    if (mib > MEMORY_LIMIT_MAX / MIB)
         return NOTICE_LIMIT_TOO_LARGE;
     if (mib < MEMORY_LIMIT_MIN_MIB || mib * MIB < 2 * server->settings.value_max)
         return NOTICE_LIMIT_TOO_SMALL;

@@ -1,7 +1,7 @@
 /* Being a well-behaved Unix process. Every failure is logged. */
 #pragma once
 
-#include "settings.h"
+#include "options/settings.h"
 
 /* Opens /dev/null on any of descriptors 0 to 2 that is closed, or a socket would take its place and
  * a client would receive the log. */

@@ -7,7 +7,7 @@
 #include "daemon.h"
 #include "net/listener.h"
 #include "server.h"
-#include "snapshot.h"
+#include "snapshot/snapshot.h"
 
 enum { EXIT_USAGE = 64 };
 

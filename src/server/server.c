@@ -92,10 +92,10 @@ struct moment server_sync_time(struct server *server) {
 
 /* The store gives up memory for connections, and they take no more than it has given. */
 static void balance_memory(struct server *server) {
-    uint64_t uploads = beyond(server->most_uploads, FREE_UPLOADS);
+    uint64_t uploads = saturating_subtract(server->most_uploads, FREE_UPLOADS);
     uint64_t heap = uploads * sizeof(struct upload);
     uint64_t lent = store_lend(server->store, loop_memory_wanted(server->loop) + heap);
-    loop_grant_memory(server->loop, beyond(lent, heap));
+    loop_grant_memory(server->loop, saturating_subtract(lent, heap));
     loop_note_pinned(server->loop, store_pinned_bytes(server->store));
 }
 

@@ -1,12 +1,12 @@
 /* The server: where the store, the protocols and the network meet. */
 #pragma once
 
-#include "credentials.h"
 #include "hot_keys.h"
 #include "net/loop.h"
+#include "options/credentials.h"
+#include "options/settings.h"
 #include "prefixes.h"
 #include "protocol/request.h"
-#include "settings.h"
 #include "store/store.h"
 #include "turn_meter.h"
 

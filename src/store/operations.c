@@ -304,7 +304,7 @@ static enum outcome_status count(struct attempt *attempt) {
     if (operation->kind == OPERATION_INCREMENT)
         number += operation->delta;
     else
-        number = beyond(number, operation->delta);
+        number = saturating_subtract(number, operation->delta);
     attempt->outcome->ttl_before = time_to_live(attempt->store, item_expiry(attempt->place.item));
     bump(attempt);
     struct draft draft = touched_draft(attempt);

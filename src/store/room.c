@@ -34,7 +34,7 @@ static int64_t headroom(const struct store *store) {
     uint64_t promised = store->lent;
     if (store->wanted_width > 0) {
         size_t needed = index_bytes_to_resize(index, store->wanted_width);
-        promised += beyond(needed, index->table.size);
+        promised += saturating_subtract(needed, index->table.size);
     }
     return (int64_t)store->config.limit - (int64_t)(room_memory(store) + promised);
 }
@@ -99,9 +99,9 @@ static bool evict_segment(struct store *store) {
                                       forced ? CLEAN_KEEP_HELD : cleaning);
     store->evicting_until = store->tick + TICKS_PER_SECOND;
     uint64_t waste = segments->size / COMPACTION_SHARE + ITEM_SIZE_MAX;
-    uint64_t freed = beyond(segments->size, survived + waste);
+    uint64_t freed = saturating_subtract(segments->size, survived + waste);
     store->fruitless_bytes =
-        beyond(store->fruitless_bytes + segments->size, freed * COPIED_PER_FREED_MAX);
+        saturating_subtract(store->fruitless_bytes + segments->size, freed * COPIED_PER_FREED_MAX);
     return true;
 }
 
@@ -263,5 +263,5 @@ void store_set_limit(struct store *store, uint64_t limit) {
 uint64_t store_lend(struct store *store, uint64_t bytes) {
     store->upkeep_pending |= bytes > store->lent;
     store->lent = bytes;
-    return min_u64(bytes, beyond(store->config.limit, room_memory(store)));
+    return min_u64(bytes, saturating_subtract(store->config.limit, room_memory(store)));
 }

@@ -139,7 +139,7 @@ static inline uint32_t segments_room(const struct segments *segments, enum head 
 }
 
 static inline uint32_t segments_spare(const struct segments *segments) {
-    return (uint32_t)beyond(segments->free_count, segments->withheld);
+    return (uint32_t)saturating_subtract(segments->free_count, segments->withheld);
 }
 
 /* Where an open head's next record will be. */

@@ -70,7 +70,7 @@ static inline int64_t time_to_steady(const struct store *store, uint64_t tick) {
 static inline int64_t time_to_live(const struct store *store, uint64_t expiry) {
     if (expiry == NEVER)
         return TTL_FOREVER;
-    uint64_t ticks = beyond(expiry, store->tick);
+    uint64_t ticks = saturating_subtract(expiry, store->tick);
     return (int64_t)((ticks + TICKS_PER_SECOND - 1) / TICKS_PER_SECOND);
 }
 

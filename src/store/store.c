@@ -21,7 +21,7 @@ struct store *store_create(const struct store_config *config, struct moment now)
     if (!store)
         return NULL;
     store->config = *config;
-    uint64_t ceiling = clamp_u64(config->ceiling, config->limit, STORE_LIMIT_MAX);
+    uint64_t ceiling = clamp_u64(config->ceiling, config->limit, MEMORY_LIMIT_MAX);
     store->config.ceiling = ceiling;
     if (!segments_init(&store->segments, segment_size_for(config->limit), ceiling) ||
         !index_init(&store->index, shards_for(config->limit), ceiling / 2) ||

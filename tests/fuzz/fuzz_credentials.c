@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
 #include "base/encoding.h"
-#include "server/credentials.h"
+#include "options/credentials.h"
 #include "support/fuzzing.h"
 
 /* In a file that is accepted, each line logs in, and no password does without a name. */

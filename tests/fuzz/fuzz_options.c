@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "server/settings.h"
+#include "options/settings.h"
 #include "support/fuzzing.h"
 
 /* A setting's value goes into a line of `stats settings`, so it has to be one word. */

@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
-#include "server/crc32c.h"
-#include "server/snapshot_format.h"
+#include "snapshot/crc32c.h"
+#include "snapshot/snapshot_format.h"
 #include "support/cache.h"
 #include "support/fuzzing.h"
 

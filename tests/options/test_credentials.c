@@ -1,4 +1,4 @@
-#include "server/credentials.h"
+#include "options/credentials.h"
 
 #include "support/test.h"
 

@@ -1,4 +1,4 @@
-#include "server/crc32c.h"
+#include "snapshot/crc32c.h"
 
 #include "base/random.h"
 #include "support/test.h"

@@ -3,7 +3,7 @@
 
 #include "base/encoding.h"
 #include "option_table.h"
-#include "settings.h"
+#include "options/settings.h"
 
 static void print_row(FILE *out, const struct option_row *row, const char *dashes) {
     char usage[80];

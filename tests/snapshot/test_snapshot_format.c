@@ -1,5 +1,5 @@
 /* Damage and time, which need many loads or a clock that can be set. */
-#include "server/snapshot_format.h"
+#include "snapshot/snapshot_format.h"
 
 #include "support/test.h"
 

@@ -1,4 +1,4 @@
-#include "server/settings.h"
+#include "options/settings.h"
 
 #include "support/process.h"
 #include "support/test.h"

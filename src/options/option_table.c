@@ -1,8 +1,7 @@
 #include "option_table.h"
 
-#include "protocol/parser.h"
-#include "settings.h"
-#include "store/store.h"
+#include "base/wire.h"
+#include "options/settings.h"
 
 #define FIELD(name) offsetof(struct settings, name)
 
@@ -31,7 +30,7 @@ const struct option_row OPTIONS[] = {
     {'B', "protocol", "NAME", OPTION_WIRE, FIELD(wire), .preset = "auto", .stat = "binding_protocol",
      .help = "ascii, binary or auto"},
 
-    {'m', "memory-limit", "MB", OPTION_MEGABYTES, FIELD(memory_limit), 2 * MIB, STORE_LIMIT_MAX,
+    {'m', "memory-limit", "MB", OPTION_MEGABYTES, FIELD(memory_limit), 2 * MIB, MEMORY_LIMIT_MAX,
      "64", "maxbytes", .help = "memory for items, index and connections"},
     {'I', "max-item-size", "SIZE", OPTION_BYTES, FIELD(value_max), KIB, 1024 * MIB, "1m",
      "item_size_max", .help = "longest value, at most half of -m"},

@@ -1,4 +1,4 @@
-#include "credentials.h"
+#include "options/credentials.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "snapshot.h"
+#include "snapshot/snapshot.h"
 
 #include <errno.h>
 #include <fcntl.h>
