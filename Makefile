@@ -1,4 +1,5 @@
-# CC, CPPFLAGS, CFLAGS and LDFLAGS are yours to set. docs/development.md describes the targets.
+# CC, CPPFLAGS, CFLAGS and LDFLAGS are yours to set, and V=1 shows whole commands.
+# docs/development.md describes the targets.
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
@@ -19,16 +20,28 @@ SANITIZERS := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-om
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIE -MMD -MP $(CPPFLAGS) $(CFLAGS) $(VARIANT)
 LINK = $(CC) $(CFLAGS) $(VARIANT) -pie -Wl,-z,relro,-z,now $(LDFLAGS)
 
+# Starts a command: $(call show,VERB) prints the verb and the target in its place.
+show = $(if $(filter 1,$(V)),,@printf '  %-5s %s\n' $(1) $(@:$(BUILD)/objects/%.o=%.c) &&)
+ifneq ($(findstring s,$(firstword -$(MAKEFLAGS))),)
+show = @
+endif
+
+export PYTHONPATH := scripts/lib
+export PYTHONDONTWRITEBYTECODE := 1
+
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(1)))
 BASE := $(call objects,src/base/*.c)
-SERVER := $(call objects,src/store/*.c src/protocol/*.c src/net/*.c src/server/*.c)
+SERVER_FOLDERS := store protocol net options snapshot stats session server
+SERVER := $(call objects,$(SERVER_FOLDERS:%=src/%/*.c))
 CLIENT := $(call objects,src/client/*.c)
 BENCH := $(call objects,src/bench/*.c)
 SUPPORT := $(call objects,tests/support/*.c)
 PROGRAMS := $(addprefix $(BUILD)/memcached-,server client bench)
-TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/test_*.c))
+SUITES ?= */*
+TESTS := $(patsubst %.c,$(BUILD)/%,$(filter $(wildcard tests/*/test_*.c),$(wildcard $(SUITES:%=tests/%.c))))
 
-.PHONY: all run test test-portable run-tests lint coverage fuzz soak stress bench bench-limits interop format clean
+.PHONY: all run test test-portable run-tests lint coverage fuzz soak stress bench bench-limits \
+        interop format clean FORCE
 .SECONDARY:
 
 all: $(PROGRAMS)
@@ -40,15 +53,23 @@ $(BUILD)/memcached-server: $(SERVER) $(BASE)
 $(BUILD)/memcached-client: $(CLIENT) $(BASE)
 $(BUILD)/memcached-bench: $(BENCH) $(BASE)
 $(PROGRAMS):
-	$(LINK) -o $@ $^
+	$(call show,LINK) $(LINK) -o $@ $^
 
-$(BUILD)/objects/src/%.o: src/%.c
+# Every object depends on this file, which changes whenever the compiler or its flags do.
+$(BUILD)/commands: FORCE
 	@mkdir -p $(@D)
-	$(COMPILE) -c -o $@ $<
+	@printf '%s\n' '$(subst ','\'',$(COMPILE) $(LINK))' > $@.new
+	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
-$(BUILD)/objects/tests/%.o: tests/%.c
+FORCE:
+
+$(BUILD)/objects/src/%.o: src/%.c $(BUILD)/commands
 	@mkdir -p $(@D)
-	$(COMPILE) $(TEST_INCLUDES) -c -o $@ $<
+	$(call show,CC) $(COMPILE) -c -o $@ $<
+
+$(BUILD)/objects/tests/%.o: tests/%.c $(BUILD)/commands
+	@mkdir -p $(@D)
+	$(call show,CC) $(COMPILE) $(TEST_INCLUDES) -c -o $@ $<
 
 # A test takes from the archive only the modules that it uses.
 $(BUILD)/modules.a: $(filter-out %/main.o,$(BASE) $(SERVER) $(CLIENT) $(BENCH)) $(SUPPORT)
@@ -57,14 +78,14 @@ $(BUILD)/modules.a: $(filter-out %/main.o,$(BASE) $(SERVER) $(CLIENT) $(BENCH)) 
 
 $(BUILD)/tests/%: $(BUILD)/objects/tests/%.o $(BUILD)/modules.a
 	@mkdir -p $(@D)
-	$(LINK) -o $@ $^ -lcmocka $(addprefix -Wl$(COMMA)--wrap=,$(WRAPPED))
+	$(call show,LINK) $(LINK) -o $@ $^ -lcmocka $(addprefix -Wl$(COMMA)--wrap=,$(WRAPPED))
 
 COMMA := ,
 $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect recv send sendmsg \
                                                      epoll_wait epoll_ctl accept4
 
 $(BUILD)/fuzz_%: $(BUILD)/objects/tests/fuzz/fuzz_%.o $(BUILD)/modules.a
-	$(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka
+	$(call show,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka
 
 test:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized VARIANT='$(SANITIZERS)' run-tests
@@ -74,33 +95,32 @@ test-portable:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/portable VARIANT='$(SANITIZERS) -DPORTABLE' run-tests
 
 run-tests: $(PROGRAMS) $(TESTS)
-	@failed=; for test in $(TESTS); do $$test || failed="$$failed $$test"; done; \
-	if [ -n "$$failed" ]; then echo "Failed:$$failed"; exit 1; fi
+	@scripts/checks/run_tests.sh $(TESTS)
 
 C_FILES = $(wildcard include/*/*.h src/*/*.[ch] tests/*/*.[ch])
 
 lint:
-	scripts/lint.sh $(LANGUAGE) $(TEST_INCLUDES)
+	scripts/checks/lint.sh $(LANGUAGE) $(TEST_INCLUDES)
 
 coverage:
-	scripts/coverage.sh $(BUILD)
+	scripts/checks/coverage.sh $(BUILD)
 
 fuzz:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/fuzz CC=clang \
 	    VARIANT='$(SANITIZERS) -fsanitize=fuzzer-no-link' $(addprefix $(BUILD)/fuzz/fuzz_,$(FUZZERS))
-	scripts/fuzz.sh $(BUILD)/fuzz $(FUZZ_SECONDS) $(FUZZERS)
+	scripts/checks/fuzz.sh $(BUILD)/fuzz $(FUZZ_SECONDS) $(FUZZERS)
 
 soak: all
-	scripts/soak.py $(BUILD) $(SOAK_SECONDS)
+	scripts/checks/soak.py $(BUILD) $(SOAK_SECONDS)
 
 stress: all
-	scripts/stress.py $(BUILD)
+	scripts/checks/stress.py $(BUILD)
 
 bench: all
-	scripts/bench.py $(BUILD)
+	scripts/bench/compare.py $(BUILD) $(ARGS)
 
 bench-limits: all
-	scripts/bench_limits.py $(BUILD)
+	scripts/bench/limits.py $(BUILD)
 
 interop: all
 	tests/interop/run.sh $(BUILD)

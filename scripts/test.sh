@@ -2,7 +2,7 @@
 # Installs what the tests need, if any of it is missing, and runs them. Arguments go to make.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-source scripts/packaging/common.sh
+source scripts/lib/common.sh
 
 read -ra compiler <<<"${CC:-cc}"
 read -ra flags <<<"${CPPFLAGS:-} ${CFLAGS:-} ${LDFLAGS:-}"

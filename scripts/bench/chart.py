@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from itertools import groupby
 
-from bench_measure import Row
+from measure import Row
 
 # The chart brings its own background, so it reads the same on light and dark pages.
 PAPER, RULE, INK, FAINT_INK = "#ffffff", "#d0d7de", "#1f2328", "#59636e"

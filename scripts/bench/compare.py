@@ -16,14 +16,14 @@ from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
-import bench_chart
+import chart
 import servers
-from bench_measure import KEY_BYTES, PIPELINED_TEXT, VALUE_BYTES, Comparison, Effort, Row
+from measure import KEY_BYTES, PIPELINED_TEXT, VALUE_BYTES, Comparison, Effort, Row
 from servers import OURS, THEIRS, Failure
 
 FULL = Effort(samples=5, seconds=1.2, memory_mib=128)
 QUICK = Effort(samples=1, seconds=0.2, memory_mib=32)
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 START, END = "<!-- bench:start -->", "<!-- bench:end -->"
 
 # What a reader has to know to weigh a row against a particular release.
@@ -128,7 +128,7 @@ def publish(build: Path, effort: Effort, output: Path) -> None:
 
     notes = [f"{hardware()}. One core for each server; each row has its own scale."]
     notes += [CAVEATS[theirs]] if theirs in CAVEATS else []
-    chart.write_text(bench_chart.draw(rows, ours, theirs, notes), encoding="utf-8")
+    chart.write_text(chart.draw(rows, ours, theirs, notes), encoding="utf-8")
     before, after = around_section(page)
     text = section(rows, effort, ours, theirs)
     page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")

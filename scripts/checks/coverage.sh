@@ -2,8 +2,8 @@
 # Runs the tests, and prints the share of each layer's lines that they reach.
 # `make coverage` runs it. With CC=clang, set GCOV='llvm-cov gcov'.
 set -euo pipefail
-cd "$(dirname "$0")/.."
-source scripts/packaging/common.sh
+cd "$(dirname "$0")/../.."
+source scripts/lib/common.sh
 
 (($# == 1)) || fail "usage: $0 BUILD"
 build=$1/coverage

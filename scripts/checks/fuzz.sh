@@ -2,7 +2,7 @@
 # Runs libFuzzer targets, as many at once as there are cores. `make fuzz` builds them and calls this.
 # The corpus grows in BUILD/corpus, and an input that fails is kept as BUILD/TARGET-crash-*.
 #
-# Usage: scripts/fuzz.sh BUILD SECONDS TARGET...
+# Usage: scripts/checks/fuzz.sh BUILD SECONDS TARGET...
 set -euo pipefail
 
 export build=$1 seconds=$2
@@ -22,6 +22,6 @@ fuzz() {
 }
 export -f fuzz
 
-python3 "$(dirname "$0")/../tests/fuzz/seeds.py" "$build/corpus"
+python3 "$(dirname "$0")/../../tests/fuzz/seeds.py" "$build/corpus"
 # shellcheck disable=SC2016 # the inner shell expands it
 printf '%s\n' "$@" | xargs -P "$(nproc)" -n 1 bash -c 'fuzz "$1"' fuzz

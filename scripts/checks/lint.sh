@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Runs every static check, and names those that failed. `make lint` gives it the compiler's flags.
 set -euo pipefail
-cd "$(dirname "$0")/.."
-source scripts/packaging/common.sh
+cd "$(dirname "$0")/../.."
+source scripts/lib/common.sh
 
 (($# > 0)) || fail "the arguments are the compiler's flags; run \`make lint\`"
 compiler_flags=("$@")
@@ -18,15 +18,35 @@ mapfile -t shell < <(files_named '*.sh')
 mapfile -t python < <(files_named '*.py')
 mapfile -t typed_python < <(files_named '*.py' | grep -v '^tests/')
 
-# Store, protocol and network meet only in src/server, and src/base knows none of them.
-keep_layers_apart() {
-    local layer others status=0
-    for layer in base store protocol net; do
-        others=$(printf '%s\n' store protocol net server | grep -vx "$layer" | paste -sd '|')
-        grep -rnE "^\s*#\s*include\s*[\"<]([^\">]*/)?($others)/" "src/$layer" "include/$layer"
-        (($? == 1)) || status=1
+# The folders whose public headers, in include/, each folder may use beside its own.
+# docs/architecture.md draws this table.
+declare -A may_include=(
+    [base]=""
+    [store]="base"
+    [protocol]="base"
+    [net]="base"
+    [options]="base"
+    [snapshot]="base store"
+    [stats]="base store protocol net options"
+    [session]="base store protocol net options stats"
+    [server]="base store protocol net options stats session snapshot"
+    [client]="base"
+    [bench]="base"
+)
+
+# Prints each include that the table forbids. A folder that is not in the table may include nothing.
+forbidden_includes() {
+    local path folder allowed
+    for path in src/* include/*; do
+        folder=${path#*/}
+        allowed="$folder ${may_include[$folder]:-}"
+        grep -rnE '^\s*#\s*include\s*"[^"]*/' "$path" |
+            grep -vE "include\s*\"(${allowed// /|})/[a-z0-9_]+\.h\"" || true
     done
-    return "$status"
+}
+
+keep_layers_apart() {
+    ! forbidden_includes | grep .
 }
 
 build_without_warnings() {

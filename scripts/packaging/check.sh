@@ -6,7 +6,7 @@
 # really installed and purged.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
-source scripts/packaging/common.sh
+source scripts/lib/common.sh
 
 for tool in dpkg-deb dpkg-shlibdeps mandoc readelf; do
     have "$tool" || fail "$tool is missing; on Debian, install dpkg-dev and mandoc"

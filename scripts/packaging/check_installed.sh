@@ -3,7 +3,7 @@
 #
 #     check_installed.sh DESTDIR PREFIX
 set -euo pipefail
-source scripts/packaging/common.sh
+source scripts/lib/common.sh
 
 (($# == 2)) || fail "usage: $0 DESTDIR PREFIX"
 prefix=$2 installed=$1$2

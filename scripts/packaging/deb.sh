@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Turns a tree that `make install PREFIX=/usr` has filled into a Debian package. `make deb` runs it.
 set -euo pipefail
-source scripts/packaging/common.sh
+source scripts/lib/common.sh
 
 (($# == 3)) || fail "usage: $0 TREE VERSION OUTPUT_FOLDER"
 have dpkg-shlibdeps || fail "dpkg-shlibdeps is missing; it is in Debian's dpkg-dev"
