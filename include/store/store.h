@@ -159,6 +159,9 @@ struct store_stats {
 struct store_stats store_stats(const struct store *store);
 void store_reset_counters(struct store *store);
 
+/* The bytes of all blobs that an upload or a reader holds. */
+uint64_t store_held_bytes(const struct store *store);
+
 /* Bytes that only their holders keep from being reused: uploads, values replaced while being sent
  * and, for as long as other items are being evicted, all values being sent. */
 uint64_t store_pinned_bytes(const struct store *store);

@@ -139,6 +139,10 @@ void store_reset_counters(struct store *store) {
     store->counters = (struct store_counters){0};
 }
 
+uint64_t store_held_bytes(const struct store *store) {
+    return store->blobs.held_bytes;
+}
+
 uint64_t store_pinned_bytes(const struct store *store) {
     return store->tick < store->evicting_until ? store->blobs.held_bytes
                                                : store->blobs.detached_bytes;

@@ -159,7 +159,7 @@ TEST(a_writer_is_told_to_wait_while_held_values_fill_the_cache) {
     for (; status == OUTCOME_OK || status == OUTCOME_BUSY; store_begin_turn(cache.store))
         status = store_upload(cache.store, &upload, (struct slice){part, sizeof part});
     assert_int_equal(status, OUTCOME_BLOCKED);
-    assert_int_equal(store_pinned_bytes(cache.store), upload.length);
+    assert_int_equal(store_held_bytes(cache.store), upload.length);
     struct key_set large = {"large", 1, 100 * KIB, 0};
     assert_int_equal(cache_fill(&cache, large), 0);
     store_release_upload(cache.store, &upload);
