@@ -105,30 +105,33 @@ struct store_entry {
 };
 
 enum store_verdict { STORE_KEEP, STORE_REMOVE };
-typedef enum store_verdict store_visitor(void *context, const struct store_entry *entry);
+typedef enum store_verdict store_entry_callback(void *context, const struct store_entry *entry);
 
 /* Visits the next few items, a dozen or so, from a cursor that starts at 0. Returns false after
  * the last. An item that exists throughout is visited exactly once, whatever happens in between. */
-bool store_scan(struct store *store, uint64_t *cursor, store_visitor *visit, void *context);
+bool store_scan(struct store *store, uint64_t *cursor, store_entry_callback *callback,
+                void *context);
 
 /* ---- Saving and restoring, for a store that is serving nobody ---- */
 
 /* Visits every item in one go, the hottest first, and ignores the verdicts. */
-void store_export(struct store *store, store_visitor *visit, void *context);
+void store_export(struct store *store, store_entry_callback *callback, void *context);
 
 /* What outlives the items. */
-struct store_legacy {
+struct store_carryover {
     uint64_t last_cas;
     int64_t flush_at_ms; /* Unix time of a pending flush, or 0 */
 };
 
-struct store_legacy store_legacy(const struct store *store);
+struct store_carryover store_carryover(const struct store *store);
 
 /* Between begin and end nothing is busy and nothing is evicted: what does not fit is left out, so
- * import the hottest first. store_import returns whether the entry was kept. */
-void store_import_begin(struct store *store);
+ * import the hottest first. `items` is how many were exported, or a few more, or 0 if that is not
+ * known. Given that, all that a store with the same limit held will fit. store_import returns
+ * whether the entry was kept. */
+void store_import_begin(struct store *store, uint64_t items);
 bool store_import(struct store *store, const struct store_entry *entry);
-void store_import_end(struct store *store, struct store_legacy legacy);
+void store_import_end(struct store *store, struct store_carryover carryover);
 
 /* ---- Statistics ---- */
 

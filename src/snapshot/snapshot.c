@@ -98,8 +98,8 @@ bool snapshot_claim(struct snapshot *snapshot, const char *path) {
 /* The cas sequence was lost with the last run. This is beyond anything that it can have reached at
  * ten million a second, and stays so for every later restart. */
 static void skip_lost_cas_values(struct store *store, struct moment now) {
-    store_import_begin(store);
-    store_import_end(store, (struct store_legacy){.last_cas = (uint64_t)now.wall / 100});
+    store_import_begin(store, 0);
+    store_import_end(store, (struct store_carryover){.last_cas = (uint64_t)now.wall / 100});
 }
 
 bool snapshot_load(struct snapshot *snapshot, struct store *store, struct moment now) {

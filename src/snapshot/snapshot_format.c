@@ -99,7 +99,7 @@ bool snapshot_write(FILE *stream, struct store *store, struct moment now,
                     struct snapshot_totals *totals) {
     struct transfer transfer = {.stream = stream, .store = store, .totals = totals};
     transfer_begin(&transfer);
-    struct store_legacy legacy = store_legacy(store);
+    struct store_carryover legacy = store_carryover(store);
     put(&transfer, MAGIC);
     put_number(&transfer, FORMAT_VERSION, 4);
     put_number(&transfer, (uint64_t)(now.wall / MILLISECOND), 8);
@@ -228,17 +228,17 @@ enum snapshot_verdict snapshot_read(FILE *stream, struct store *store, struct mo
     if (verdict != SNAPSHOT_GOOD)
         return verdict;
     int64_t away_ms = now.wall / MILLISECOND - shift_time(&transfer, take_number(&transfer, 8), 0);
-    struct store_legacy legacy = {.last_cas = take_number(&transfer, 8)};
+    struct store_carryover legacy = {.last_cas = take_number(&transfer, 8)};
     legacy.flush_at_ms = shift_time(&transfer, take_number(&transfer, 8), away_ms);
 
-    store_import_begin(store);
+    store_import_begin(store, 0);
     while (take_item(&transfer, away_ms, &legacy.last_cas))
         continue;
     bool counted = take_number(&transfer, 8) == totals->items;
     uint32_t checksum = crc32c_value(&transfer.crc);
     bool good = counted && take_number(&transfer, 4) == checksum && !transfer.failed &&
                 fgetc(stream) == EOF && !ferror(stream);
-    store_import_end(store, good ? legacy : (struct store_legacy){0});
+    store_import_end(store, good ? legacy : (struct store_carryover){0});
     if (!good)
         store_flush(store, 0);
     totals->kept = min_u64(totals->kept, store_stats(store).items);

@@ -46,6 +46,7 @@ struct store {
     uint64_t forced_evictions;
     uint64_t evicting_until; /* a tick, shortly after the latest eviction */
     bool importing;
+    uint64_t expected_items; /* of the import */
 
     char digits[20]; /* the value of the latest counter outcome */
 };

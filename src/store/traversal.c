@@ -6,7 +6,8 @@
 
 enum { SCAN_BUCKETS = 2, SCAN_ITEMS_MAX = 32 };
 
-bool store_scan(struct store *store, uint64_t *cursor, store_visitor *visit, void *context) {
+bool store_scan(struct store *store, uint64_t *cursor, store_entry_callback *callback,
+                void *context) {
     struct tag_range range;
     if (!index_next_range(&store->index, cursor, SCAN_BUCKETS, &range))
         return false;
@@ -26,7 +27,7 @@ bool store_scan(struct store *store, uint64_t *cursor, store_visitor *visit, voi
         if (items_fate(store, item) != ITEM_LIVES)
             continue;
         struct store_entry entry = items_describe(store, item);
-        if (visit(context, &entry) == STORE_REMOVE) {
+        if (callback(context, &entry) == STORE_REMOVE) {
             struct place place = items_place_at(store, addresses[i], items_hash(store, entry.key));
             items_remove(store, &place);
         }
@@ -44,7 +45,8 @@ struct export_pass {
 };
 
 static void export_segment(struct store *store, const struct segment *segment,
-                           const struct export_pass *pass, store_visitor *visit, void *context) {
+                           const struct export_pass *pass, store_entry_callback *callback,
+                           void *context) {
     const char *record = segments_at(&store->segments, segment_start(&store->segments, segment));
     for (const char *end = record + segment->used; record < end; record += record_size(record)) {
         const struct item *item = (const void *)record;
@@ -53,11 +55,11 @@ static void export_segment(struct store *store, const struct segment *segment,
             item_credit(item) > pass->most_credit || items_fate(store, item) != ITEM_LIVES)
             continue;
         struct store_entry entry = items_describe(store, item);
-        visit(context, &entry);
+        callback(context, &entry);
     }
 }
 
-void store_export(struct store *store, store_visitor *visit, void *context) {
+void store_export(struct store *store, store_entry_callback *callback, void *context) {
     enum { HOT = CREDIT_MAX / 2 + 1 };
     static const struct export_pass passes[] = {
         {QUEUE_MAIN, HOT, CREDIT_MAX},
@@ -70,18 +72,20 @@ void store_export(struct store *store, store_visitor *visit, void *context) {
     for (const struct export_pass *pass = passes; pass < passes + COUNT_OF(passes); pass++) {
         struct list *queue = &store->segments.queues[pass->queue];
         for (struct list *link = queue->previous; link != queue; link = link->previous)
-            export_segment(store, CONTAINER_OF(link, struct segment, link), pass, visit, context);
+            export_segment(store, CONTAINER_OF(link, struct segment, link), pass, callback,
+                           context);
     }
 }
 
-struct store_legacy store_legacy(const struct store *store) {
-    return (struct store_legacy){store->last_cas, time_to_wall_ms(store, store->flush_tick)};
+struct store_carryover store_carryover(const struct store *store) {
+    return (struct store_carryover){store->last_cas, time_to_wall_ms(store, store->flush_tick)};
 }
 
 /* ---- Restoring ---- */
 
-void store_import_begin(struct store *store) {
+void store_import_begin(struct store *store, uint64_t items) {
     store->importing = store->segments.backfilling = true;
+    store->expected_items = items;
 }
 
 bool store_import(struct store *store, const struct store_entry *entry) {
@@ -111,10 +115,10 @@ bool store_import(struct store *store, const struct store_entry *entry) {
     return status == OUTCOME_OK;
 }
 
-void store_import_end(struct store *store, struct store_legacy legacy) {
+void store_import_end(struct store *store, struct store_carryover carryover) {
     store->importing = store->segments.backfilling = false;
-    store->last_cas = legacy.last_cas;
-    store->flush_tick = time_from_wall_ms(store, legacy.flush_at_ms);
+    store->last_cas = carryover.last_cas;
+    store->flush_tick = time_from_wall_ms(store, carryover.flush_at_ms);
     /* The heads are at the old ends of their queues, which is no place for new items. */
     for (enum head head = 0; head < HEAD_COUNT; head++)
         if (store->segments.heads[head])
