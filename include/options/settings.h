@@ -44,6 +44,7 @@ struct settings {
     bool shutdown_enabled;
     bool flush_disabled;
     bool dumps_disabled;
+    bool watch_disabled;
     bool detail;
     const char *prefix_delimiter;
 

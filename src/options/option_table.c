@@ -56,6 +56,7 @@ const struct option_row OPTIONS[] = {
      .stat = "flush_enabled", .help = "refuse flush_all, PURGE and delete_prefix"},
     {'X', "disable-dumping", NULL, OPTION_NEGATIVE_SWITCH, FIELD(dumps_disabled),
      .stat = "dump_enabled", .help = "refuse every command that lists keys"},
+    {'W', "disable-watch", NULL, OPTION_SWITCH, FIELD(watch_disabled), .help = "refuse watch"},
     {'D', NULL, "CHARACTER", OPTION_CHARACTER, FIELD(prefix_delimiter), .stat = "stat_key_prefix",
      .help = "count requests by key prefix, up to this delimiter"},
 
@@ -78,7 +79,6 @@ const struct option_row OPTIONS[] = {
     {'n', "slab-min-size", "BYTES", .kind = OPTION_IGNORED},
     {'N', "napi-ids", "N", .kind = OPTION_IGNORED},
     {'L', "enable-largepages", .kind = OPTION_IGNORED},
-    {'W', "disable-watch", .kind = OPTION_IGNORED},
     {'Z', "enable-ssl", .kind = OPTION_REFUSED, .help = NO_TLS},
     {0},
 };

@@ -73,6 +73,12 @@ TEST(the_command_lines_of_real_deployments_are_understood) {
                    "dump_enabled=no verbosity=2 binding_protocol=binary idle_timeout=5");
 }
 
+TEST(watching_can_be_disabled) {
+    assert_false(parse(WORDS(NULL)).watch_disabled);
+    assert_true(parse(WORDS("-W")).watch_disabled);
+    assert_string_equal(parse(WORDS("--disable-watch")).ignored, "");
+}
+
 TEST(tuning_is_collected_for_the_notice) {
     struct settings settings =
         parse(WORDS("-n", "5", "-f", "1.05", "-o", "slab_chunk_max=8192,no_lru_crawler"));
@@ -119,6 +125,7 @@ int main(void) {
         cmocka_unit_test(the_defaults_are_memcacheds_but_on_loopback),
         cmocka_unit_test(an_option_can_be_spelled_in_many_ways),
         cmocka_unit_test(the_command_lines_of_real_deployments_are_understood),
+        cmocka_unit_test(watching_can_be_disabled),
         cmocka_unit_test(tuning_is_collected_for_the_notice),
         cmocka_unit_test(addresses_come_with_or_without_ports),
         cmocka_unit_test(sizes_have_bounds),
