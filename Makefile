@@ -126,7 +126,7 @@ interop: all
 	tests/interop/run.sh $(BUILD)
 
 format:
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 
 clean:
 	rm -rf $(BUILD)

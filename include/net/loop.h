@@ -72,15 +72,16 @@ struct loop_config {
     uint32_t connection_limit;
     int64_t idle_timeout;  /* 0 for none */
     uint64_t memory_limit; /* of the whole server, of which connections get fixed shares */
-    bool trusting;         /* whether a new connection is trusted */
-    struct slice refusal;  /* sent to a connection beyond the limit */
+    int auxiliary_service;
+    bool trusting;        /* whether a new connection is trusted */
+    struct slice refusal; /* sent to a connection beyond the limit */
 };
 
 /* NULL if memory or descriptors are out. */
 struct loop *loop_create(const struct loop_config *config);
 void loop_destroy(struct loop *loop);
 
-/* The loop does not own the listener. Service 0 is the main one. Connections to the others
+/* The loop does not own the listener. Connections to the auxiliary service
  * are visitors: never trusted, not counted, and pushed out by newer ones once there are a few. */
 bool loop_listen(struct loop *loop, int fd, int service);
 

@@ -41,7 +41,7 @@ static struct connection *open_connection(struct loop *loop, int fd, int service
         return NULL;
     memset(connection, 0, loop->slot_size);
     connection->fd = fd;
-    connection->trusted = loop->config.trusting && service == 0;
+    connection->trusted = loop->config.trusting && service != loop->config.auxiliary_service;
     connection->last_active = loop->now;
     list_init(&connection->turn);
     list_init(&connection->activity);
@@ -71,9 +71,10 @@ static void admit_visitor(struct loop *loop, int fd, int service) {
 }
 
 void loop_adopt(struct loop *loop, int fd, int service) {
-    if (service != 0) {
+    if (service == loop->config.auxiliary_service) {
         admit_visitor(loop, fd, service);
-    } else if (loop->connections < loop->config.connection_limit && open_connection(loop, fd, 0)) {
+    } else if (loop->connections < loop->config.connection_limit &&
+               open_connection(loop, fd, service)) {
         loop->connections++;
         loop->counters.total_connections++;
     } else {

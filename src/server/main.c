@@ -110,9 +110,9 @@ static void close_listeners(struct program *program) {
 /* Clients are let go before the save, so that they turn to another server rather than wait. */
 static bool serve(struct program *program) {
     struct server *server = program->server;
-    turn_meter_reset(&server->turn_meter);
-    while (!server->stopping)
-        server_turn(server, INT64_MAX);
+    turn_meter_reset(&server->sessions.stats.turn_meter);
+    while (!server_turn(server, INT64_MAX) && !server->sessions.stopping)
+        continue;
     close_listeners(program);
     server_disconnect(server);
     return !program->settings.snapshot_path ||

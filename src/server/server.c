@@ -6,15 +6,11 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "session.h"
-
-/* Uploads' bookkeeping is on the heap, which may never shrink. So much of it is not charged. */
-enum { FREE_UPLOADS = 256 };
 
 /* cache_memlimit can use as much as the machine has, or if address space is scarce, what -m said.
  */
 static struct store *create_store(const struct server *server, struct moment now) {
-    const struct settings *settings = &server->settings;
+    const struct settings *settings = &server->sessions.settings;
     struct store_config config = {
         .limit = settings->memory_limit,
         .ceiling = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE),
@@ -30,39 +26,38 @@ static struct store *create_store(const struct server *server, struct moment now
 }
 
 static struct loop *create_loop(struct server *server) {
-    const struct settings *settings = &server->settings;
+    const struct settings *settings = &server->sessions.settings;
     return loop_create(&(struct loop_config){
-        .handlers = session_handlers(server),
+        .handlers = session_handlers(&server->sessions),
         .clock = server->clock,
         .connection_limit = (uint32_t)settings->connection_limit,
         .idle_timeout = (int64_t)settings->idle_seconds * SECOND,
         .memory_limit = settings->memory_limit,
-        .trusting = !server->credentials,
+        .auxiliary_service = SERVICE_METRICS,
+        .trusting = !server->sessions.credentials,
         .refusal = SLICE("ERROR Too many open connections\r\n"),
     });
 }
 
 /* The wall clock is read second, so that the error makes items expire early, never late. */
 static struct moment read_clocks(struct server *server, int64_t steady) {
-    server->wall_lead = clock_read_wall(server->clock) - steady;
-    return server_moment(server, steady);
+    server->sessions.wall_lead = clock_read_wall(server->clock) - steady;
+    return session_moment(&server->sessions, steady);
 }
 
 struct server *server_create(const struct settings *settings, const struct credentials *credentials,
                              struct clock clock) {
     struct server *server = calloc(1, sizeof *server);
     if (server) {
-        server->settings = *settings;
-        server->credentials = credentials;
+        struct session_context *sessions = &server->sessions;
         server->clock = clock;
-        server->started = clock_read_steady(clock);
-        server->prefixes.delimiter = settings->prefix_delimiter[0];
-        hot_keys_init(&server->hot_keys, server->started);
-        turn_meter_reset(&server->turn_meter);
-        if (getentropy(&server->prefixes.seed, sizeof server->prefixes.seed) == 0)
-            server->loop = create_loop(server);
+        sessions->settings = *settings;
+        sessions->credentials = credentials;
+        if (stats_init(&sessions->stats, settings, clock_read_steady(clock)))
+            sessions->loop = server->loop = create_loop(server);
         if (server->loop)
-            server->store = create_store(server, read_clocks(server, clock_read_steady(clock)));
+            sessions->store = server->store =
+                create_store(server, read_clocks(server, clock_read_steady(clock)));
         if (server->store)
             return server;
     }
@@ -92,24 +87,21 @@ struct moment server_sync_time(struct server *server) {
 
 /* The store gives up memory for connections, and they take no more than it has given. */
 static void balance_memory(struct server *server) {
-    uint64_t uploads = saturating_subtract(server->most_uploads, FREE_UPLOADS);
-    uint64_t heap = uploads * sizeof(struct upload);
+    uint64_t heap = session_heap_bytes(&server->sessions);
     uint64_t lent = store_lend(server->store, loop_memory_wanted(server->loop) + heap);
     loop_grant_memory(server->loop, saturating_subtract(lent, heap));
     loop_note_pinned(server->loop, store_pinned_bytes(server->store));
 }
 
-void server_turn(struct server *server, int64_t deadline) {
+bool server_turn(struct server *server, int64_t deadline) {
     int64_t next_work = store_next_work(server->store);
-    if (loop_wait(server->loop, earlier(next_work, deadline))) {
-        server->stopping = true;
-        return;
-    }
+    bool watched = loop_wait(server->loop, earlier(next_work, deadline));
     int64_t began = loop_now(server->loop);
     store_set_time(server->store, read_clocks(server, began));
-    hot_keys_set_time(&server->hot_keys, began);
+    hot_keys_set_time(&server->sessions.stats.hot_keys, began);
     store_begin_turn(server->store);
     loop_serve(server->loop, began);
     balance_memory(server);
-    turn_meter_add(&server->turn_meter, clock_read_steady(server->clock) - began);
+    turn_meter_add(&server->sessions.stats.turn_meter, clock_read_steady(server->clock) - began);
+    return watched;
 }

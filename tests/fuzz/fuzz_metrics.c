@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "server/metrics.h"
+#include "stats/metrics.h"
 #include "support/fuzzing.h"
 #include "support/process.h"
 #include "support/rig.h"
@@ -12,12 +12,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         abort();
     char space[OUTPUT_SLACK];
     struct buffer output = BUFFER_OVER(space);
-    struct exchange exchange = {
-        .now = rig.now.steady,
-        .input = slice_first((struct slice){(const char *)data, size}, UNTRUSTED_WINDOW),
-        .output = &output,
-    };
-    bool answered = metrics_serve(rig.server, &exchange) == WISH_CLOSE;
+    struct session_context *shared = &rig.server->sessions;
+    struct stats_sources sources = {&shared->settings, shared->store, shared->loop, &shared->stats,
+                                    rig.now};
+    struct slice request = slice_first((struct slice){(const char *)data, size}, UNTRUSTED_WINDOW);
+    bool answered = metrics_respond(&sources, request, &output);
     if (answered != slice_starts_with(buffer_slice(&output), SLICE("HTTP/1.1 ")) ||
         (!answered && size >= UNTRUSTED_WINDOW))
         abort();

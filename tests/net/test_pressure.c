@@ -300,7 +300,7 @@ TEST(a_long_pipeline_takes_turns_with_others) {
     assert_int_equal(write(crowd.others[0], pipeline.data, pipeline.length), pipeline.length);
     assert_dialogue(&crowd.rig, crowd.good, "get n\r\n", "VALUE n 0 2\r\n10\r\nEND\r\n");
     assert_dialogue(&crowd.rig, crowd.good, "get n\r\n", "VALUE n 0 3\r\n100\r\nEND\r\n");
-    assert_int_equal(crowd.rig.server->counters.conn_yields, 9);
+    assert_int_equal(crowd.rig.server->sessions.stats.counters.conn_yields, 9);
     buffer_free(&pipeline);
     close_crowd(&crowd);
 }

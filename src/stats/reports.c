@@ -1,23 +1,21 @@
-#include "reports.h"
+#include "stats/reports.h"
 
 #include <inttypes.h>
 
 #include "base/encoding.h"
 #include "net/listener.h"
+#include "protocol/reply.h"
 #include "statistics.h"
 
 enum { ENTRIES_PER_ROUND = 128, KEY_TEXT_MAX = KEY_MAX * ENCODING_GROWTH_MAX };
 
-struct report {
-    const struct server *server;
-    struct exchange *exchange;
-    const struct request *request;
-    uint64_t *cursor;
-};
+static bool is_full(const struct report *report) {
+    return report->output->length >= report->output_limit;
+}
 
 static void add(void *context, const char *name, struct slice value) {
     const struct report *report = context;
-    reply_stat(report->exchange->output, report->request, slice_of(name), value);
+    reply_stat(report->output, report->request, slice_of(name), value);
 }
 
 static void add_number(struct report *report, const char *name, uint64_t number) {
@@ -39,7 +37,7 @@ static void add_table(struct report *report, const struct statistic *statistic,
 /* ---- Reports that take one round ---- */
 
 static void report_figures(struct report *report) {
-    struct figures figures = figures_gather(report->server, report->exchange->now);
+    struct figures figures = figures_gather(report->sources);
     const struct store_stats *store = &figures.store;
     if (report->request->command == COMMAND_STATS) {
         add(report, "version", SLICE(PROTOCOL_VERSION));
@@ -60,17 +58,18 @@ static struct slice yes_or_no(bool condition) {
 }
 
 static void report_settings(struct report *report) {
-    const struct server *server = report->server;
-    settings_report(&server->settings, add, report);
+    const struct settings *settings = report->sources->settings;
+    settings_report(settings, add, report);
     add_number(report, "num_threads", 1);
-    add(report, "detail_enabled", yes_or_no(server->settings.detail));
-    add(report, "auth_enabled_sasl", yes_or_no(server->credentials));
-    add(report, "auth_enabled_ascii", yes_or_no(server->credentials));
+    add(report, "detail_enabled", yes_or_no(settings->detail));
+    add(report, "auth_enabled_sasl", yes_or_no(settings->auth_path));
+    add(report, "auth_enabled_ascii", yes_or_no(settings->auth_path));
 }
 
 static void report_hot_keys(struct report *report) {
     struct key_rate rates[HOT_KEYS_REPORTED];
-    size_t count = hot_keys_report(&report->server->hot_keys, report->exchange->now, rates);
+    size_t count =
+        hot_keys_report(&report->sources->stats->hot_keys, report->sources->now.steady, rates);
     for (size_t i = 0; i < count; i++) {
         char key[KEY_TEXT_MAX + 1] = "";
         char rate[32];
@@ -84,9 +83,9 @@ static void report_hot_keys(struct report *report) {
 
 static bool report_sizes(struct report *report) {
     for (; *report->cursor < STORE_SIZE_CLASSES; ++*report->cursor) {
-        if (exchange_is_full(report->exchange))
+        if (is_full(report))
             return false;
-        struct store_size_class class = store_size_class(report->server->store, *report->cursor);
+        struct store_size_class class = store_size_class(report->sources->store, *report->cursor);
         if (class.items == 0)
             continue;
         char size[NUMBER_DIGITS_MAX + 1];
@@ -114,15 +113,15 @@ static void add_address(struct report *report, int fd, const char *field, enum s
 
 static bool report_connections(struct report *report) {
     struct socket_report socket;
-    for (size_t i = 0; i < ENTRIES_PER_ROUND && !exchange_is_full(report->exchange); i++) {
-        if (!loop_next_socket(report->server->loop, report->cursor, &socket))
+    for (size_t i = 0; i < ENTRIES_PER_ROUND && !is_full(report); i++) {
+        if (!loop_next_socket(report->sources->loop, report->cursor, &socket))
             return true;
         add_address(report, socket.fd, "addr", socket.listening ? SOCKET_LOCAL : SOCKET_PEER);
         if (!socket.listening)
             add_address(report, socket.fd, "listen_addr", SOCKET_LOCAL);
         add_for_socket(report, socket.fd, "state", slice_of(socket.state));
         char digits[NUMBER_DIGITS_MAX];
-        uint64_t idle = (uint64_t)((report->exchange->now - socket.last_active) / SECOND);
+        uint64_t idle = (uint64_t)((report->sources->now.steady - socket.last_active) / SECOND);
         add_for_socket(report, socket.fd, "secs_since_last_cmd",
                        slice_between(digits, number_format(digits, idle)));
     }
@@ -130,9 +129,9 @@ static bool report_connections(struct report *report) {
 }
 
 static bool report_prefixes(struct report *report) {
-    const struct prefixes *prefixes = &report->server->prefixes;
+    const struct prefixes *prefixes = &report->sources->stats->prefixes;
     for (size_t i = 0; *report->cursor < prefixes->count; i++, ++*report->cursor) {
-        if (i == ENTRIES_PER_ROUND || exchange_is_full(report->exchange))
+        if (i == ENTRIES_PER_ROUND || is_full(report))
             return false;
         const struct prefix *prefix = &prefixes->each[*report->cursor];
         char space[KEY_TEXT_MAX + 128];
@@ -144,35 +143,33 @@ static bool report_prefixes(struct report *report) {
         if (report->request->dialect == DIALECT_BINARY)
             add(report, "detailed", buffer_slice(&line));
         else
-            buffer_append(report->exchange->output, buffer_slice(&line));
+            buffer_append(report->output, buffer_slice(&line));
     }
     return true;
 }
 
-bool reports_step(struct session *session, struct exchange *exchange,
-                  const struct request *request) {
-    struct report report = {session->server, exchange, request, &session->job.cursor};
+bool report_write(struct report *report) {
     bool finished = true;
-    switch (request->command) {
+    switch (report->request->command) {
     case COMMAND_STATS_SETTINGS:
-        report_settings(&report);
+        report_settings(report);
         break;
     case COMMAND_STATS_HOTKEYS:
-        report_hot_keys(&report);
+        report_hot_keys(report);
         break;
     case COMMAND_STATS_SIZES:
-        finished = report_sizes(&report);
+        finished = report_sizes(report);
         break;
     case COMMAND_STATS_CONNS:
-        finished = report_connections(&report);
+        finished = report_connections(report);
         break;
     case COMMAND_DETAIL_DUMP:
-        finished = report_prefixes(&report);
+        finished = report_prefixes(report);
         break;
     default:
-        report_figures(&report);
+        report_figures(report);
     }
     if (finished)
-        reply_notice(exchange->output, request, NOTICE_END);
+        reply_notice(report->output, report->request, NOTICE_END);
     return finished;
 }

@@ -1,7 +1,7 @@
 /* Commands about the server as a whole, and which settings forbid them. */
-#include "reports.h"
 #include "scans.h"
-#include "session.h"
+#include "state.h"
+#include "stats/reports.h"
 
 enum { MEMORY_LIMIT_MIN_MIB = 8 };
 
@@ -29,46 +29,51 @@ static enum notice prohibition(const struct settings *settings, enum command com
     }
 }
 
-static enum notice set_memory_limit(struct server *server, uint64_t mib) {
+static enum notice set_memory_limit(struct session_context *context, uint64_t mib) {
     if (mib > MEMORY_LIMIT_MAX / MIB)
         return NOTICE_LIMIT_TOO_LARGE;
-    if (mib < MEMORY_LIMIT_MIN_MIB || mib * MIB < 2 * server->settings.value_max)
+    if (mib < MEMORY_LIMIT_MIN_MIB || mib * MIB < 2 * context->settings.value_max)
         return NOTICE_LIMIT_TOO_SMALL;
-    server->settings.memory_limit = mib * MIB;
-    store_set_limit(server->store, mib * MIB);
-    loop_set_memory_limit(server->loop, mib * MIB);
+    context->settings.memory_limit = mib * MIB;
+    store_set_limit(context->store, mib * MIB);
+    loop_set_memory_limit(context->loop, mib * MIB);
     return NOTICE_OK;
 }
 
-static void reset_statistics(struct server *server) {
-    server->counters = (struct server_counters){0};
-    store_reset_counters(server->store);
-    loop_reset_counters(server->loop);
-    turn_meter_reset(&server->turn_meter);
-    prefixes_clear(&server->prefixes);
+static void reset_statistics(struct session_context *context) {
+    stats_reset(&context->stats);
+    store_reset_counters(context->store);
+    loop_reset_counters(context->loop);
 }
 
 /* The commands that are done at once and answered with a notice. */
-static enum notice act(struct server *server, const struct request *request) {
+static enum notice act(struct session_context *context, const struct request *request) {
     switch (request->command) {
     case COMMAND_VERBOSITY:
-        server->settings.verbosity = min_u64(request->number, 2);
+        context->settings.verbosity = min_u64(request->number, 2);
         return NOTICE_OK;
     case COMMAND_FLUSH:
-        store_flush(server->store, request->operation.exptime);
+        store_flush(context->store, request->operation.exptime);
         return NOTICE_OK;
     case COMMAND_MEMORY_LIMIT:
-        return set_memory_limit(server, request->number);
+        return set_memory_limit(context, request->number);
     case COMMAND_STATS_RESET:
-        reset_statistics(server);
+        reset_statistics(context);
         return NOTICE_RESET;
     case COMMAND_DETAIL_ON:
     case COMMAND_DETAIL_OFF:
-        server->settings.detail = request->command == COMMAND_DETAIL_ON;
+        context->settings.detail = request->command == COMMAND_DETAIL_ON;
         return NOTICE_OK;
     default:
         return NOTICE_VERSION;
     }
+}
+
+static bool report_step(struct session *session, struct exchange *exchange,
+                        const struct request *request) {
+    struct stats_sources sources = session_stats_sources(session, exchange);
+    return report_write(&(struct report){&sources, request, exchange->output,
+                                         exchange->output_limit, &session->job.cursor});
 }
 
 static enum step step_of_job(struct session *session, bool finished) {
@@ -79,16 +84,16 @@ static enum step step_of_job(struct session *session, bool finished) {
 
 enum step admin_run(struct session *session, struct exchange *exchange,
                     const struct request *request) {
-    struct server *server = session->server;
-    server->counters.cmd_flush += request->command == COMMAND_FLUSH;
-    enum notice forbidden = prohibition(&server->settings, request->command);
+    struct session_context *context = session->context;
+    context->stats.counters.cmd_flush += request->command == COMMAND_FLUSH;
+    enum notice forbidden = prohibition(&context->settings, request->command);
     if (forbidden != NOTICE_OK) {
         reply_notice(exchange->output, request, forbidden);
         return STEP_DONE;
     }
     switch (request->command) {
     case COMMAND_SHUTDOWN:
-        server->stopping = true;
+        context->stopping = true;
         return STEP_DONE_AND_CLOSE;
     case COMMAND_SASL_LIST:
     case COMMAND_SASL_AUTH:
@@ -106,9 +111,9 @@ enum step admin_run(struct session *session, struct exchange *exchange,
     case COMMAND_STATS_CONNS:
     case COMMAND_STATS_HOTKEYS:
     case COMMAND_DETAIL_DUMP:
-        return step_of_job(session, reports_step(session, exchange, request));
+        return step_of_job(session, report_step(session, exchange, request));
     default:
-        reply_notice(exchange->output, request, act(server, request));
+        reply_notice(exchange->output, request, act(context, request));
         return STEP_DONE;
     }
 }

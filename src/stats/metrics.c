@@ -1,4 +1,4 @@
-#include "metrics.h"
+#include "stats/metrics.h"
 
 #include "protocol/reply.h"
 #include "statistics.h"
@@ -37,42 +37,42 @@ static void write_head(struct buffer *out, const char *status, size_t length) {
                   status, length);
 }
 
-static enum wish refuse(struct exchange *exchange, const char *status) {
-    write_head(exchange->output, status, 0);
-    return WISH_CLOSE;
+static bool refuse(struct buffer *out, const char *status) {
+    write_head(out, status, 0);
+    return true;
 }
 
 static bool has_blank_line(struct slice text) {
     return memmem(text.data, text.length, "\n\r\n", 3) || memmem(text.data, text.length, "\n\n", 2);
 }
 
-enum wish metrics_serve(const struct server *server, struct exchange *exchange) {
-    struct slice input = exchange->input;
+bool metrics_respond(const struct stats_sources *sources, struct slice request,
+                     struct buffer *out) {
+    struct slice input = request;
     bool whole = has_blank_line(input);
     bool has_first_line = memchr(input.data, '\n', input.length);
     struct slice line = slice_take_until(&input, '\n');
     struct slice method = slice_take_word(&line);
     struct slice target = slice_take_word(&line);
     bool malformed = has_first_line && !slice_starts_with(slice_take_word(&line), SLICE("HTTP/1."));
-    if (!whole && !malformed && exchange->input.length < REQUEST_MAX)
-        return WISH_INPUT;
+    if (!whole && !malformed && request.length < REQUEST_MAX)
+        return false;
 
-    exchange->consumed = exchange->input.length;
     if (malformed)
-        return refuse(exchange, "400 Bad Request");
+        return refuse(out, "400 Bad Request");
     if (!whole)
-        return refuse(exchange, "431 Request Header Fields Too Large");
+        return refuse(out, "431 Request Header Fields Too Large");
     if (!slice_is(method, "GET") && !slice_is(method, "HEAD"))
-        return refuse(exchange, "405 Method Not Allowed");
+        return refuse(out, "405 Method Not Allowed");
     if (!slice_is(slice_take_until(&target, '?'), "/metrics"))
-        return refuse(exchange, "404 Not Found");
+        return refuse(out, "404 Not Found");
 
     char space[BODY_MAX];
     struct buffer body = BUFFER_OVER(space);
-    struct figures figures = figures_gather(server, exchange->now);
+    struct figures figures = figures_gather(sources);
     write_metrics(&body, &figures);
-    write_head(exchange->output, "200 OK", body.length);
+    write_head(out, "200 OK", body.length);
     if (slice_is(method, "GET"))
-        buffer_append(exchange->output, buffer_slice(&body));
-    return WISH_CLOSE;
+        buffer_append(out, buffer_slice(&body));
+    return true;
 }

@@ -6,7 +6,7 @@
 
 #include "protocol/parser.h"
 #include "protocol/reply.h"
-#include "server.h"
+#include "session/session.h"
 
 /* A request whose value is going into the store as it arrives. */
 struct upload {
@@ -21,7 +21,7 @@ struct job {
 };
 
 struct session {
-    struct server *server;
+    struct session_context *context;
     int fd;
     enum service service;
     struct parser parser;
@@ -45,7 +45,7 @@ enum step {
     STEP_NEEDS_INPUT,
 };
 
-struct session_handlers session_handlers(struct server *server);
+struct session_handlers session_handlers(struct session_context *context);
 
 /* For any request. An operation must have been prepared. */
 enum step session_run(struct session *session, struct exchange *exchange,
@@ -62,6 +62,13 @@ static inline enum step step_for_waiting(enum outcome_status status) {
 static inline bool session_is_out_of_patience(const struct session *session,
                                               const struct exchange *exchange) {
     return session->patience_ends != 0 && exchange->now >= session->patience_ends;
+}
+
+static inline struct stats_sources session_stats_sources(const struct session *session,
+                                                         const struct exchange *exchange) {
+    const struct session_context *context = session->context;
+    return (struct stats_sources){&context->settings, context->store, context->loop,
+                                  &context->stats, session_moment(context, exchange->now)};
 }
 
 static inline struct slice exchange_rest(const struct exchange *exchange) {

@@ -80,19 +80,19 @@ static enum store_verdict delete_if_prefixed(void *context, const struct store_e
 }
 
 bool scans_step(struct session *session, struct exchange *exchange, const struct request *request) {
-    struct server *server = session->server;
+    struct session_context *context = session->context;
     struct job *job = &session->job;
     struct scan scan = {request, exchange->output, job,
-                        server_moment(server, exchange->now).wall / SECOND};
+                        session_moment(context, exchange->now).wall / SECOND};
     bool deleting = request->command == COMMAND_DELETE_PREFIX;
     for (size_t i = 0; deleting || job->count < request->number; i++) {
         if (i == STRETCHES_PER_ROUND || exchange_is_full(exchange))
             return false;
-        if (!store_scan(server->store, &job->cursor, deleting ? delete_if_prefixed : dump, &scan))
+        if (!store_scan(context->store, &job->cursor, deleting ? delete_if_prefixed : dump, &scan))
             break;
     }
     if (deleting) {
-        server->counters.prefix_deleted_items += job->count;
+        context->stats.counters.prefix_deleted_items += job->count;
         reply_deleted_count(exchange->output, request, job->count);
     } else {
         reply_notice(exchange->output, request,

@@ -1,4 +1,4 @@
-#include "server/hot_keys.h"
+#include "stats/hot_keys.h"
 
 #include "support/test.h"
 

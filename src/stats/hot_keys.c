@@ -1,4 +1,4 @@
-#include "hot_keys.h"
+#include "stats/hot_keys.h"
 
 enum { SAMPLES_PER_SECOND = 2048, FORGOTTEN_AFTER_SECONDS = 120 };
 

@@ -1,4 +1,4 @@
-#include "prefixes.h"
+#include "stats/prefixes.h"
 
 #include "base/buffer.h"
 

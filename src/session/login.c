@@ -1,17 +1,17 @@
 /* The gate of -Y. In text a login is a `set` whose value is "user password"; in binary it is SASL
  * PLAIN. Until one succeeds, nothing reaches the store and no request is traced. */
 #include "base/log.h"
-#include "session.h"
+#include "state.h"
 
 enum { LOGIN_REQUEST_MAX = 2 * KIB };
 
 static bool check(struct session *session, struct exchange *exchange, struct slice user,
                   struct slice password) {
-    struct server *server = session->server;
-    exchange->trusted = credentials_accept(server->credentials, user, password);
-    server->counters.auth_cmds++;
-    server->counters.auth_errors += !exchange->trusted;
-    if (!exchange->trusted && server->settings.verbosity > 0)
+    struct session_context *context = session->context;
+    exchange->trusted = credentials_accept(context->credentials, user, password);
+    context->stats.counters.auth_cmds++;
+    context->stats.counters.auth_errors += !exchange->trusted;
+    if (!exchange->trusted && context->settings.verbosity > 0)
         log_line("connection %d: authentication failed", session->fd);
     return exchange->trusted;
 }
@@ -40,7 +40,7 @@ enum step login_sasl(struct session *session, struct exchange *exchange,
                      const struct request *request) {
     enum notice notice = NOTICE_SASL_MECHANISMS;
     bool was_trusted = exchange->trusted;
-    if (!session->server->credentials)
+    if (!session->context->credentials)
         notice = NOTICE_UNKNOWN_COMMAND;
     else if (request->command == COMMAND_SASL_AUTH)
         notice = log_in_with_sasl(session, exchange, request);
@@ -68,12 +68,12 @@ static bool answer(struct session *session, struct exchange *exchange, struct re
 
 /* One request a round, which also keeps guessing from crowding out other clients. */
 enum wish login_serve(struct session *session, struct exchange *exchange) {
-    struct server *server = session->server;
-    struct request *request = &server->batch[0];
+    struct session_context *context = session->context;
+    struct request *request = &context->batch.requests[0];
     session->parser.value_max = SASL_MESSAGE_MAX;
     enum parse_result result =
-        parser_next(&session->parser, exchange->input, request, server->key_spaces[0]);
-    session->parser.value_max = (uint32_t)server->settings.value_max;
+        parser_next(&session->parser, exchange->input, request, context->batch.key_spaces[0]);
+    session->parser.value_max = (uint32_t)context->settings.value_max;
     if (result == PARSE_COMPLETE) {
         exchange->consumed = request->size;
         return answer(session, exchange, request) ? WISH_TURN : WISH_CLOSE;

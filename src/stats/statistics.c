@@ -6,7 +6,7 @@
 #define AT(member) .field = offsetof(struct figures, member)
 #define STORE(counter) .name = #counter, AT(store.counters.counter)
 #define LOOP(counter) .name = #counter, AT(loop.counters.counter)
-#define SERVER(counter) .name = #counter, AT(server.counter)
+#define REQUESTS(counter) .name = #counter, AT(requests.counter)
 #define METRIC(metric_name, text) .metric = (metric_name), .help = (text)
 #define COMMANDS(command, status) \
     .metric = "commands_total", .labels = "command=\"" command "\",status=\"" status "\""
@@ -34,7 +34,7 @@ const struct statistic GENERAL_STATISTICS[] = {
     {LOOP(listen_disabled_num),
      METRIC("connections_listener_disabled_total", "Pauses in accepting for lack of descriptors.")},
     {LOOP(time_in_listen_disabled_us)},
-    {SERVER(conn_yields), METRIC("connections_yielded_total", "Turns cut short by -R.")},
+    {REQUESTS(conn_yields), METRIC("connections_yielded_total", "Turns cut short by -R.")},
     {LOOP(idle_kicks), METRIC("connections_idle_kicked_total", "Connections closed as idle.")},
     {LOOP(stall_kicks),
      METRIC("connections_stall_kicked_total", "Stalled connections closed to free memory.")},
@@ -46,14 +46,14 @@ const struct statistic GENERAL_STATISTICS[] = {
      METRIC("upload_bytes", "Memory reserved for values that are arriving.")},
     {LOOP(bytes_read), METRIC("read_bytes_total", "Bytes received.")},
     {LOOP(bytes_written), METRIC("written_bytes_total", "Bytes sent.")},
-    {SERVER(auth_cmds), METRIC("auth_commands_total", "Attempts to log in.")},
-    {SERVER(auth_errors), METRIC("auth_errors_total", "Failed attempts to log in.")},
+    {REQUESTS(auth_cmds), METRIC("auth_commands_total", "Attempts to log in.")},
+    {REQUESTS(auth_errors), METRIC("auth_errors_total", "Failed attempts to log in.")},
 
     {"cmd_get", AT(cmd_get)},
     {STORE(cmd_set)},
     {"cmd_touch", AT(cmd_touch)},
-    {SERVER(cmd_meta)},
-    {SERVER(cmd_flush), COMMANDS("flush", "hit"), .help = "Requests, by command and result."},
+    {REQUESTS(cmd_meta)},
+    {REQUESTS(cmd_flush), COMMANDS("flush", "hit"), .help = "Requests, by command and result."},
     {AT(plain_sets), COMMANDS("set", "hit")},
     {STORE(get_hits), COMMANDS("get", "hit")},
     {STORE(get_misses), COMMANDS("get", "miss")},
@@ -72,7 +72,7 @@ const struct statistic GENERAL_STATISTICS[] = {
     {STORE(get_flushed)},
     {STORE(store_too_large), METRIC("item_too_large_total", "Writes refused as too large.")},
     {STORE(store_no_memory), METRIC("item_no_memory_total", "Writes refused for lack of memory.")},
-    {SERVER(prefix_deleted_items)},
+    {REQUESTS(prefix_deleted_items)},
 
     {"limit_maxbytes", AT(store.limit), METRIC("limit_bytes", "The memory limit.")},
     {"bytes", AT(store.bytes), METRIC("current_bytes", "Bytes in items, headers included.")},
@@ -137,24 +137,25 @@ const struct statistic SLAB_STATISTICS[] = {
 };
 /* clang-format on */
 
-struct figures figures_gather(const struct server *server, int64_t now) {
-    struct store_stats store = store_stats(server->store);
+struct figures figures_gather(const struct stats_sources *sources) {
+    const struct stats *stats = sources->stats;
+    struct store_stats store = store_stats(sources->store);
     const struct store_counters *counters = &store.counters;
     struct cpu_usage usage = cpu_usage();
     return (struct figures){
         .store = store,
-        .loop = loop_stats(server->loop),
-        .server = server->counters,
+        .loop = loop_stats(sources->loop),
+        .requests = stats->counters,
         .one = 1,
         .pid = (uint64_t)getpid(),
-        .uptime = (uint64_t)((now - server->started) / SECOND),
-        .time = (uint64_t)(server_moment(server, now).wall / SECOND),
+        .uptime = (uint64_t)((sources->now.steady - stats->started) / SECOND),
+        .time = (uint64_t)(sources->now.wall / SECOND),
         .pointer_size = 8 * sizeof(void *),
-        .max_connections = server->settings.connection_limit,
+        .max_connections = sources->settings->connection_limit,
         .user_us = usage.user_us,
         .system_us = usage.system_us,
-        .longest_turn_us = server->turn_meter.longest_us,
-        .longest_turn_without_faults_us = server->turn_meter.longest_without_faults_us,
+        .longest_turn_us = stats->turn_meter.longest_us,
+        .longest_turn_without_faults_us = stats->turn_meter.longest_without_faults_us,
         .cmd_get = counters->get_hits + counters->get_misses,
         .cmd_touch = counters->touch_hits + counters->touch_misses,
         .plain_sets =

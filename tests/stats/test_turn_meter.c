@@ -1,4 +1,4 @@
-#include "server/turn_meter.h"
+#include "stats/turn_meter.h"
 
 #include "base/region.h"
 #include "support/test.h"

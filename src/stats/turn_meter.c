@@ -1,4 +1,4 @@
-#include "turn_meter.h"
+#include "stats/turn_meter.h"
 
 #include <sys/resource.h>
 

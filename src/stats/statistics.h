@@ -2,13 +2,13 @@
  * of the tables here. */
 #pragma once
 
-#include "server.h"
+#include "stats/stats.h"
 
 /* Everything measured, at one instant. */
 struct figures {
     struct store_stats store;
     struct loop_stats loop;
-    struct server_counters server;
+    struct request_counters requests;
     uint64_t one; /* for what is so by design, such as the number of threads */
     uint64_t pid, uptime, time, pointer_size, max_connections;
     uint64_t user_us, system_us;
@@ -17,7 +17,7 @@ struct figures {
     uint64_t used_segments;
 };
 
-struct figures figures_gather(const struct server *server, int64_t now);
+struct figures figures_gather(const struct stats_sources *sources);
 
 enum unit { UNIT_COUNT, UNIT_MICROSECONDS /* shown as seconds */ };
 

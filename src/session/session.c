@@ -1,6 +1,6 @@
-#include "session.h"
+#include "state.h"
 
-#include "metrics.h"
+#include "stats/metrics.h"
 #include "trace.h"
 
 enum {
@@ -16,10 +16,10 @@ enum {
 
 static void send_blob(struct session *session, struct exchange *exchange,
                       const struct request *request, struct value value) {
-    store_reader_open(session->server->store, &session->reader, value);
+    store_reader_open(session->context->store, &session->reader, value);
     if (value.length <= COPIED_VALUE_MAX &&
         exchange->output->length + value.length <= exchange->output_limit) {
-        for (struct slice run; store_reader_take(session->server->store, &session->reader, &run);)
+        for (struct slice run; store_reader_take(session->context->store, &session->reader, &run);)
             buffer_append(exchange->output, run);
         reply_after_blob(exchange->output, request);
         return;
@@ -33,7 +33,7 @@ static void send_blob(struct session *session, struct exchange *exchange,
 
 static size_t peek_attachment(void *memory, struct slice *runs, size_t capacity) {
     struct session *session = memory;
-    size_t count = store_reader_peek(session->server->store, &session->reader, runs, capacity);
+    size_t count = store_reader_peek(session->context->store, &session->reader, runs, capacity);
     if (count < capacity)
         runs[count++] = slice_between(session->trailer + session->trailer_sent,
                                       session->trailer + session->trailer_length);
@@ -46,7 +46,7 @@ static bool advance_attachment(void *memory, size_t count) {
     store_reader_advance(&session->reader, of_value);
     if (session->reader.remaining > 0)
         return true;
-    store_reader_close(session->server->store, &session->reader);
+    store_reader_close(session->context->store, &session->reader);
     session->trailer_sent += (uint8_t)(count - of_value);
     return session->trailer_sent < session->trailer_length;
 }
@@ -55,20 +55,20 @@ static bool advance_attachment(void *memory, size_t count) {
 
 static inline enum step run_operation(struct session *session, struct exchange *exchange,
                                       const struct request *request) {
-    struct server *server = session->server;
+    struct session_context *context = session->context;
     struct outcome outcome;
-    store_execute(server->store, &request->operation, &outcome);
+    store_execute(context->store, &request->operation, &outcome);
     if (outcome.status == OUTCOME_BLOCKED && session_is_out_of_patience(session, exchange)) {
         struct operation last_try = request->operation;
         last_try.options |= WITH_NO_WAITING;
-        store_execute(server->store, &last_try, &outcome);
+        store_execute(context->store, &last_try, &outcome);
     }
     if (outcome.status >= OUTCOME_BUSY)
         return step_for_waiting(outcome.status);
-    server->counters.cmd_meta += request->dialect == DIALECT_META;
-    hot_keys_note(&server->hot_keys, &request->operation);
-    if (server->settings.detail)
-        prefixes_note(&server->prefixes, &request->operation, outcome.status);
+    context->stats.counters.cmd_meta += request->dialect == DIALECT_META;
+    hot_keys_note(&context->stats.hot_keys, &request->operation);
+    if (context->settings.detail)
+        prefixes_note(&context->stats.prefixes, &request->operation, outcome.status);
     if (reply_outcome(exchange->output, request, &outcome) == REPLY_NEEDS_BLOB)
         send_blob(session, exchange, request, outcome.value);
     return STEP_DONE;
@@ -89,7 +89,7 @@ enum step session_run(struct session *session, struct exchange *exchange,
                       const struct request *request) {
     size_t written = exchange->output->length;
     enum step step = run_any(session, exchange, request);
-    uint64_t verbosity = session->server->settings.verbosity;
+    uint64_t verbosity = session->context->settings.verbosity;
     if (verbosity > 0 && step <= STEP_DONE_AND_CLOSE)
         trace_request(verbosity, session->fd, request, exchange_rest(exchange),
                       slice_after(buffer_slice(exchange->output), written));
@@ -107,22 +107,22 @@ struct round {
 
 /* Parses as much as fits in the batch, and starts fetching what it will need. The request after the
  * last is the one that `ending` is about. */
-static size_t parse_batch(struct session *session, struct slice input, size_t capacity,
-                          enum parse_result *ending) {
-    struct server *server = session->server;
+static size_t parse_batch(struct session *session, struct slice input, enum parse_result *ending) {
+    struct session_context *context = session->context;
     struct operation *operations[STORE_BATCH_MAX];
     size_t operation_count = 0;
     size_t count = 0;
-    for (; count < capacity; count++) {
-        struct request *request = &server->batch[count];
-        *ending = parser_next(&session->parser, input, request, server->key_spaces[count]);
+    for (; count < STORE_BATCH_MAX; count++) {
+        struct request *request = &context->batch.requests[count];
+        context->batch.parsers[count] = session->parser;
+        *ending = parser_next(&session->parser, input, request, context->batch.key_spaces[count]);
         if (*ending != PARSE_COMPLETE)
             break;
         input = slice_after(input, request->size);
         if (request->command == COMMAND_OPERATION)
             operations[operation_count++] = &request->operation;
     }
-    store_prepare(server->store, operations, operation_count);
+    store_prepare(context->store, operations, operation_count);
     return count;
 }
 
@@ -134,12 +134,12 @@ static bool round_is_over(const struct round *round) {
 /* Runs requests in order until one cannot be finished. `done` receives how many were. */
 static enum step run_batch(struct round *round, size_t count, size_t *done) {
     struct session *session = round->session;
-    struct server *server = session->server;
+    struct session_context *context = session->context;
     for (*done = 0; *done < count; ++*done) {
-        const struct request *request = &server->batch[*done];
+        const struct request *request = &context->batch.requests[*done];
         if (round_is_over(round))
             return STEP_NEEDS_TURN;
-        enum step step = request->command == COMMAND_OPERATION && server->settings.verbosity == 0
+        enum step step = request->command == COMMAND_OPERATION && context->settings.verbosity == 0
                              ? run_operation(session, round->exchange, request)
                              : session_run(session, round->exchange, request);
         if (step > STEP_DONE_AND_CLOSE)
@@ -167,20 +167,18 @@ static enum wish wish_after(enum step step) {
 static bool serve_batch(struct round *round, enum wish *wish) {
     struct session *session = round->session;
     struct slice input = exchange_rest(round->exchange);
-    struct parser before = session->parser;
     enum parse_result ending = PARSE_INCOMPLETE;
-    size_t count = parse_batch(session, input, STORE_BATCH_MAX, &ending);
+    size_t count = parse_batch(session, input, &ending);
     size_t done = 0;
     enum step step = run_batch(round, count, &done);
     if (step != STEP_DONE) {
-        /* The parser has run ahead. Parsing the finished requests again puts it where they end. */
-        session->parser = before;
-        parse_batch(session, input, done, &ending);
+        session->parser = session->context->batch.parsers[done];
         *wish = wish_after(step);
     } else if (ending == PARSE_VALUE_PENDING) {
-        *wish = exchange_is_full(round->exchange)
-                    ? WISH_TURN
-                    : upload_begin(session, round->exchange, &session->server->batch[count]);
+        *wish =
+            exchange_is_full(round->exchange)
+                ? WISH_TURN
+                : upload_begin(session, round->exchange, &session->context->batch.requests[count]);
         return *wish == WISH_TURN && !round_is_over(round);
     } else {
         *wish = WISH_INPUT;
@@ -189,8 +187,8 @@ static bool serve_batch(struct round *round, enum wish *wish) {
 }
 
 static enum wish serve_requests(struct session *session, struct exchange *exchange) {
-    struct server *server = session->server;
-    struct round round = {session, exchange, ROUND_EFFORT, server->settings.requests_per_turn};
+    struct session_context *context = session->context;
+    struct round round = {session, exchange, ROUND_EFFORT, context->settings.requests_per_turn};
     enum wish wish = WISH_INPUT;
     do {
         enum step step = session->upload ? upload_continue(session, exchange) : STEP_DONE;
@@ -200,8 +198,8 @@ static enum wish serve_requests(struct session *session, struct exchange *exchan
 
     /* Any reservation was for the request that stood first, which has now been dealt with. */
     if (exchange->consumed > 0 && !session->upload && wish != WISH_RESERVATION)
-        loop_unreserve(server->loop, exchange->connection);
-    server->counters.conn_yields += wish == WISH_TURN && round.requests_left == 0;
+        loop_unreserve(context->loop, exchange->connection);
+    context->stats.counters.conn_yields += wish == WISH_TURN && round.requests_left == 0;
     struct slice rest = exchange_rest(exchange);
     exchange->mid_line =
         session->parser.state == PARSER_IN_KEYS && !memchr(rest.data, '\n', rest.length);
@@ -211,30 +209,38 @@ static enum wish serve_requests(struct session *session, struct exchange *exchan
 /* ---- For the loop ---- */
 
 static void preview(const struct preview *previews, size_t count) {
-    struct server *server = ((const struct session *)previews[0].session)->server;
+    struct session_context *context = ((const struct session *)previews[0].session)->context;
     struct operation *operations[GROUP_MAX];
     size_t operation_count = 0;
     for (size_t i = 0; i < count; i++) {
         const struct session *session = previews[i].session;
         struct parser parser = session->parser;
-        struct request *request = &server->batch[i];
+        struct request *request = &context->batch.requests[i];
         if (!session->upload &&
-            parser_next(&parser, previews[i].input, request, server->key_spaces[i]) !=
+            parser_next(&parser, previews[i].input, request, context->batch.key_spaces[i]) !=
                 PARSE_INCOMPLETE &&
             request->command == COMMAND_OPERATION)
             operations[operation_count++] = &request->operation;
     }
-    store_prepare(server->store, operations, operation_count);
+    store_prepare(context->store, operations, operation_count);
+}
+
+static enum wish serve_metrics(const struct session *session, struct exchange *exchange) {
+    struct stats_sources sources = session_stats_sources(session, exchange);
+    if (!metrics_respond(&sources, exchange->input, exchange->output))
+        return WISH_INPUT;
+    exchange->consumed = exchange->input.length;
+    return WISH_CLOSE;
 }
 
 static enum wish serve(void *memory, struct exchange *exchange) {
     struct session *session = memory;
-    struct server *server = session->server;
-    if (server->stopping)
+    struct session_context *context = session->context;
+    if (context->stopping)
         return WISH_CLOSE;
-    store_set_time(server->store, server_moment(server, exchange->now));
+    store_set_time(context->store, session_moment(context, exchange->now));
     if (session->service == SERVICE_METRICS)
-        return metrics_serve(server, exchange);
+        return serve_metrics(session, exchange);
     if (!exchange->trusted)
         return login_serve(session, exchange);
     enum wish wish = serve_requests(session, exchange);
@@ -245,28 +251,41 @@ static enum wish serve(void *memory, struct exchange *exchange) {
     return wish;
 }
 
-static void open_session(void *context, void *memory, int fd, int service) {
-    struct server *server = context;
+static enum wire wire_of(enum service service, const struct settings *settings) {
+    switch (service) {
+    case SERVICE_TEXT_CACHE:
+        return WIRE_TEXT;
+    case SERVICE_BINARY_CACHE:
+        return WIRE_BINARY;
+    case SERVICE_NEGOTIATING_CACHE:
+        return WIRE_UNKNOWN;
+    default:
+        return (enum wire)settings->wire;
+    }
+}
+
+static void open_session(void *shared, void *memory, int fd, int service) {
+    struct session_context *context = shared;
     struct session *session = memory;
-    session->server = server;
+    session->context = context;
     session->fd = fd;
     session->service = (enum service)service;
-    session->parser.wire = (uint8_t)server->settings.wire;
-    session->parser.value_max = (uint32_t)server->settings.value_max;
-    trace_connection(server->settings.verbosity, fd, "opened");
+    session->parser.wire = (uint8_t)wire_of(session->service, &context->settings);
+    session->parser.value_max = (uint32_t)context->settings.value_max;
+    trace_connection(context->settings.verbosity, fd, "opened");
 }
 
 static void close_session(void *memory) {
     struct session *session = memory;
     upload_end(session);
-    store_reader_close(session->server->store, &session->reader);
-    trace_connection(session->server->settings.verbosity, session->fd, "closed");
+    store_reader_close(session->context->store, &session->reader);
+    trace_connection(session->context->settings.verbosity, session->fd, "closed");
 }
 
-struct session_handlers session_handlers(struct server *server) {
+struct session_handlers session_handlers(struct session_context *context) {
     return (struct session_handlers){
         .session_size = sizeof(struct session),
-        .context = server,
+        .context = context,
         .open = open_session,
         .preview = preview,
         .serve = serve,

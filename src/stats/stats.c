@@ -1,0 +1,17 @@
+#include "stats/stats.h"
+
+#include <unistd.h>
+
+bool stats_init(struct stats *stats, const struct settings *settings, int64_t now) {
+    stats->started = now;
+    stats->prefixes.delimiter = settings->prefix_delimiter[0];
+    hot_keys_init(&stats->hot_keys, now);
+    turn_meter_reset(&stats->turn_meter);
+    return getentropy(&stats->prefixes.seed, sizeof stats->prefixes.seed) == 0;
+}
+
+void stats_reset(struct stats *stats) {
+    stats->counters = (struct request_counters){0};
+    turn_meter_reset(&stats->turn_meter);
+    prefixes_clear(&stats->prefixes);
+}
