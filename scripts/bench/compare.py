@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""Compares memcached-server with the installed memcached, and rewrites the published figures.
+"""Compares memcached-server with memcached, and rewrites the published figures.
 
-Replaces the marked part of performance.md, and performance.svg. Keep the machine otherwise idle.
+Replaces the marked part of performance.md, and performance.svg. The variable MEMCACHED names
+another memcached than the installed one. Keep the machine otherwise idle.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from pathlib import Path
 
 import chart
 import servers
-from measure import KEY_BYTES, PIPELINED_TEXT, VALUE_BYTES, Comparison, Effort, Row
+from measure import KEY_BYTES, VALUE_BYTES, Comparison, Effort, Row
 from servers import OURS, THEIRS, Failure
 
 FULL = Effort(samples=5, seconds=1.2, memory_mib=128)
@@ -26,20 +27,14 @@ QUICK = Effort(samples=1, seconds=0.2, memory_mib=32)
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 START, END = "<!-- bench:start -->", "<!-- bench:end -->"
 
-# What a reader has to know to weigh a row against a particular release.
-CAVEATS = {
-    "memcached 1.6.18": "memcached 1.6.18 is about four times slower than 1.6.45 "
-    "on pipelined text requests.",
-}
 
-
-def release_of(program: str | Path) -> str:
-    """Such as "memcached 1.6.18"."""
+def release_of(name: str, program: str | Path) -> str:
+    """The name, and the version that the program prints."""
     printed = subprocess.run([program, "-V"], capture_output=True, text=True).stdout
     version = re.search(r"\d+(\.\d+)+", printed)
     if not version:
         raise Failure(f"{program} -V printed no version")
-    return f"{Path(program).name} {version[0]}"
+    return f"{name} {version[0]}"
 
 
 def hardware() -> str:
@@ -93,11 +88,7 @@ def section(rows: Sequence[Row], effort: Effort, ours: str, theirs: str) -> str:
         wrap(f"`make bench` measured {ours} against {theirs} on {hardware()}."),
         f"![{ours} against {theirs}](performance.svg)",
     ]
-    for _, grouped in groupby(rows, lambda row: row.unit):
-        group = list(grouped)
-        blocks.append(table(group))
-        if theirs in CAVEATS and any(row.label == PIPELINED_TEXT for row in group):
-            blocks.append(CAVEATS[theirs])
+    blocks += [table(list(group)) for _, group in groupby(rows, lambda row: row.unit)]
     return "\n\n".join([*blocks, "Method:", method(effort)])
 
 
@@ -113,10 +104,11 @@ def around_section(page: Path) -> tuple[str, str]:
 
 
 def publish(build: Path, effort: Effort, output: Path) -> None:
-    page, chart = output / "performance.md", output / "performance.svg"
+    page, picture = output / "performance.md", output / "performance.svg"
     output.mkdir(parents=True, exist_ok=True)
     around_section(page)  # a page without its marks is refused now, not after the measuring
-    ours, theirs = release_of(build.absolute() / OURS), release_of(servers.memcached_program())
+    ours = release_of(OURS, build.absolute() / OURS)
+    theirs = release_of(THEIRS, servers.memcached_program())
 
     rows: list[Row] = []
     for row in Comparison(build, effort).rows():
@@ -127,12 +119,11 @@ def publish(build: Path, effort: Effort, output: Path) -> None:
         rows.append(row)
 
     notes = [f"{hardware()}. One core for each server; each row has its own scale."]
-    notes += [CAVEATS[theirs]] if theirs in CAVEATS else []
-    chart.write_text(chart.draw(rows, ours, theirs, notes), encoding="utf-8")
+    picture.write_text(chart.draw(rows, ours, theirs, notes), encoding="utf-8")
     before, after = around_section(page)
     text = section(rows, effort, ours, theirs)
     page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
-    print(f"Wrote {page} and {chart}")
+    print(f"Wrote {page} and {picture}")
 
 
 def main() -> None:
@@ -148,9 +139,9 @@ def main() -> None:
     try:
         publish(arguments.build, effort, arguments.output or output)
     except (Failure, OSError) as failure:
-        sys.exit(f"bench.py: {failure}")
+        sys.exit(f"compare.py: {failure}")
     except KeyboardInterrupt:
-        sys.exit("bench.py: interrupted")
+        sys.exit("compare.py: interrupted")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ VALUE_BYTES = 100
 CHANGING_VALUE_BYTES = (50, 150)
 DENSITY_VALUE_BYTES = (32, 273, 2439)
 PIPELINED = "--depth 32"
-PIPELINED_TEXT = "Pipelined text"
 
 Prepare = Callable[[Server], str]
 
@@ -67,7 +66,7 @@ class Comparison:
         small = partial(self.prefilled, keys=self.effort.memory_mib * 4000, size=str(VALUE_BYTES))
         large = partial(self.prefilled, keys=self.effort.memory_mib * 8, size="64k")
         yield self.speed("Single requests", "--connections 50", small)
-        yield self.speed(PIPELINED_TEXT, PIPELINED, small)
+        yield self.speed("Pipelined text", PIPELINED, small)
         yield self.speed("Pipelined meta", f"{PIPELINED} --protocol meta", small)
         yield self.speed("Pipelined binary", f"{PIPELINED} --protocol binary", small)
         yield self.speed("Multiget of 100 keys", "--multiget 100 --sets 0", small)
@@ -95,7 +94,7 @@ class Comparison:
 
     def three_quarters_full(self, server: Server) -> str:
         smallest, largest = CHANGING_VALUE_BYTES
-        with self.start[server.name]() as trial:
+        with self.start[OURS if server.name == OURS else THEIRS]() as trial:
             capacity = self.count_items(trial, self.overfill(trial, smallest, largest))
         items = self.prefilled(server, capacity * 3 // 4, f"{smallest}-{largest}")
         # Use up the free quarter, so that the samples pay for reclaiming what they overwrite.

@@ -110,14 +110,18 @@ def our_server(
 
 
 def memcached_program() -> str:
-    program = shutil.which(THEIRS)
+    """The program that the variable MEMCACHED names, or else the installed memcached."""
+    chosen = os.environ.get("MEMCACHED")
+    program = shutil.which(os.path.expanduser(chosen or THEIRS))
+    if program is None and chosen:
+        raise Failure(f"MEMCACHED={chosen} is not a program")
     if program is None:
         raise Failure("memcached is not installed; on Debian: apt-get install memcached")
-    return program
+    return os.path.abspath(program)
 
 
 def memcached(memory_mib: int, connections: int = 1024) -> AbstractContextManager[Server]:
-    """The installed memcached with one worker thread, for the length of a `with` block."""
+    """memcached_program() with one worker thread, for the length of a `with` block."""
     with socket.create_server((HOST, 0)) as placeholder:
         port: int = placeholder.getsockname()[1]
 
