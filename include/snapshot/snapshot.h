@@ -1,29 +1,53 @@
 /* The file of -e, from start to stop. Every failure is logged.
  *
- *     FILE          a saved cache. It exists only while no server is using its contents.
+ *     FILE          a saved cache, or as much of one as has been written
  *     FILE.lock     locked by the server that owns FILE
- *     FILE.tmp      a save in progress
- *     FILE.damaged  the last file that failed its checks */
+ *     FILE.tmp      a save that has no items yet; never loaded
+ *     FILE.damaged  the last file that failed its checks; never loaded
+ *
+ * Old data cannot come back because only FILE is ever loaded, whether whole or cut off, and FILE
+ * exists only while no client can change the cache: from when the last was disconnected until
+ * snapshot_consume. A start is claim, load, consume, and then serving. */
 #pragma once
 
-#include <limits.h>
-
 #include "store/store.h"
+
+enum snapshot_verdict {
+    SNAPSHOT_ABSENT,
+    SNAPSHOT_GOOD,
+    SNAPSHOT_CUT_OFF,
+    SNAPSHOT_DAMAGED,
+    /* The rest stop the start. */
+    SNAPSHOT_FOREIGN,
+    SNAPSHOT_NEWER,
+    SNAPSHOT_UNREADABLE, /* errno says why */
+};
+
+struct snapshot_totals {
+    uint64_t items; /* that were saved, or would have been if the file were whole; 0 if unknown */
+    uint64_t kept;  /* those that were there, had not expired, and fitted */
+};
 
 struct snapshot {
     const char *path;
     int folder;
     int lock;
     bool ran_before;
+    enum snapshot_verdict verdict; /* of the load */
+    struct snapshot_totals totals;
 };
 
 /* Claims the file, if it is ours to claim and a save could be written. It changes nothing in it. */
 bool snapshot_claim(struct snapshot *snapshot, const char *path);
 
-/* Fills an empty store from the file, if there is a good one, and removes it: from here on clients
- * can change the cache, and the file would be out of date. So call it last of all that can fail. */
+/* Fills an empty store from the file, if there is one. It changes nothing in it either. */
 bool snapshot_load(struct snapshot *snapshot, struct store *store, struct moment now);
 
+/* Removes the file for good, and logs what was loaded. No client may be served before this has
+ * succeeded, and a start that fails after it loses the cache. */
+bool snapshot_consume(const struct snapshot *snapshot);
+
+/* No client may be served afterwards. */
 bool snapshot_save(const struct snapshot *snapshot, struct store *store, struct moment now);
 
 /* For a snapshot whose claim was tried, whether or not that succeeded. */

@@ -80,8 +80,9 @@ static bool start(struct program *program) {
         return false;
     if (settings->lock_memory)
         daemon_lock_memory();
-    return !settings->snapshot_path || snapshot_load(&program->snapshot, program->server->store,
-                                                     server_sync_time(program->server));
+    return !settings->snapshot_path || (snapshot_load(&program->snapshot, program->server->store,
+                                                      server_sync_time(program->server)) &&
+                                        snapshot_consume(&program->snapshot));
 }
 
 static void announce(const struct program *program) {

@@ -4,15 +4,22 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/buffer.h"
 #include "base/log.h"
 #include "snapshot_format.h"
 
-enum { STREAM_BUFFER = 128 * KIB, PRIVATE = 0600, SUFFIX_MAX = 16 };
+enum { PRIVATE = 0600, SUFFIX_MAX = 16 };
+
+/* From statfs(2). The header that names them is the kernel's, which not every libc comes with. */
+static const uint32_t TMPFS_TYPE = 0x01021994;
+static const uint32_t RAMFS_TYPE = 0x858458f6;
 
 struct path {
     char text[PATH_MAX];
@@ -24,37 +31,41 @@ static struct path path_with(const struct snapshot *snapshot, const char *suffix
     return path;
 }
 
-static FILE *stream_of(int fd, const char *mode) {
-    FILE *stream = fd >= 0 ? fdopen(fd, mode) : NULL;
-    if (fd >= 0 && !stream)
-        close(fd);
-    return stream;
-}
-
-/* Leaves `stream` NULL, with a good verdict, if there is no file. Through a link, removing the file
- * would leave its contents behind to be used twice, so a link is foreign. */
-static enum snapshot_verdict open_saved(const char *path, FILE **stream) {
+/* Leaves `fd` at -1 unless the verdict is good. Through a link, removing the file would leave its
+ * contents behind to be used twice, so a link is foreign. */
+static enum snapshot_verdict open_saved(const char *path, int *fd) {
     struct stat status;
-    *stream = NULL;
+    *fd = -1;
     if (lstat(path, &status) != 0)
-        return errno == ENOENT ? SNAPSHOT_GOOD : SNAPSHOT_UNREADABLE;
+        return errno == ENOENT ? SNAPSHOT_ABSENT : SNAPSHOT_UNREADABLE;
     if (!S_ISREG(status.st_mode))
         return SNAPSHOT_FOREIGN;
-    *stream = stream_of(open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC), "r");
-    return *stream ? SNAPSHOT_GOOD : SNAPSHOT_UNREADABLE;
+    *fd = open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+    return *fd >= 0 ? SNAPSHOT_GOOD : SNAPSHOT_UNREADABLE;
 }
 
-/* Closes the stream. A damaged file is no reason not to start; the other faults are. */
-static bool may_start(const char *path, FILE *stream, enum snapshot_verdict verdict) {
-    if (verdict == SNAPSHOT_FOREIGN)
+/* memcached's file has no signature, but is exactly as large as its -m. */
+static bool looks_like_memcacheds(const char *path) {
+    struct stat status;
+    return lstat(path, &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0 &&
+           status.st_size % MIB == 0;
+}
+
+/* Closes `fd`, if it is open. */
+static bool may_start(const char *path, int fd, enum snapshot_verdict verdict) {
+    if (verdict == SNAPSHOT_FOREIGN && looks_like_memcacheds(path))
+        log_line("%s looks like memcached's own memory file, which " PRODUCT_NAME " cannot load; "
+                 "delete it and any %s.meta to start empty, or give -e another path",
+                 path, path);
+    else if (verdict == SNAPSHOT_FOREIGN)
         log_line("%s is not a " PRODUCT_NAME " snapshot; move it, or give -e another path", path);
     else if (verdict == SNAPSHOT_NEWER)
         log_line("%s is from a newer version of " PRODUCT_NAME "; upgrade, or move it", path);
     else if (verdict == SNAPSHOT_UNREADABLE)
         log_line("cannot read %s: %s", path, strerror(errno));
-    if (stream)
-        (void)fclose(stream);
-    return verdict == SNAPSHOT_GOOD || verdict == SNAPSHOT_DAMAGED;
+    if (fd >= 0)
+        close(fd);
+    return verdict < SNAPSHOT_FOREIGN;
 }
 
 static int create_temporary(const struct path *temporary) {
@@ -67,12 +78,12 @@ static bool cannot_write(const struct snapshot *snapshot) {
 }
 
 bool snapshot_claim(struct snapshot *snapshot, const char *path) {
-    *snapshot = (struct snapshot){path, -1, -1, false};
+    *snapshot = (struct snapshot){.path = path, .folder = -1, .lock = -1};
     if (strlen(path) >= PATH_MAX - SUFFIX_MAX)
         return log_failure("the path given to -e is too long");
-    FILE *stream = NULL;
-    enum snapshot_verdict verdict = open_saved(path, &stream);
-    if (!may_start(path, stream, stream ? snapshot_identify(stream) : verdict))
+    int fd = -1;
+    enum snapshot_verdict verdict = open_saved(path, &fd);
+    if (!may_start(path, fd, fd >= 0 ? snapshot_identify(fd) : verdict))
         return false;
 
     struct path copy = path_with(snapshot, "");
@@ -95,59 +106,78 @@ bool snapshot_claim(struct snapshot *snapshot, const char *path) {
     return true;
 }
 
-/* The cas sequence was lost with the last run. This is beyond anything that it can have reached at
- * ten million a second, and stays so for every later restart. */
-static void skip_lost_cas_values(struct store *store, struct moment now) {
-    store_import_begin(store, 0);
-    store_import_end(store, (struct store_carryover){.last_cas = (uint64_t)now.wall / 100});
+bool snapshot_load(struct snapshot *snapshot, struct store *store, struct moment now) {
+    int fd = -1;
+    snapshot->verdict = open_saved(snapshot->path, &fd);
+    if (fd >= 0)
+        snapshot->verdict = snapshot_read(fd, store, now, &snapshot->totals);
+    else if (snapshot->verdict == SNAPSHOT_ABSENT && snapshot->ran_before)
+        snapshot_skip_lost_cas_values(store, now);
+    return may_start(snapshot->path, fd, snapshot->verdict);
 }
 
-bool snapshot_load(struct snapshot *snapshot, struct store *store, struct moment now) {
+static void log_load(const struct snapshot *snapshot) {
     const char *path = snapshot->path;
-    struct snapshot_totals totals = {0};
-    char buffer[STREAM_BUFFER];
-    FILE *stream = NULL;
-    enum snapshot_verdict verdict = open_saved(path, &stream);
-    bool found = stream != NULL;
-    if (found) {
-        (void)setvbuf(stream, buffer, _IOFBF, sizeof buffer);
-        verdict = snapshot_read(stream, store, now, &totals);
-    }
-    if (!may_start(path, stream, verdict))
-        return false;
+    struct snapshot_totals totals = snapshot->totals;
+    if (snapshot->verdict == SNAPSHOT_CUT_OFF)
+        log_line("warning: the save to %s was cut off, so only the hottest items are back; "
+                 "allow more time to stop, or more room on the disk",
+                 path);
+    if (snapshot->verdict == SNAPSHOT_DAMAGED)
+        log_line("%s is damaged; set it aside as %s.damaged and %s", path, path,
+                 totals.kept > 0 ? "kept the items before the damage" : "starting empty");
+    if (snapshot->verdict == SNAPSHOT_GOOD || totals.items > 0)
+        log_line("loaded %" PRIu64 " of %" PRIu64 " items from %s", totals.kept, totals.items,
+                 path);
+    if (snapshot->verdict == SNAPSHOT_ABSENT && snapshot->ran_before)
+        log_line("the last run left no %s; starting empty", path);
+}
 
+static bool is_in_memory(int folder) {
+    struct statfs status;
+    return fstatfs(folder, &status) == 0 &&
+           ((uint32_t)status.f_type == TMPFS_TYPE || (uint32_t)status.f_type == RAMFS_TYPE);
+}
+
+bool snapshot_consume(const struct snapshot *snapshot) {
+    const char *path = snapshot->path;
     struct path aside = path_with(snapshot, ".damaged");
-    bool damaged = verdict == SNAPSHOT_DAMAGED;
+    bool found = snapshot->verdict != SNAPSHOT_ABSENT;
+    bool damaged = snapshot->verdict == SNAPSHOT_DAMAGED;
+    /* Without the sync, a power cut could bring the file back after clients had made it stale. */
     if (ftruncate(snapshot->lock, 1) != 0 ||
         (found && (damaged ? rename(path, aside.text) : unlink(path)) != 0) ||
         fsync(snapshot->folder) != 0)
         return cannot_write(snapshot);
-    if (damaged || (!found && snapshot->ran_before))
-        skip_lost_cas_values(store, now);
-    if (damaged)
-        log_line("%s is damaged; set it aside as %s and starting empty", path, aside.text);
-    else if (found)
-        log_line("loaded %" PRIu64 " of %" PRIu64 " items from %s", totals.kept, totals.items,
+    log_load(snapshot);
+    if (is_in_memory(snapshot->folder))
+        log_line("warning: %s is on a RAM disk, where it doubles the memory in use while it is "
+                 "saved or loaded; put it on a disk, or allow for twice -m",
                  path);
     return true;
 }
 
+/* The file gets its name before its items, so that being killed loses only what is not yet written.
+ * The header is on the disk by then, so that even a power cut leaves a file that is known as ours.
+ */
 bool snapshot_save(const struct snapshot *snapshot, struct store *store, struct moment now) {
     struct path temporary = path_with(snapshot, ".tmp");
-    struct snapshot_totals totals = {0};
-    char buffer[STREAM_BUFFER];
-    FILE *stream = stream_of(create_temporary(&temporary), "w");
-    bool saved = stream && setvbuf(stream, buffer, _IOFBF, sizeof buffer) == 0 &&
-                 snapshot_write(stream, store, now, &totals) && fsync(fileno(stream)) == 0 &&
-                 rename(temporary.text, snapshot->path) == 0 && fsync(snapshot->folder) == 0;
-    if (saved) {
-        log_line("saved %" PRIu64 " items to %s", totals.items, snapshot->path);
-    } else {
-        log_line("cannot save the cache to %s: %s", snapshot->path, strerror(errno));
+    struct chunk_writer writer;
+    uint64_t items = 0;
+    int fd = create_temporary(&temporary);
+    bool begun = fd >= 0 && snapshot_write_header(&writer, fd, store, now) && fsync(fd) == 0 &&
+                 rename(temporary.text, snapshot->path) == 0;
+    bool saved = begun && snapshot_write_items(&writer, store, &items) && fsync(fd) == 0 &&
+                 fsync(snapshot->folder) == 0;
+    if (saved)
+        log_line("saved %" PRIu64 " items to %s", items, snapshot->path);
+    else
+        log_line("cannot save the cache to %s: %s%s", snapshot->path, strerror(errno),
+                 begun ? "; what was written will be loaded" : "");
+    if (!begun)
         unlink(temporary.text);
-    }
-    if (stream)
-        (void)fclose(stream);
+    if (fd >= 0)
+        close(fd);
     return saved;
 }
 

@@ -1,16 +1,18 @@
 #include "snapshot_format.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <unistd.h>
 
+#include "base/buffer.h"
 #include "base/log.h"
-#include "base/number.h"
-#include "crc32c.h"
 
 #define MAGIC SLICE("MCSNAP\r\n")
 #define PROGRESS_INTERVAL (2 * SECOND)
 
 enum {
-    FORMAT_VERSION = 1,
+    FORMAT_VERSION = 2,
+    SIGNATURE_SIZE = 12,   /* the magic and the version */
     ITEM_FIELDS_SIZE = 30, /* after the key's length */
     PART_SIZE = 16 * KIB,
 };
@@ -21,62 +23,52 @@ static const uint8_t STATE_BITS[] = {ITEM_FETCHED, ITEM_STALE, ITEM_CLAIMED, ITE
 /* Unix times in a file are below this, which is some 35,000 years away. */
 #define TIME_MS_LIMIT (INT64_C(1) << 50)
 
-struct transfer {
-    FILE *stream;
-    struct store *store;
-    struct snapshot_totals *totals;
-    struct crc32c crc;
-    bool failed;
-    int64_t next_progress;
+struct progress {
+    const char *verb;
+    uint64_t items;
+    int64_t next_report;
 };
 
-static void transfer_begin(struct transfer *transfer) {
-    crc32c_init(&transfer->crc);
-    *transfer->totals = (struct snapshot_totals){0};
-    transfer->next_progress = clock_steady() + PROGRESS_INTERVAL;
+static struct progress progress_begin(const char *verb) {
+    return (struct progress){verb, 0, clock_steady() + PROGRESS_INTERVAL};
 }
 
-static void count_item(struct transfer *transfer, const struct store_entry *entry,
-                       const char *verb) {
-    struct snapshot_totals *totals = transfer->totals;
-    totals->items++;
-    if ((totals->items % 1024 == 0 || entry->value.length > PART_SIZE) &&
-        clock_steady() >= transfer->next_progress) {
-        log_line("%s: %" PRIu64 " items, %" PRIu64 " MiB so far", verb, totals->items,
-                 totals->bytes / MIB);
-        transfer->next_progress = clock_steady() + PROGRESS_INTERVAL;
+static void count_item(struct progress *progress, uint32_t value_length, uint64_t bytes_so_far) {
+    progress->items++;
+    if ((progress->items % 1024 == 0 || value_length > PART_SIZE) &&
+        clock_steady() >= progress->next_report) {
+        log_line("%s: %" PRIu64 " items, %" PRIu64 " MiB so far", progress->verb, progress->items,
+                 bytes_so_far / MIB);
+        progress->next_report = clock_steady() + PROGRESS_INTERVAL;
     }
 }
 
 /* ---- Writing ---- */
 
-static void put(struct transfer *transfer, struct slice bytes) {
-    if (transfer->failed)
-        return;
-    crc32c_add(&transfer->crc, bytes);
-    transfer->totals->bytes += bytes.length;
-    transfer->failed =
-        fwrite_unlocked(bytes.data, 1, bytes.length, transfer->stream) < bytes.length;
-}
+struct save {
+    struct chunk_writer *writer;
+    struct store *store;
+    struct progress progress;
+};
 
-static void put_number(struct transfer *transfer, uint64_t number, size_t size) {
+static void put_number(struct chunk_writer *writer, uint64_t number, size_t size) {
     char bytes[8];
-    put(transfer, slice_between(bytes, number_store_big_endian(bytes, number, size)));
+    chunk_writer_put(writer, slice_between(bytes, number_store_big_endian(bytes, number, size)));
 }
 
-static void put_value(struct transfer *transfer, struct value value) {
+static void put_value(struct save *save, struct value value) {
     if (!value.blob) {
-        put(transfer, (struct slice){value.data, value.length});
+        chunk_writer_put(save->writer, (struct slice){value.data, value.length});
         return;
     }
     struct store_reader reader;
-    store_reader_open(transfer->store, &reader, value);
-    for (struct slice run; store_reader_take(transfer->store, &reader, &run);)
-        put(transfer, run);
+    store_reader_open(save->store, &reader, value);
+    for (struct slice run; store_reader_take(save->store, &reader, &run);)
+        chunk_writer_put(save->writer, run);
 }
 
 static enum store_verdict put_item(void *context, const struct store_entry *entry) {
-    struct transfer *transfer = context;
+    struct save *save = context;
     uint64_t state = 0;
     for (size_t bit = 0; bit < COUNT_OF(STATE_BITS); bit++)
         state |= (uint64_t)((entry->state & STATE_BITS[bit]) != 0) << bit;
@@ -88,44 +80,54 @@ static enum store_verdict put_item(void *context, const struct store_entry *entr
     at = number_store_big_endian(at, entry->idle_seconds, 4);
     at = number_store_big_endian(at, entry->value.length, 4);
     at = number_store_big_endian(at, (uint64_t)entry->expires_ms, 8);
-    put(transfer, slice_between(fields, number_store_big_endian(at, entry->cas, 8)));
-    put(transfer, entry->key);
-    put_value(transfer, entry->value);
-    count_item(transfer, entry, "saving");
+    at = number_store_big_endian(at, entry->cas, 8);
+    chunk_writer_put(save->writer, slice_between(fields, at));
+    chunk_writer_put(save->writer, entry->key);
+    put_value(save, entry->value);
+    count_item(&save->progress, entry->value.length, save->writer->bytes_written);
     return STORE_KEEP;
 }
 
-bool snapshot_write(FILE *stream, struct store *store, struct moment now,
-                    struct snapshot_totals *totals) {
-    struct transfer transfer = {.stream = stream, .store = store, .totals = totals};
-    transfer_begin(&transfer);
-    struct store_carryover legacy = store_carryover(store);
-    put(&transfer, MAGIC);
-    put_number(&transfer, FORMAT_VERSION, 4);
-    put_number(&transfer, (uint64_t)(now.wall / MILLISECOND), 8);
-    put_number(&transfer, legacy.last_cas, 8);
-    put_number(&transfer, (uint64_t)legacy.flush_at_ms, 8);
-    store_export(store, put_item, &transfer);
-    put_number(&transfer, 0, 1);
-    put_number(&transfer, totals->items, 8);
-    put_number(&transfer, crc32c_value(&transfer.crc), 4);
-    return !transfer.failed && fflush(stream) == 0;
+bool snapshot_write_header(struct chunk_writer *writer, int fd, struct store *store,
+                           struct moment now) {
+    char signature[SIGNATURE_SIZE];
+    number_store_big_endian(put_slice(signature, MAGIC), FORMAT_VERSION, 4);
+    chunk_writer_open(writer, fd, (struct slice){signature, sizeof signature});
+    struct store_carryover carryover = store_carryover(store);
+    put_number(writer, (uint64_t)(now.wall / MILLISECOND), 8);
+    put_number(writer, carryover.last_cas, 8);
+    put_number(writer, (uint64_t)carryover.flush_at_ms, 8);
+    put_number(writer, store_stats(store).items, 8);
+    return chunk_writer_flush(writer);
 }
 
-/* ---- Reading ----
- *
- * After a failure, everything reads as zeros. */
+bool snapshot_write_items(struct chunk_writer *writer, struct store *store, uint64_t *items) {
+    struct save save = {writer, store, progress_begin("saving")};
+    store_export(store, put_item, &save);
+    *items = save.progress.items;
+    put_number(writer, 0, 1);
+    put_number(writer, *items, 8);
+    return chunk_writer_flush(writer);
+}
 
-static struct slice take(struct transfer *transfer, char *space, size_t size) {
-    /* The parentheses avoid a macro of glibc's that -Wconversion objects to. */
-    if (!transfer->failed)
-        transfer->failed = (fread_unlocked)(space, 1, size, transfer->stream) < size;
-    if (transfer->failed)
-        memset(space, 0, size);
-    struct slice bytes = {space, size};
-    crc32c_add(&transfer->crc, bytes);
-    transfer->totals->bytes += size;
-    return bytes;
+/* ---- Reading ---- */
+
+struct load {
+    struct chunk_reader reader;
+    struct store *store;
+    int64_t away_ms; /* since the save, by the wall clock */
+    struct store_carryover carryover;
+    struct progress progress;
+    uint64_t kept;
+};
+
+static bool is_good(const struct load *load) {
+    return load->reader.status == CHUNK_GOOD;
+}
+
+static struct slice take(struct load *load, char *space, size_t size) {
+    chunk_reader_take(&load->reader, space, size);
+    return (struct slice){space, size};
 }
 
 static uint64_t next_field(struct slice *fields, size_t size) {
@@ -134,115 +136,150 @@ static uint64_t next_field(struct slice *fields, size_t size) {
     return number;
 }
 
-static uint64_t take_number(struct transfer *transfer, size_t size) {
+static uint64_t take_number(struct load *load, size_t size) {
     char space[8];
-    struct slice field = take(transfer, space, size);
-    return next_field(&field, size);
+    return number_load_big_endian(take(load, space, size).data, size);
 }
 
 /* If the clock has been set back since the save, no time is taken to have passed, rather than less
  * than none. */
-static int64_t shift_time(struct transfer *transfer, uint64_t time_ms, int64_t away_ms) {
-    transfer->failed |= time_ms >= TIME_MS_LIMIT;
-    if (time_ms == 0 || transfer->failed)
+static int64_t shift_time(struct load *load, uint64_t time_ms) {
+    chunk_reader_require(&load->reader, time_ms < TIME_MS_LIMIT);
+    if (time_ms == 0 || !is_good(load))
         return 0;
-    int64_t shifted = (int64_t)time_ms + (away_ms < 0 ? away_ms : 0);
+    int64_t shifted = (int64_t)time_ms + (load->away_ms < 0 ? load->away_ms : 0);
     return shifted > 0 ? shifted : 1;
 }
 
-/* Reads a value of any size, and keeps the item if the store will have it. */
-static void take_value(struct transfer *transfer, struct store_entry *entry) {
+/* Reads a value of any size, and keeps the item if it is whole and the store will have it. */
+static void take_value(struct load *load, struct store_entry entry, uint32_t length) {
     char part[PART_SIZE];
-    uint32_t length = entry->value.length;
     if (length <= sizeof part) {
-        entry->value.data = take(transfer, part, length).data;
-        transfer->totals->kept += store_import(transfer->store, entry);
-        entry->value.data = NULL;
+        entry.value = (struct value){.data = take(load, part, length).data, .length = length};
+        load->kept += is_good(load) && store_import(load->store, &entry);
         return;
     }
-    entry->value = (struct value){0};
     bool fits = true;
-    for (size_t left = length; left > 0 && !transfer->failed;) {
-        struct slice bytes = take(transfer, part, min_u64(left, sizeof part));
-        fits = fits && store_upload(transfer->store, &entry->value, bytes) == OUTCOME_OK;
+    for (size_t left = length; left > 0 && is_good(load);) {
+        struct slice bytes = take(load, part, min_u64(left, sizeof part));
+        fits = fits && store_upload(load->store, &entry.value, bytes) == OUTCOME_OK;
         left -= bytes.length;
     }
-    transfer->totals->kept += fits && store_import(transfer->store, entry);
-    store_release_upload(transfer->store, &entry->value);
-    entry->value.length = length;
+    load->kept += fits && is_good(load) && store_import(load->store, &entry);
+    store_release_upload(load->store, &entry.value);
 }
 
 /* False after the last. */
-static bool take_item(struct transfer *transfer, int64_t away_ms, uint64_t *last_cas) {
-    size_t key_length = take_number(transfer, 1);
-    transfer->failed |= key_length > KEY_MAX;
-    if (key_length == 0 || transfer->failed)
+static bool take_item(struct load *load) {
+    size_t key_length = take_number(load, 1);
+    chunk_reader_require(&load->reader, key_length <= KEY_MAX);
+    if (key_length == 0 || !is_good(load))
         return false;
     char space[ITEM_FIELDS_SIZE + KEY_MAX];
-    struct slice fields = take(transfer, space, ITEM_FIELDS_SIZE + key_length);
+    struct slice fields = take(load, space, ITEM_FIELDS_SIZE + key_length);
     struct store_entry entry = {0};
     uint64_t state = next_field(&fields, 1);
     for (size_t bit = 0; bit < COUNT_OF(STATE_BITS); bit++)
         entry.state |= state >> bit & 1 ? STATE_BITS[bit] : 0;
     entry.heat = (uint8_t)next_field(&fields, 1);
     entry.flags = (uint32_t)next_field(&fields, 4);
-    uint64_t idle = next_field(&fields, 4) + (uint64_t)(away_ms > 0 ? away_ms / 1000 : 0);
-    entry.idle_seconds = (uint32_t)min_u64(idle, UINT32_MAX);
-    entry.value.length = (uint32_t)next_field(&fields, 4);
-    entry.expires_ms = shift_time(transfer, next_field(&fields, 8), away_ms);
+    uint64_t away_seconds = load->away_ms > 0 ? (uint64_t)load->away_ms / 1000 : 0;
+    entry.idle_seconds = (uint32_t)min_u64(next_field(&fields, 4) + away_seconds, UINT32_MAX);
+    uint32_t value_length = (uint32_t)next_field(&fields, 4);
+    entry.expires_ms = shift_time(load, next_field(&fields, 8));
     entry.cas = next_field(&fields, 8);
     /* It was saved under -C. A client could not guard a change with 0, which means "any". */
     if (entry.cas == 0)
-        entry.cas = ++*last_cas;
+        entry.cas = ++load->carryover.last_cas;
     entry.key = fields;
-    take_value(transfer, &entry);
-    count_item(transfer, &entry, "loading");
+    take_value(load, entry, value_length);
+    count_item(&load->progress, value_length, load->reader.offset);
     return true;
 }
 
-static enum snapshot_verdict identify(struct transfer *transfer) {
-    char space[12];
-    struct slice start = {space, fread(space, 1, sizeof space, transfer->stream)};
-    crc32c_add(&transfer->crc, start);
-    if (ferror(transfer->stream))
+/* Version 1 has the number only in its trailer, where it has not been checked yet. */
+static uint64_t peek_trailer_count(const struct chunk_reader *reader) {
+    char count[8] = {0};
+    uint64_t offset = saturating_subtract(reader->file_size, sizeof count + CHUNK_FIELD_SIZE);
+    return pread(reader->fd, count, sizeof count, (off_t)offset) < 0
+               ? 0
+               : number_load_big_endian(count, sizeof count);
+}
+
+/* Returns how many items to expect. */
+static uint64_t take_header(struct load *load, uint64_t version, struct moment now) {
+    int64_t saved_at_ms = shift_time(load, take_number(load, 8));
+    load->away_ms = now.wall / MILLISECOND - saved_at_ms;
+    load->carryover.last_cas = take_number(load, 8);
+    load->carryover.flush_at_ms = shift_time(load, take_number(load, 8));
+    return version == 1 ? peek_trailer_count(&load->reader) : take_number(load, 8);
+}
+
+static enum snapshot_verdict read_signature(int fd, char signature[SIGNATURE_SIZE],
+                                            uint64_t *version) {
+    ssize_t length = pread(fd, signature, SIGNATURE_SIZE, 0);
+    if (length < 0)
         return SNAPSHOT_UNREADABLE;
-    if (!slice_starts_with(MAGIC, slice_first(start, MAGIC.length)))
+    if (!slice_starts_with(MAGIC, (struct slice){signature, min_u64((size_t)length, MAGIC.length)}))
         return SNAPSHOT_FOREIGN;
-    uint64_t version = start.length < sizeof space ? 0 : number_load_big_endian(space + 8, 4);
-    if (version == 0)
+    *version = length < SIGNATURE_SIZE ? 0 : number_load_big_endian(signature + MAGIC.length, 4);
+    if (*version == 0)
         return SNAPSHOT_DAMAGED;
-    return version > FORMAT_VERSION ? SNAPSHOT_NEWER : SNAPSHOT_GOOD;
+    return *version > FORMAT_VERSION ? SNAPSHOT_NEWER : SNAPSHOT_GOOD;
 }
 
-enum snapshot_verdict snapshot_identify(FILE *stream) {
-    struct transfer transfer = {.stream = stream, .totals = &(struct snapshot_totals){0}};
-    transfer_begin(&transfer);
-    return identify(&transfer);
+enum snapshot_verdict snapshot_identify(int fd) {
+    char signature[SIGNATURE_SIZE];
+    uint64_t version = 0;
+    return read_signature(fd, signature, &version);
 }
 
-enum snapshot_verdict snapshot_read(FILE *stream, struct store *store, struct moment now,
-                                    struct snapshot_totals *totals) {
-    struct transfer transfer = {.stream = stream, .store = store, .totals = totals};
-    transfer_begin(&transfer);
-    enum snapshot_verdict verdict = identify(&transfer);
-    if (verdict != SNAPSHOT_GOOD)
-        return verdict;
-    int64_t away_ms = now.wall / MILLISECOND - shift_time(&transfer, take_number(&transfer, 8), 0);
-    struct store_carryover legacy = {.last_cas = take_number(&transfer, 8)};
-    legacy.flush_at_ms = shift_time(&transfer, take_number(&transfer, 8), away_ms);
-
+/* Unix time in units of 100 ns stays ahead of a server that gives out under ten million a second,
+ * through every later restart. */
+void snapshot_skip_lost_cas_values(struct store *store, struct moment now) {
     store_import_begin(store, 0);
-    while (take_item(&transfer, away_ms, &legacy.last_cas))
+    store_import_end(store, (struct store_carryover){.last_cas = (uint64_t)now.wall / 100});
+}
+
+static enum snapshot_verdict verdict_of(const struct chunk_reader *reader) {
+    static const enum snapshot_verdict verdicts[] = {
+        [CHUNK_GOOD] = SNAPSHOT_GOOD,
+        [CHUNK_MISSING] = SNAPSHOT_CUT_OFF,
+        [CHUNK_DAMAGED] = SNAPSHOT_DAMAGED,
+        [CHUNK_UNREADABLE] = SNAPSHOT_UNREADABLE,
+    };
+    errno = reader->error;
+    return verdicts[reader->status];
+}
+
+enum snapshot_verdict snapshot_read(int fd, struct store *store, struct moment now,
+                                    struct snapshot_totals *totals) {
+    *totals = (struct snapshot_totals){0};
+    char signature[SIGNATURE_SIZE];
+    uint64_t version = 0;
+    enum snapshot_verdict verdict = read_signature(fd, signature, &version);
+    if (verdict != SNAPSHOT_GOOD) {
+        snapshot_skip_lost_cas_values(store, now);
+        return verdict;
+    }
+    struct load load = {.store = store, .progress = progress_begin("loading")};
+    chunk_reader_open(&load.reader, fd, (struct slice){signature, sizeof signature}, version == 1);
+    uint64_t expected = take_header(&load, version, now);
+    bool header_checked = version > 1 && is_good(&load);
+
+    store_import_begin(store, expected);
+    while (take_item(&load))
         continue;
-    bool counted = take_number(&transfer, 8) == totals->items;
-    uint32_t checksum = crc32c_value(&transfer.crc);
-    bool good = counted && take_number(&transfer, 4) == checksum && !transfer.failed &&
-                fgetc(stream) == EOF && !ferror(stream);
-    store_import_end(store, good ? legacy : (struct store_carryover){0});
-    if (!good)
+    chunk_reader_require(&load.reader, take_number(&load, 8) == load.progress.items);
+    chunk_reader_require(&load.reader, chunk_reader_at_end(&load.reader));
+    store_import_end(store, load.carryover);
+
+    if (is_good(&load) || header_checked) {
+        totals->items = is_good(&load) ? load.progress.items : expected;
+        totals->kept = min_u64(load.kept, store_stats(store).items);
+    } else {
         store_flush(store, 0);
-    totals->kept = min_u64(totals->kept, store_stats(store).items);
-    if (ferror(stream))
-        return SNAPSHOT_UNREADABLE;
-    return good ? SNAPSHOT_GOOD : SNAPSHOT_DAMAGED;
+        snapshot_skip_lost_cas_values(store, now);
+    }
+    return verdict_of(&load.reader);
 }

@@ -1,31 +1,23 @@
-/* A cache as a stream of bytes. docs/warm-restart.md specifies it. */
+/* A cache as the bytes of a file. docs/warm-restart.md specifies them. The newest version is
+ * written, and every version is read. */
 #pragma once
 
-#include <stdio.h>
+#include "chunks.h"
+#include "snapshot/snapshot.h"
 
-#include "store/store.h"
-
-enum snapshot_verdict {
-    SNAPSHOT_GOOD,
-    SNAPSHOT_DAMAGED,
-    SNAPSHOT_FOREIGN,
-    SNAPSHOT_NEWER,
-    SNAPSHOT_UNREADABLE, /* errno says why */
-};
-
-struct snapshot_totals {
-    uint64_t items;
-    uint64_t kept; /* on reading: those that had not expired, and fitted */
-    uint64_t bytes;
-};
-
-/* `now` must be the store's time. False, with errno set, if the stream failed. */
-bool snapshot_write(FILE *stream, struct store *store, struct moment now,
-                    struct snapshot_totals *totals);
+/* A save is these two in turn. Once the header is written, the file can be loaded wherever it ends.
+ * `now` must be the store's time. False, with errno set, if a write failed. */
+bool snapshot_write_header(struct chunk_writer *writer, int fd, struct store *store,
+                           struct moment now);
+bool snapshot_write_items(struct chunk_writer *writer, struct store *store, uint64_t *items);
 
 /* Reads only as far as the version. */
-enum snapshot_verdict snapshot_identify(FILE *stream);
+enum snapshot_verdict snapshot_identify(int fd);
 
-/* Fills an empty store, and leaves it empty unless the whole stream was good. */
-enum snapshot_verdict snapshot_read(FILE *stream, struct store *store, struct moment now,
+/* Fills an empty store with the items that pass their checks. */
+enum snapshot_verdict snapshot_read(int fd, struct store *store, struct moment now,
                                     struct snapshot_totals *totals);
+
+/* For an empty store that follows a run whose last cas is unknown: continues the sequence beyond
+ * anything that the run can have reached. */
+void snapshot_skip_lost_cas_values(struct store *store, struct moment now);

@@ -3,8 +3,6 @@
 
 #include "support/link.h"
 
-#define VERSION_1_FILE "tests/end_to_end/fixtures/version-1.snapshot"
-
 /* A server and one client. */
 struct run {
     struct process server;
@@ -168,10 +166,10 @@ TEST(a_smaller_cache_keeps_the_hot_items) {
     buffer_free(&reads);
 }
 
-/* The file was saved on the first day of 2025, and must stay as it is. No live item in it can
- * expire: the one with a time is due in the year 9999. */
-TEST(a_version_1_file_loads) {
-    struct buffer file = whole_file_read(VERSION_1_FILE);
+/* The fixtures hold the same items, are dated the first day of 2025, and must stay as they are. No
+ * live item in them can expire: the one with a time is due in the year 9999. */
+static void assert_fixture_loads(void **state, const char *path) {
+    struct buffer file = whole_file_read(path);
     whole_file_write(scratch_path(state, "cache").text, buffer_slice(&file));
     struct run run = begin(state);
     assert_contains(buffer_slice(&run.server.errors), "loaded 5 of 6 items");
@@ -189,6 +187,15 @@ TEST(a_version_1_file_loads) {
     buffer_free(&file);
 }
 
+TEST(a_version_1_file_loads) {
+    assert_fixture_loads(state, "tests/end_to_end/fixtures/version-1.snapshot");
+}
+
+/* Its chunks end within a key and between fields, and its header expects one item too many. */
+TEST(a_version_2_file_loads) {
+    assert_fixture_loads(state, "tests/end_to_end/fixtures/version-2.snapshot");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         scratch_unit_test(every_way_to_stop_saves),
@@ -200,6 +207,7 @@ int main(void) {
         scratch_unit_test(a_snapshot_is_used_once),
         scratch_unit_test(a_smaller_cache_keeps_the_hot_items),
         scratch_unit_test(a_version_1_file_loads),
+        scratch_unit_test(a_version_2_file_loads),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

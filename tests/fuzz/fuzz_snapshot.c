@@ -1,28 +1,58 @@
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
-#include "snapshot/crc32c.h"
 #include "snapshot/snapshot_format.h"
 #include "support/cache.h"
 #include "support/fuzzing.h"
 
-/* The input is given a right checksum, or hardly any would get past that. */
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    struct slice input = {(const char *)data, size};
+static void put(int fd, struct slice bytes) {
+    if (write(fd, bytes.data, bytes.length) < 0)
+        abort();
+}
+
+static void put_checksum(int fd, struct slice bytes) {
     struct crc32c crc;
     crc32c_init(&crc);
-    crc32c_add(&crc, input);
-    char *file = malloc(size + 4);
-    number_store_big_endian(put_slice(file, input), crc32c_value(&crc), 4);
+    crc32c_add(&crc, bytes);
+    char field[CHUNK_FIELD_SIZE];
+    put(fd, slice_between(field, number_store_big_endian(field, crc32c_value(&crc), sizeof field)));
+}
 
-    FILE *stream = fmemopen(file, size + 4, "r");
+static void put_in_chunks(int fd, struct slice bytes, size_t chunk_size) {
+    struct chunk_writer writer;
+    chunk_writer_open(&writer, fd, SLICE("MCSNAP\r\n\0\0\0\2"));
+    while (bytes.length > 0) {
+        struct slice chunk = slice_first(bytes, chunk_size);
+        chunk_writer_put(&writer, chunk);
+        chunk_writer_flush(&writer);
+        bytes = slice_after(bytes, chunk.length);
+    }
+}
+
+/* Hardly any input would get past the checksums, so its first byte says how to add right ones: 0
+ * for none, 1 as version 1 does, and otherwise in chunks of that size. */
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    if (size == 0)
+        return 0;
+    struct slice input = {(const char *)data + 1, size - 1};
+    int fd = memfd_create("snapshot", 0);
+    if (data[0] > 1)
+        put_in_chunks(fd, input, data[0]);
+    else
+        put(fd, input);
+    if (data[0] == 1)
+        put_checksum(fd, input);
+
     struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
     struct snapshot_totals totals;
-    if (snapshot_read(stream, cache.store, cache.now, &totals) != SNAPSHOT_GOOD &&
-        store_stats(cache.store).items > 0)
+    enum snapshot_verdict verdict = snapshot_read(fd, cache.store, cache.now, &totals);
+    bool is_version_1 = data[0] <= 1 && slice_starts_with(input, SLICE("MCSNAP\r\n\0\0\0\1"));
+    if (totals.kept != store_stats(cache.store).items ||
+        (is_version_1 && verdict != SNAPSHOT_GOOD && totals.kept > 0))
         abort();
     cache_settle(&cache);
     cache_close(&cache);
-    (void)fclose(stream);
-    free(file);
+    close(fd);
     return 0;
 }

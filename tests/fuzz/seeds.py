@@ -60,10 +60,13 @@ OPTIONS = [
     b"-m 1024\n-I 5m\n-c\n9\n-vv\n-u nobody\nlocalhost\n0",
     b"-l\n[::1]:1,a:2,b\n--metrics=h:9\n-s/p\n-a660\n-Bbinary\n-D/\n-SYf\n-e/f\n-U0\n-t4\n-f1.1",
     b"--extended=modern,idle_timeout=5,no_lru_crawler\n--memory-l\n2g\n-MCAFXdkrL\n--\n::\n1",
+    b"-l\nproto[ascii]:tag[a]:h:1;tag_b_:*\n-m1.5GiB\n-p-1\n-P\n\n-vers\nh:2",
     b"-o\nssl_key=a,ext_path=b\n-Z\n-h",
 ]
 
-FIXTURE = Path(__file__).parent.parent / "end_to_end" / "fixtures" / "version-1.snapshot"
+FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"
+VERSION_1, VERSION_2 = ((FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2))
+UNCHUNKED = VERSION_2[16:48] + VERSION_1[36:-4]
 
 SEEDS = {
     "text": conversations(TEXT),
@@ -71,8 +74,8 @@ SEEDS = {
     "binary": conversations(BINARY),
     "metrics": [b"GET /metrics?a HTTP/1.1\r\nHost: h\r\n\r\n", b"HEAD / HTTP/1.0\n\n"],
     "options": OPTIONS,
-    "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f"],
-    "snapshot": [FIXTURE.read_bytes()[:-4]],
+    "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f\n#g:h\n# i"],
+    "snapshot": [b"\0" + VERSION_2, b"\1" + VERSION_1[:-4], b"\x32" + UNCHUNKED],
 }
 
 for target, inputs in SEEDS.items():
