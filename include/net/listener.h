@@ -12,13 +12,31 @@ struct listeners {
     size_t count;
 };
 
-/* Binds every address of `host`. If `port` is 0, it receives the free port that was picked. */
-bool listeners_add_tcp(struct listeners *listeners, const char *host, uint16_t *port, int backlog);
+/* Binds every address of `host`, which is "*" for every interface. If `port` is 0, it receives the
+ * free port that was picked. An optional host fails in silence if this machine lacks the address,
+ * and otherwise with a warning. */
+bool listeners_bind_tcp(struct listeners *listeners, const char *host, uint16_t *port,
+                        bool optional);
 
-/* Replaces a socket file that nobody listens on, and nothing else. */
-bool listeners_add_unix(struct listeners *listeners, const char *path, mode_t mode, int backlog);
+/* Binds a Unix socket, in the place of a dead one if there is one. It looks dead itself until it
+ * listens. */
+bool listeners_bind_unix(struct listeners *listeners, const char *path, mode_t mode);
+
+/* Until this, connections are refused. It can still find that another program has taken a port. */
+bool listeners_listen(const struct listeners *listeners, int backlog);
 
 void listeners_close(struct listeners *listeners);
+
+/* Removes a socket file that nobody listens on, if it may, and nothing else. */
+void socket_remove_if_dead(const char *path);
+
+struct socket_port {
+    uint16_t number;
+    bool ipv6;
+};
+
+/* The local port of a TCP socket. */
+struct socket_port socket_port(int fd);
 
 enum socket_end { SOCKET_LOCAL, SOCKET_PEER };
 

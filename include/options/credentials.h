@@ -15,6 +15,9 @@ struct credentials {
 bool credentials_load(struct credentials *credentials, const char *path);
 bool credentials_parse(struct credentials *credentials, struct slice text, const char *path);
 
+/* Replaces the set if the file is good, keeps it if not, and logs which. */
+void credentials_reload(struct credentials *credentials, const char *path);
+
 void credentials_free(struct credentials *credentials);
 
 bool credentials_accept(const struct credentials *credentials, struct slice user,

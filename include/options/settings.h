@@ -5,13 +5,17 @@
 #include <stdio.h>
 
 #include "base/buffer.h"
+#include "base/wire.h"
 
-enum { HOST_MAX = 256, ENDPOINTS_MAX = 16 };
+enum { HOST_MAX = 256, ENDPOINTS_MAX = 16, NOTICE_LIST_MAX = 256 };
 
 struct endpoint {
-    char host[HOST_MAX];
-    bool has_port;
+    char host[HOST_MAX]; /* "*" is every interface */
+    bool has_port;       /* if not, -p applies */
     uint16_t port;
+    bool has_wire; /* if not, -B applies */
+    enum wire wire;
+    bool optional; /* the server starts without it if it must */
 };
 
 struct endpoints {
@@ -60,11 +64,28 @@ struct settings {
     bool wants_help;
     bool wants_version;
     bool wants_license;
-    char ignored[256]; /* the options that were given and have no effect, each after a space */
+    bool named_memcached;
+
+    /* For the notices. */
+    char ignored[NOTICE_LIST_MAX]; /* the options that have no effect, each after a space */
+    char strays[NOTICE_LIST_MAX];  /* the words that were no options, likewise */
+    bool udp_declined;
+};
+
+/* What else has a say in the settings. A zeroed one has none. */
+struct environment {
+    /* The program was run as `memcached`, so by scripts that rely on what memcached overlooks. */
+    bool named_memcached;
+    const char *listen; /* MEMCACHED_LISTEN, or NULL */
 };
 
 /* `words` ends with NULL and does not include the program's name. A failure is logged. */
-bool settings_parse(struct settings *settings, const char *const *words);
+bool settings_parse_in(struct settings *settings, const char *const *words,
+                       struct environment environment);
+
+static inline bool settings_parse(struct settings *settings, const char *const *words) {
+    return settings_parse_in(settings, words, (struct environment){0});
+}
 
 /* Logs what was accepted but will not do what the user may think. */
 void settings_log_notices(const struct settings *settings);

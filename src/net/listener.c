@@ -36,9 +36,13 @@ static union address address_of(int fd, enum socket_end end) {
     return address;
 }
 
+struct socket_port socket_port(int fd) {
+    union address address = address_of(fd, SOCKET_LOCAL);
+    return (struct socket_port){ntohs(*port_of(&address)), address.any.sa_family == AF_INET6};
+}
+
 /* Returns 0 or an errno value. */
-static int add(struct listeners *listeners, const union address *address, socklen_t size,
-               int backlog) {
+static int add(struct listeners *listeners, const union address *address, socklen_t size) {
     if (listeners->count == LISTENERS_MAX)
         return EMFILE;
     int family = address->any.sa_family;
@@ -53,7 +57,7 @@ static int add(struct listeners *listeners, const union address *address, sockle
     }
     if (family == AF_INET6)
         enable(fd, IPPROTO_IPV6, IPV6_V6ONLY);
-    if (bind(fd, &address->any, size) != 0 || listen(fd, backlog) != 0) {
+    if (bind(fd, &address->any, size) != 0) {
         int cause = errno;
         close(fd);
         return cause;
@@ -73,65 +77,114 @@ static bool is_bound(const struct listeners *listeners, const union address *add
 }
 
 static int add_resolved(struct listeners *listeners, const struct addrinfo *resolved,
-                        uint16_t *port, int backlog) {
+                        uint16_t *port) {
     union address address;
     memcpy(&address, resolved->ai_addr, resolved->ai_addrlen);
     *port_of(&address) = htons(*port);
     if (is_bound(listeners, &address, resolved->ai_addrlen))
         return 0;
-    int cause = add(listeners, &address, resolved->ai_addrlen, backlog);
-    if (cause == 0) {
-        address = address_of(listeners->fds[listeners->count - 1], SOCKET_LOCAL);
-        *port = ntohs(*port_of(&address));
-    }
+    int cause = add(listeners, &address, resolved->ai_addrlen);
+    if (cause == 0)
+        *port = socket_port(listeners->fds[listeners->count - 1]).number;
     return cause;
 }
 
-bool listeners_add_tcp(struct listeners *listeners, const char *host, uint16_t *port, int backlog) {
+/* Such as ::1 without IPv6. */
+static bool is_missing_address(int cause) {
+    return cause == EAFNOSUPPORT || cause == EADDRNOTAVAIL;
+}
+
+bool listeners_bind_tcp(struct listeners *listeners, const char *host, uint16_t *port,
+                        bool optional) {
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_PASSIVE};
     struct addrinfo *addresses = NULL;
-    int status = getaddrinfo(host, "0", &hints, &addresses);
+    int status = getaddrinfo(strcmp(host, "*") == 0 ? NULL : host, "0", &hints, &addresses);
     if (status != 0)
-        return log_failure("cannot resolve host %s: %s", host, gai_strerror(status));
+        return !optional && log_failure("cannot resolve host %s: %s", host, gai_strerror(status));
     bool bound = false;
     int cause = 0;
     for (const struct addrinfo *each = addresses; each; each = each->ai_next) {
-        cause = add_resolved(listeners, each, port, backlog);
+        cause = add_resolved(listeners, each, port);
         bound |= cause == 0;
-        /* A name may have addresses that this machine lacks, such as ::1 without IPv6. */
-        if (cause != 0 && cause != EAFNOSUPPORT && cause != EADDRNOTAVAIL) {
+        if (cause != 0 && !is_missing_address(cause)) {
             bound = false;
             break;
         }
     }
     freeaddrinfo(addresses);
-    return bound || log_failure("cannot listen on %s port %u: %s", host, *port, strerror(cause));
+    if (!bound && !(optional && is_missing_address(cause)))
+        log_line("%scannot listen on %s port %u: %s", optional ? "warning: " : "", host, *port,
+                 strerror(cause));
+    return bound;
 }
 
-static bool is_abandoned(const union address *address) {
-    struct stat status;
-    if (lstat(address->path.sun_path, &status) != 0 || !S_ISSOCK(status.st_mode))
+/* Whether the kernel lists an open socket whose path leads to this file. */
+static bool is_listed(const struct stat *file) {
+    enum { FIELDS_BEFORE_PATH = 7 };
+    FILE *list = fopen("/proc/net/unix", "re");
+    if (!list)
         return false;
+    bool listed = false;
+    for (char line[256]; !listed && fgets(line, sizeof line, list);) {
+        line[strcspn(line, "\n")] = '\0';
+        struct slice rest = slice_of(line);
+        for (int field = 0; field < FIELDS_BEFORE_PATH; field++)
+            slice_take_word(&rest);
+        struct stat other;
+        listed = rest.length > 0 && stat(rest.data + 1, &other) == 0 &&
+                 other.st_dev == file->st_dev && other.st_ino == file->st_ino;
+    }
+    (void)fclose(list);
+    return listed;
+}
+
+static bool make_unix_address(union address *address, const char *path) {
+    *address = (union address){.path = {.sun_family = AF_UNIX}};
+    if (strlen(path) >= sizeof address->path.sun_path)
+        return false;
+    put_slice(address->path.sun_path, slice_of(path));
+    return true;
+}
+
+/* Connecting is the sure test, but the mode of another user's socket may forbid it. */
+void socket_remove_if_dead(const char *path) {
+    union address address;
+    struct stat file;
+    if (!make_unix_address(&address, path) || lstat(path, &file) != 0 || !S_ISSOCK(file.st_mode))
+        return;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0)
-        return false;
-    bool refused = connect(fd, &address->any, sizeof address->path) != 0 && errno == ECONNREFUSED;
+        return;
+    int cause = connect(fd, &address.any, sizeof address.path) == 0 ? 0 : errno;
     close(fd);
-    return refused;
+    if (cause == ECONNREFUSED || (cause == EACCES && !is_listed(&file)))
+        unlink(path);
 }
 
-bool listeners_add_unix(struct listeners *listeners, const char *path, mode_t mode, int backlog) {
-    union address address = {.path = {.sun_family = AF_UNIX}};
+bool listeners_bind_unix(struct listeners *listeners, const char *path, mode_t mode) {
+    union address address;
     int cause = ENAMETOOLONG;
-    if (strlen(path) < sizeof address.path.sun_path) {
-        put_slice(address.path.sun_path, slice_of(path));
-        if (is_abandoned(&address))
-            unlink(path);
+    if (make_unix_address(&address, path)) {
+        socket_remove_if_dead(path);
         mode_t mask = umask(~mode & 0777);
-        cause = add(listeners, &address, sizeof address.path, backlog);
+        cause = add(listeners, &address, sizeof address.path);
         umask(mask);
     }
     return cause == 0 || log_failure("cannot listen on %s: %s", path, strerror(cause));
+}
+
+bool listeners_listen(const struct listeners *listeners, int backlog) {
+    for (size_t i = 0; i < listeners->count; i++) {
+        if (listen(listeners->fds[i], backlog) != 0) {
+            int cause = errno;
+            char space[ADDRESS_TEXT_MAX];
+            struct buffer address = BUFFER_OVER(space);
+            socket_describe(listeners->fds[i], SOCKET_LOCAL, &address);
+            return log_failure("cannot listen on %.*s: %s", (int)address.length, address.data,
+                               strerror(cause));
+        }
+    }
+    return true;
 }
 
 void listeners_close(struct listeners *listeners) {

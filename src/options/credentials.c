@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "base/encoding.h"
 #include "base/hash.h"
@@ -37,6 +38,11 @@ static bool has_padded_password(struct slice line) {
            (isblank((unsigned char)line.data[0]) || isblank((unsigned char)slice_end(line)[-1]));
 }
 
+/* Such as `# ann:secret`, with which memcached starts but nobody can log in. */
+static bool is_remark(struct slice line) {
+    return slice_starts_with(line, SLICE("# ")) && !memchr(line.data, '\r', line.length);
+}
+
 /* Returns what is wrong with the line, or NULL. */
 static const char *add_line(struct credentials *credentials, struct slice line) {
     if (memchr(line.data, '\0', line.length) || memchr(line.data, '\r', line.length))
@@ -59,19 +65,30 @@ static const char *add_line(struct credentials *credentials, struct slice line) 
     return NULL;
 }
 
+/* memcached has no comments, so `#ann:secret` is a user. Whoever wrote it may think otherwise. */
+static void warn_of_slips(struct slice line, bool added, const char *path, size_t number) {
+    const char *slip = NULL;
+    if (slice_starts_with(line, SLICE("#")))
+        slip = added ? "starts with # but is no comment: that user can log in"
+                     : "starts with # and is no login, so it is skipped";
+    else if (has_padded_password(line))
+        slip = "has white space around the password, which counts as part of it";
+    if (slip)
+        log_line("warning: auth file %s: line %zu %s", path, number, slip);
+}
+
 bool credentials_parse(struct credentials *credentials, struct slice text, const char *path) {
     if (text_is_utf16(text))
         return log_failure("auth file %s is UTF-16; save it as UTF-8", path);
     text = text_without_bom(text);
     for (size_t number = 1; text.length > 0; number++) {
         struct slice line = slice_without_cr(slice_take_until(&text, '\n'));
-        const char *fault = is_blank(line) ? NULL : add_line(credentials, line);
-        if (fault)
+        if (is_blank(line))
+            continue;
+        const char *fault = add_line(credentials, line);
+        if (fault && !is_remark(line))
             return log_failure("auth file %s: line %zu %s", path, number, fault);
-        if (has_padded_password(line))
-            log_line("warning: auth file %s: line %zu has white space around the password, "
-                     "which counts as part of it",
-                     path, number);
+        warn_of_slips(line, !fault, path, number);
     }
     return credentials->logins.length > 0 || log_failure("auth file %s has no users", path);
 }
@@ -92,6 +109,25 @@ bool credentials_load(struct credentials *credentials, const char *path) {
         (void)fclose(file);
     buffer_free(&text);
     return loaded;
+}
+
+/* Opening a pipe would keep every client waiting until someone wrote to it. */
+static bool can_be_read_again(const char *path) {
+    struct stat status;
+    return stat(path, &status) != 0 || S_ISREG(status.st_mode) ||
+           log_failure("auth file %s is not a regular file", path);
+}
+
+void credentials_reload(struct credentials *credentials, const char *path) {
+    struct credentials fresh = {0};
+    if (can_be_read_again(path) && credentials_load(&fresh, path)) {
+        credentials_free(credentials);
+        *credentials = fresh;
+        log_line("reloaded auth file %s", path);
+    } else {
+        credentials_free(&fresh);
+        log_line("warning: auth file %s was not reloaded, so the old passwords stay", path);
+    }
 }
 
 void credentials_free(struct credentials *credentials) {

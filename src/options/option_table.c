@@ -1,6 +1,5 @@
 #include "option_table.h"
 
-#include "base/wire.h"
 #include "options/settings.h"
 
 #define FIELD(name) offsetof(struct settings, name)
@@ -8,16 +7,16 @@
 #define NO_TLS "TLS is not built in; put stunnel in front, as docs/security.md shows"
 
 const struct wire_name WIRE_NAMES[] = {
-    [WIRE_UNKNOWN] = {"auto", "auto-negotiate"},
-    [WIRE_TEXT] = {"ascii", "ascii"},
-    [WIRE_BINARY] = {"binary", "binary"},
+    [WIRE_UNKNOWN] = {"auto", "negotiating", "auto-negotiate"},
+    [WIRE_TEXT] = {"ascii", "ascii", "ascii"},
+    [WIRE_BINARY] = {"binary", "binary", "binary"},
 };
 
 /* clang-format off */
 const struct option_row OPTIONS[] = {
     {'l', "listen", "HOST[:PORT],...", OPTION_ENDPOINTS, FIELD(listen), .stat = "inter",
-     .help = "where to listen; may be repeated (default: 127.0.0.1)"},
-    {'p', "port", "PORT", OPTION_NUMBER, FIELD(port), 0, 65535, "11211", "tcpport",
+     .help = "where to listen; may be repeated (default: 127.0.0.1,::1)"},
+    {'p', "port", "PORT", OPTION_PORT, FIELD(port), .preset = "11211", .stat = "tcpport",
      .help = "TCP port; 0 picks a free one"},
     {'s', "unix-socket", "PATH", OPTION_TEXT, FIELD(socket_path), .stat = "domain_socket",
      .help = "listen on a Unix socket instead of TCP"},
@@ -25,7 +24,7 @@ const struct option_row OPTIONS[] = {
      .help = "permissions of that socket, in octal"},
     {0, "metrics", "HOST:PORT", OPTION_ENDPOINTS, FIELD(metrics), .stat = "metrics",
      .help = "serve Prometheus metrics at /metrics"},
-    {'b', "listen-backlog", "N", OPTION_NUMBER, FIELD(backlog), 1, INT32_MAX, "1024", "tcp_backlog",
+    {'b', "listen-backlog", "N", OPTION_NUMBER, FIELD(backlog), 0, INT32_MAX, "1024", "tcp_backlog",
      .help = "connections that may wait to be accepted"},
     {'B', "protocol", "NAME", OPTION_WIRE, FIELD(wire), .preset = "auto", .stat = "binding_protocol",
      .help = "ascii, binary or auto"},
@@ -47,7 +46,7 @@ const struct option_row OPTIONS[] = {
      "reqs_per_event", .help = "requests from one connection before others get a turn"},
 
     {'Y', "auth-file", "FILE", OPTION_TEXT, FIELD(auth_path),
-     .help = "require a login from this file of user:password lines"},
+     .help = "require a login from these user:password lines; SIGHUP reloads"},
     {'S', "enable-sasl", NULL, OPTION_SWITCH, FIELD(sasl),
      .help = "accepted with -Y, which already serves SASL PLAIN"},
     {'A', "enable-shutdown", NULL, OPTION_SWITCH, FIELD(shutdown_enabled), .stat = "shutdown_command",
@@ -60,9 +59,10 @@ const struct option_row OPTIONS[] = {
     {'D', NULL, "CHARACTER", OPTION_CHARACTER, FIELD(prefix_delimiter), .stat = "stat_key_prefix",
      .help = "count requests by key prefix, up to this delimiter"},
 
-    {'u', "user", "USER", OPTION_TEXT, FIELD(user), .help = "when started as root, run as this user"},
+    {'u', "user", "USER", OPTION_TEXT_OR_NONE, FIELD(user),
+     .help = "when started as root, run as this user"},
     {'d', "daemon", NULL, OPTION_SWITCH, FIELD(daemon), .help = "detach once ready to serve"},
-    {'P', "pidfile", "FILE", OPTION_TEXT, FIELD(pid_path), .help = "write the process id here"},
+    {'P', "pidfile", "FILE", OPTION_TEXT_OR_NONE, FIELD(pid_path), .help = "write the process id here"},
     {'k', "lock-memory", NULL, OPTION_SWITCH, FIELD(lock_memory), .help = "keep memory out of swap"},
     {'r', "enable-coredumps", NULL, OPTION_SWITCH, FIELD(core_dumps),
      .help = "raise the core file limit"},

@@ -10,10 +10,12 @@ enum option_kind {
     OPTION_COUNTER,
     /* These do. */
     OPTION_NUMBER,
+    OPTION_PORT,
     OPTION_OCTAL,
     OPTION_BYTES,
     OPTION_MEGABYTES,
     OPTION_TEXT,
+    OPTION_TEXT_OR_NONE, /* empty, as an unset variable in a service file leaves it, is none */
     OPTION_CHARACTER,
     OPTION_ENDPOINTS,
     OPTION_WIRE,
@@ -44,7 +46,8 @@ extern const struct option_row EXTENDED_OPTIONS[];
 
 /* By enum wire. */
 struct wire_name {
-    const char *typed;
+    const char *typed;      /* after -B */
+    const char *in_address; /* in proto[...] */
     const char *reported;
 };
 

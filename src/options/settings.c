@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "option_table.h"
+#include "option_values.h"
 
 /* An option as it was given. The value is a whole NUL-terminated string, except under -o. */
 struct given {
@@ -27,29 +28,18 @@ static bool reject(const struct given *given, const char *expected) {
 
 /* ---- Values ---- */
 
-static bool parse_octal(struct slice text, uint64_t *value) {
-    *value = 0;
-    for (size_t i = 0; i < text.length; i++) {
-        if (text.data[i] < '0' || text.data[i] > '7' || i > 8)
-            return false;
-        *value = *value * 8 + (uint64_t)(text.data[i] - '0');
-    }
-    return text.length > 0;
-}
-
 static bool set_number(const struct given *given, uint64_t *field) {
     const struct option_row *row = given->row;
     uint64_t unit = row->kind == OPTION_MEGABYTES ? MIB : 1;
-    struct slice rest = given->value;
-    struct slice word = slice_take_word(&rest);
+    struct slice text = value_trimmed(given->value);
     bool parsed = false;
     if (row->kind == OPTION_OCTAL)
-        parsed = parse_octal(word, field);
+        parsed = value_parse_octal(text, field);
     else if (row->kind == OPTION_NUMBER)
-        parsed = number_parse(word, field);
+        parsed = value_parse_number(text, field);
     else
-        parsed = number_parse_size(word, unit, field);
-    if (parsed && slice_take_word(&rest).length == 0 && *field >= row->least && *field <= row->most)
+        parsed = value_parse_size(text, unit, field);
+    if (parsed && *field >= row->least && *field <= row->most)
         return true;
     if (row->kind == OPTION_OCTAL)
         return reject(given, "an octal mode such as 660");
@@ -60,56 +50,42 @@ static bool set_number(const struct given *given, uint64_t *field) {
     return reject(given, range);
 }
 
-/* host, host:port, an IPv6 address, or that in brackets with or without a port */
-static bool parse_endpoint(struct slice text, struct endpoint *endpoint) {
-    if (slice_starts_with(text, SLICE("notls:")))
-        text = slice_after(text, strlen("notls:"));
-    struct slice host;
-    struct slice port = text;
-    if (slice_starts_with(text, SLICE("[")) && memchr(text.data, ']', text.length)) {
-        host = slice_after(slice_take_until(&port, ']'), 1);
-        endpoint->has_port = port.length > 0;
-        if (slice_take_until(&port, ':').length > 0)
-            return false;
-    } else {
-        struct slice before = slice_take_until(&port, ':');
-        endpoint->has_port = before.length < text.length && !memchr(port.data, ':', port.length);
-        host = endpoint->has_port ? before : text;
-    }
-    uint64_t number = 0;
-    if (host.length == 0 || host.length >= HOST_MAX ||
-        (endpoint->has_port && (!number_parse(port, &number) || number > UINT16_MAX)))
-        return false;
-    *put_slice(endpoint->host, host) = '\0';
-    endpoint->port = (uint16_t)number;
-    return true;
-}
-
+/* Commas and semicolons both separate addresses, and may be doubled or left over. */
 static bool add_endpoints(const struct given *given, struct endpoints *endpoints) {
-    struct slice rest = given->value;
-    do {
-        struct slice item = slice_take_until(&rest, ',');
-        if (endpoints->count == ENDPOINTS_MAX)
-            return log_failure("%s: more than %d addresses", given->spelling, ENDPOINTS_MAX);
-        if (!parse_endpoint(slice_take_word(&item), &endpoints->each[endpoints->count++]) ||
-            slice_take_word(&item).length > 0)
-            return reject(given, "a host or host:port");
-    } while (rest.length > 0);
-    return true;
+    size_t count_before = endpoints->count;
+    for (struct slice groups = given->value; groups.length > 0;) {
+        for (struct slice group = slice_take_until(&groups, ';'); group.length > 0;) {
+            struct slice item = value_trimmed(slice_take_until(&group, ','));
+            if (item.length == 0)
+                continue;
+            if (endpoints->count == ENDPOINTS_MAX)
+                return log_failure("%s: more than %d addresses", given->spelling, ENDPOINTS_MAX);
+            if (!value_parse_endpoint(item, &endpoints->each[endpoints->count++]))
+                return reject(given, slice_starts_with(item, SLICE("proto["))
+                                         ? "proto[ascii, binary or negotiating]:host[:port]"
+                                         : "a host or host:port");
+        }
+    }
+    return endpoints->count > count_before || reject(given, "a host or host:port");
 }
 
 static bool set_wire(const struct given *given, uint64_t *field) {
     for (*field = 0; *field < WIRE_NAME_COUNT; ++*field)
-        if (slice_is(given->value, WIRE_NAMES[*field].typed))
+        if (slice_is(value_trimmed(given->value), WIRE_NAMES[*field].typed))
             return true;
     return reject(given, "ascii, binary or auto");
 }
 
-static bool ignore(struct settings *settings, const char *spelling) {
-    size_t length = strlen(settings->ignored);
-    if (length + strlen(spelling) + 2 <= sizeof settings->ignored)
-        put_slice(put_slice(settings->ignored + length, SLICE(" ")), slice_of(spelling));
+/* A list that is full stays as it is. */
+static bool add_to_notice(char list[NOTICE_LIST_MAX], const char *word) {
+    size_t length = strlen(list);
+    if (length + strlen(word) + 2 <= NOTICE_LIST_MAX)
+        put_slice(put_slice(list + length, SLICE(" ")), slice_of(word));
     return true;
+}
+
+static bool ignore(struct settings *settings, const char *spelling) {
+    return add_to_notice(settings->ignored, spelling);
 }
 
 static bool apply(struct settings *settings, const struct given *given) {
@@ -128,6 +104,12 @@ static bool apply(struct settings *settings, const struct given *given) {
     case OPTION_TEXT:
         *(const char **)field = given->value.data;
         return given->value.length > 0 || log_failure("%s: the value is empty", given->spelling);
+    case OPTION_TEXT_OR_NONE:
+        *(const char **)field = given->value.length > 0 ? given->value.data : NULL;
+        return true;
+    case OPTION_PORT:
+        return value_parse_port(value_trimmed(given->value), field) ||
+               reject(given, "a number from 0 to 65535");
     case OPTION_ENDPOINTS:
         return add_endpoints(given, field);
     case OPTION_WIRE:
@@ -155,7 +137,7 @@ static const struct option_row *find_extended(struct slice name) {
 
 static bool apply_extended(struct settings *settings, struct slice list) {
     while (list.length > 0) {
-        struct slice value = slice_take_until(&list, ',');
+        struct slice value = value_trimmed(slice_take_until(&list, ','));
         struct slice name = slice_take_until(&value, '=');
         if (name.length == 0 && value.length == 0)
             continue;
@@ -172,7 +154,8 @@ static bool apply_extended(struct settings *settings, struct slice list) {
 }
 
 /* Applies an option, taking its value from `attached` or else from the next word. Orchestrators
- * pass "-m 1024" as one word, so leading spaces do not count. */
+ * pass "-m 1024" as one word, so leading spaces do not count. As in memcached, neither does a value
+ * given to --verbose. */
 static bool take_option(struct settings *settings, struct given given, const char *attached,
                         const char *const **words) {
     if (!given.row)
@@ -181,30 +164,52 @@ static bool take_option(struct settings *settings, struct given given, const cha
         const char *value = attached ? attached : *++*words;
         if (!value)
             return log_failure("%s needs a value: %s", given.spelling, given.row->argument);
-        given.value = slice_of(value + strspn(value, " "));
-    } else if (attached) {
+        given.value = slice_of(value + strspn(value, " \t\r\n"));
+    } else if (attached && given.row->kind != OPTION_COUNTER) {
         return log_failure("%s takes no value", given.spelling);
     }
     return given.row->kind == OPTION_EXTENDED ? apply_extended(settings, given.value)
                                               : apply(settings, &given);
 }
 
-/* As with getopt, any unambiguous start of a name will do. */
-static bool take_long(struct settings *settings, const char *const **words) {
-    struct slice name = {**words + 2, strcspn(**words + 2, "= ")};
-    const struct option_row *found = NULL;
-    size_t matches = 0;
+/* What follows the dashes in a word, up to a value. */
+static struct slice long_name_in(const char *word) {
+    word += word[1] == '-' ? 2 : 1;
+    return (struct slice){word, strcspn(word, "= ")};
+}
+
+/* Finds the options that a long name could stand for, and returns how many there are. As with
+ * getopt, the start of a name will do. Two are enough to show an ambiguity. */
+static size_t find_long(struct slice name, const struct option_row *found[2]) {
+    size_t count = 0;
     for (const struct option_row *row = OPTIONS; option_exists(row); row++) {
-        if (!row->name || !slice_starts_with(slice_of(row->name), name))
-            continue;
-        found = row;
-        matches = slice_is(name, row->name) ? 1 : matches + 1;
-        if (slice_is(name, row->name))
-            break;
+        if (row->name && slice_is(name, row->name)) {
+            found[0] = row;
+            return 1;
+        }
+        if (row->name && slice_starts_with(slice_of(row->name), name) && count < 2)
+            found[count++] = row;
     }
-    const char *attached = *slice_end(name) ? slice_end(name) + 1 : NULL;
-    return take_option(settings, given_as(matches == 1 ? found : NULL, "--", name), attached,
-                       words);
+    return count;
+}
+
+/* Read letter by letter, -version would be -v -e rsion, and start a server. So one dash is enough
+ * before three or more letters that begin a long name. */
+static bool is_long(const char *word) {
+    const struct option_row *found[2];
+    return word[1] == '-' ||
+           (long_name_in(word).length >= 3 && find_long(long_name_in(word), found) > 0);
+}
+
+static bool take_long(struct settings *settings, const char *const **words) {
+    struct slice name = long_name_in(**words);
+    const struct option_row *found[2] = {0};
+    size_t count = find_long(name, found);
+    struct given given = given_as(found[0], "--", name);
+    if (count > 1)
+        return log_failure("option %s is ambiguous: it could be --%s or --%s", given.spelling,
+                           found[0]->name, found[1]->name);
+    return take_option(settings, given, *slice_end(name) ? slice_end(name) + 1 : NULL, words);
 }
 
 static bool take_letters(struct settings *settings, const char *const **words) {
@@ -222,65 +227,113 @@ static bool take_letters(struct settings *settings, const char *const **words) {
     return true;
 }
 
-/* <host> and <port> are -l and -p by another spelling. */
-static bool take_operand(struct settings *settings, const char *word, size_t position) {
-    if (position > 1)
-        return log_failure("unexpected argument \"%s\"; see --help", word);
-    struct given given = given_as(&OPTIONS[position], position ? "port" : "host", SLICE(""));
-    given.value = slice_of(word);
+static bool apply_text(struct settings *settings, const struct option_row *row,
+                       const char *spelling, const char *text) {
+    struct given given = given_as(row, spelling, SLICE(""));
+    given.value = slice_of(text);
     return apply(settings, &given);
 }
+
+/* The words that are not options. Two are -l and -p by another spelling; one is host:port. */
+struct operands {
+    const char *words[2];
+    size_t count;
+};
+
+static bool take_operand(struct settings *settings, struct operands *operands, const char *word) {
+    if (settings->named_memcached)
+        return add_to_notice(settings->strays, word);
+    if (operands->count == COUNT_OF(operands->words))
+        return log_failure("unexpected argument \"%s\"; see --help", word);
+    operands->words[operands->count++] = word;
+    return operands->count == 1 ? apply_text(settings, &OPTIONS[0], "host", word)
+                                : apply_text(settings, &OPTIONS[1], "port", word);
+}
+
+static bool take_words(struct settings *settings, const char *const *words) {
+    struct operands operands = {0};
+    bool options_ended = false;
+    for (bool good = true; *words; words++) {
+        const char *word = *words;
+        if (options_ended || word[0] != '-' || word[1] == '\0')
+            good = take_operand(settings, &operands, word);
+        else if (strcmp(word, "--") == 0)
+            options_ended = true;
+        else
+            good = is_long(word) ? take_long(settings, &words) : take_letters(settings, &words);
+        if (!good)
+            return false;
+    }
+    struct endpoint only;
+    if (operands.count == 1 &&
+        !(value_parse_endpoint(slice_of(operands.words[0]), &only) && only.has_port))
+        return log_failure("a host needs a port after it; or use -l or -p");
+    return true;
+}
+
+/* ---- Defaults, and options that bear on one another ---- */
 
 static void apply_presets(struct settings *settings, const struct option_row *row) {
     for (; option_exists(row); row++)
         if (row->preset)
-            apply(settings, &(struct given){.row = row, .value = slice_of(row->preset)});
+            apply_text(settings, row, "", row->preset);
+}
+
+/* `localhost` often means ::1, but not every machine has that address. */
+static bool default_address(struct settings *settings, const char *from_environment) {
+    if (settings->listen.count > 0)
+        return true;
+    if (from_environment && from_environment[0])
+        return apply_text(settings, &OPTIONS[0], "MEMCACHED_LISTEN", from_environment);
+    settings->listen.each[settings->listen.count++] = (struct endpoint){.host = "127.0.0.1"};
+    settings->listen.each[settings->listen.count++] =
+        (struct endpoint){.host = "::1", .optional = true};
+    return true;
+}
+
+/* The stock service files of Alpine and Gentoo ask for UDP on the TCP port whether or not anyone
+ * uses it. Any other request for UDP was meant. */
+static bool decline_udp(struct settings *settings) {
+    if (settings->udp_port == 0)
+        return true;
+    if (!settings->named_memcached || settings->udp_port != settings->port)
+        return log_failure("-U: UDP is not supported; use TCP or a Unix socket, and -U 0");
+    settings->udp_declined = true;
+    settings->udp_port = 0;
+    return true;
 }
 
 static bool finish(struct settings *settings) {
-    if (settings->listen.count == 0)
-        parse_endpoint(SLICE("127.0.0.1"), &settings->listen.each[settings->listen.count++]);
     settings->detail = settings->prefix_delimiter && !settings->dumps_disabled;
     settings->prefix_delimiter = settings->prefix_delimiter ? settings->prefix_delimiter : ":";
     if (settings->threads > 0)
         ignore(settings, "-t");
     for (size_t i = 0; i < settings->metrics.count; i++)
-        if (!settings->metrics.each[i].has_port)
+        if (!settings->metrics.each[i].has_port || settings->metrics.each[i].has_wire)
             return log_failure("--metrics: \"%s\" is not HOST:PORT",
                                settings->metrics.each[i].host);
-    if (settings->udp_port != 0)
-        return log_failure("-U: UDP is not supported; use TCP or a Unix socket, and -U 0");
     if (settings->sasl && !settings->auth_path)
         return log_failure("-S needs -Y FILE, with the user:password lines to check against");
     if (settings->value_max > settings->memory_limit / 2)
         return log_failure("-I may be at most half of -m");
-    return true;
+    return decline_udp(settings);
 }
 
-bool settings_parse(struct settings *settings, const char *const *words) {
-    *settings = (struct settings){0};
+bool settings_parse_in(struct settings *settings, const char *const *words,
+                       struct environment environment) {
+    *settings = (struct settings){.named_memcached = environment.named_memcached};
     apply_presets(settings, OPTIONS);
     apply_presets(settings, EXTENDED_OPTIONS);
-    size_t operands = 0;
-    bool options_ended = false;
-    for (bool good = true; *words; words++) {
-        const char *word = *words;
-        if (options_ended || word[0] != '-' || word[1] == '\0')
-            good = take_operand(settings, word, operands++);
-        else if (strcmp(word, "--") == 0)
-            options_ended = true;
-        else
-            good = word[1] == '-' ? take_long(settings, &words) : take_letters(settings, &words);
-        if (!good)
-            return false;
-    }
-    if (operands == 1)
-        return log_failure("a host needs a port after it; or use -l or -p");
-    return finish(settings);
+    return take_words(settings, words) && default_address(settings, environment.listen) &&
+           finish(settings);
 }
 
 void settings_log_notices(const struct settings *settings) {
     if (settings->ignored[0])
         log_line("these options have no effect here:%s%s", settings->ignored,
                  settings->threads > 1 ? "; to use more cores, run one process per core" : "");
+    if (settings->strays[0])
+        log_line("these words are not options, and are ignored:%s", settings->strays);
+    if (settings->udp_declined)
+        log_line("warning: -U: UDP is not supported, so only TCP is served; give -U 0");
 }

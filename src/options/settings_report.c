@@ -5,6 +5,8 @@
 #include "option_table.h"
 #include "options/settings.h"
 
+enum { ENDPOINT_MARKS_MAX = sizeof ",proto[negotiating]:[]:65535" };
+
 static void print_row(FILE *out, const struct option_row *row, const char *dashes) {
     char usage[80];
     struct buffer text = BUFFER_OVER(usage);
@@ -40,7 +42,10 @@ static void format_endpoints(struct buffer *value, const struct endpoints *endpo
     for (size_t i = 0; i < endpoints->count; i++) {
         const struct endpoint *endpoint = &endpoints->each[i];
         bool brackets = endpoint->has_port && strchr(endpoint->host, ':');
-        buffer_printf(value, "%s%s", i > 0 ? "," : "", brackets ? "[" : "");
+        buffer_append(value, slice_of(i > 0 ? "," : ""));
+        if (endpoint->has_wire)
+            buffer_printf(value, "proto[%s]:", WIRE_NAMES[endpoint->wire].in_address);
+        buffer_append(value, slice_of(brackets ? "[" : ""));
         encode_word(value, slice_of(endpoint->host));
         if (endpoint->has_port)
             buffer_printf(value, "%s:%u", brackets ? "]" : "", endpoint->port);
@@ -56,6 +61,7 @@ static void format_value(struct buffer *value, const struct option_row *row, con
         buffer_append(value, *(const bool *)field == (row->kind == OPTION_SWITCH) ? yes : words);
         break;
     case OPTION_TEXT:
+    case OPTION_TEXT_OR_NONE:
     case OPTION_CHARACTER:
         if (*(const char *const *)field)
             encode_word(value, slice_first(slice_of(*(const char *const *)field), KIB));
@@ -80,7 +86,7 @@ void settings_report(const struct settings *settings, setting_visitor *visit, vo
         for (const struct option_row *row = tables[table]; option_exists(row); row++) {
             if (!row->stat)
                 continue;
-            char space[ENDPOINTS_MAX * HOST_MAX * ENCODING_GROWTH_MAX];
+            char space[ENDPOINTS_MAX * (HOST_MAX * ENCODING_GROWTH_MAX + ENDPOINT_MARKS_MAX)];
             struct buffer value = BUFFER_OVER(space);
             format_value(&value, row, (const char *)settings + row->field);
             visit(context, row->stat, buffer_slice(&value));

@@ -10,7 +10,6 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -29,19 +28,28 @@ void daemon_fill_standard_streams(void) {
 }
 
 int daemon_catch_signals(void) {
-    static const int ignored[] = {SIGHUP, SIGPIPE, SIGXFSZ};
-    static const int stopping[] = {SIGINT, SIGTERM, SIGUSR1};
+    static const int ignored[] = {SIGPIPE, SIGXFSZ};
+    static const int caught[] = {SIGINT, SIGTERM, SIGUSR1, SIGHUP};
     for (size_t i = 0; i < COUNT_OF(ignored); i++)
         (void)signal(ignored[i], SIG_IGN);
     sigset_t set;
     sigemptyset(&set);
-    for (size_t i = 0; i < COUNT_OF(stopping); i++)
-        sigaddset(&set, stopping[i]);
+    for (size_t i = 0; i < COUNT_OF(caught); i++)
+        sigaddset(&set, caught[i]);
     sigprocmask(SIG_BLOCK, &set, NULL);
-    int fd = signalfd(-1, &set, SFD_CLOEXEC);
+    int fd = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK);
     if (fd < 0)
         log_line("cannot catch signals: %s", strerror(errno));
     return fd;
+}
+
+struct signal_requests daemon_take_signals(int fd) {
+    struct signal_requests requests = {0};
+    for (struct signalfd_siginfo signal; read(fd, &signal, sizeof signal) > 0;) {
+        requests.reload |= signal.ssi_signo == SIGHUP;
+        requests.stop |= signal.ssi_signo != SIGHUP;
+    }
+    return requests;
 }
 
 int daemon_fork(void) {
@@ -58,7 +66,7 @@ int daemon_fork(void) {
     }
     close(ends[1]);
     char ready = 0;
-    if (TEMP_FAILURE_RETRY(read(ends[0], &ready, 1)) == 1)
+    if (read(ends[0], &ready, 1) == 1)
         _exit(EXIT_SUCCESS);
     waitpid(child, NULL, 0);
     _exit(EXIT_FAILURE);
@@ -70,12 +78,14 @@ void daemon_detach(int parent, bool keep_stderr) {
         dup2(null, fd);
     if (null >= 0)
         close(null);
-    TEMP_FAILURE_RETRY(write(parent, "", 1));
+    /* It fails only if the parent has gone, and then nobody is waiting to be told. */
+    (void)!write(parent, "", 1);
     close(parent);
 }
 
-/* Returns the limit that is in force afterwards. */
-static rlim_t raise_limit(unsigned resource, rlim_t wanted) {
+/* Returns the limit that is in force afterwards. The resource's type differs between C libraries,
+ * and a byte converts to either. */
+static rlim_t raise_limit(uint8_t resource, rlim_t wanted) {
     struct rlimit limit = {0};
     if (getrlimit(resource, &limit) != 0 || limit.rlim_cur >= wanted)
         return limit.rlim_cur;
@@ -96,63 +106,30 @@ void daemon_raise_limits(const struct settings *settings) {
         raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY);
 }
 
-/* Only a write lock counts, so a user who can merely read the file cannot keep a server down. */
-static bool is_held(const char *path) {
-    struct flock lock = {.l_type = F_RDLCK};
-    int fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (fd < 0)
-        return false;
-    bool held = fcntl(fd, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
-    close(fd);
-    return held;
-}
-
-/* This may run as root in a folder that the service's user owns, so it never writes through what it
- * finds there. */
-int daemon_write_pid(const char *path) {
-    struct stat status;
-    if (lstat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISLNK(status.st_mode))) {
-        if (is_held(path)) {
-            log_line("the pid file %s is in use by another instance", path);
-            return -1;
-        }
-        unlink(path);
-    }
-    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-    if (fd >= 0 && dprintf(fd, "%ld\n", (long)getpid()) > 0) {
-        fcntl(fd, F_SETLK, &(struct flock){.l_type = F_WRLCK});
-        return fd;
-    }
-    log_line("cannot write the pid file %s: %s", path, strerror(errno));
-    if (fd >= 0)
-        close(fd);
-    return -1;
-}
-
 /* A number will do, as in a container that has no name for it. */
-static bool find_user(const char *name, uid_t *user, gid_t *group, const char **account_name) {
+bool daemon_find_account(const char *user, struct account *account) {
+    *account = (struct account){0};
+    if (geteuid() != 0 || !user)
+        return true;
     uint64_t number = 0;
-    bool numeric = number_parse(slice_of(name), &number) && number < UINT32_MAX;
-    const struct passwd *account = getpwnam(name);
-    if (!account && numeric)
-        account = getpwuid((uid_t)number);
-    *user = account ? account->pw_uid : (uid_t)number;
-    *group = account ? account->pw_gid : (gid_t)number;
-    *account_name = account ? account->pw_name : NULL;
-    return account || numeric || log_failure("-u: there is no user %s", name);
+    bool numeric = number_parse(slice_of(user), &number) && number < UINT32_MAX;
+    const struct passwd *entry = getpwnam(user);
+    if (!entry && numeric)
+        entry = getpwuid((uid_t)number);
+    account->wanted = true;
+    (void)snprintf(account->name, sizeof account->name, "%s", entry ? entry->pw_name : "");
+    account->user = entry ? entry->pw_uid : (uid_t)number;
+    account->group = entry ? entry->pw_gid : (gid_t)number;
+    return entry || numeric || log_failure("-u: there is no user %s", user);
 }
 
-bool daemon_drop_privileges(const struct settings *settings) {
-    if (geteuid() != 0 || !settings->user)
+bool daemon_drop_privileges(const struct settings *settings, const struct account *account) {
+    if (!account->wanted)
         return true;
-    uid_t user = 0;
-    gid_t group = 0;
-    const char *name = NULL;
-    if (!find_user(settings->user, &user, &group, &name))
-        return false;
     /* A user namespace may forbid changing groups, and then there are none to lose. */
-    if (((name ? initgroups(name, group) : setgroups(0, NULL)) != 0 && errno != EPERM) ||
-        setgid(group) != 0 || setuid(user) != 0)
+    int grouped = account->name[0] ? initgroups(account->name, account->group) : setgroups(0, NULL);
+    if ((grouped != 0 && errno != EPERM) || setgid(account->group) != 0 ||
+        setuid(account->user) != 0)
         return log_failure("cannot run as user %s: %s", settings->user, strerror(errno));
     if (settings->core_dumps)
         prctl(PR_SET_DUMPABLE, 1);

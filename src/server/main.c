@@ -5,9 +5,11 @@
 
 #include "base/log.h"
 #include "daemon.h"
-#include "net/listener.h"
+#include "protocol/reply.h"
+#include "run_files.h"
 #include "server.h"
 #include "snapshot/snapshot.h"
+#include "sockets.h"
 
 enum { EXIT_USAGE = 64 };
 
@@ -15,152 +17,135 @@ enum { EXIT_USAGE = 64 };
 struct program {
     struct settings settings;
     struct credentials credentials;
-    struct listeners listeners[2]; /* by enum service */
+    struct sockets sockets;
     int signals;
-    int pid_file;
+    int parent; /* under -d, the descriptor on which it waits */
+    struct pid_file pid_file;
     struct snapshot snapshot;
     struct server *server;
 };
 
-static bool listen_on(struct program *program, enum service service, struct endpoints *endpoints) {
+/* Low ports need root, and the auth file and the pid file may. But under a systemd unit that takes
+ * away root's power to override file modes, those two may be for the service's user alone. */
+static bool acquire_and_drop_privileges(struct program *program) {
     struct settings *settings = &program->settings;
-    for (size_t i = 0; i < endpoints->count; i++) {
-        struct endpoint *endpoint = &endpoints->each[i];
-        if (!endpoint->has_port)
-            endpoint->port = (uint16_t)settings->port;
-        if (!listeners_add_tcp(&program->listeners[service], endpoint->host, &endpoint->port,
-                               (int)settings->backlog))
-            return false;
-        /* A port that was picked for one host serves for the next. */
-        if (!endpoint->has_port)
-            settings->port = endpoint->port;
-    }
-    return true;
-}
-
-/* What may need root: secrets, low ports and the pid file. */
-static bool start_privileged(struct program *program) {
-    struct settings *settings = &program->settings;
+    const char *auth_path = settings->auth_path;
+    struct account account;
     daemon_raise_limits(settings);
-    if (settings->auth_path && !credentials_load(&program->credentials, settings->auth_path))
+    bool readable_now = auth_path && access(auth_path, R_OK) == 0;
+    if (!daemon_find_account(settings->user, &account) ||
+        (readable_now && !credentials_load(&program->credentials, auth_path)) ||
+        !sockets_bind(&program->sockets, settings))
         return false;
-    if (settings->socket_path)
-        settings->port = settings->listen.count = 0;
-    if (!listen_on(program, SERVICE_CACHE, &settings->listen) ||
-        !listen_on(program, SERVICE_METRICS, &settings->metrics))
-        return false;
-    if (settings->pid_path)
-        program->pid_file = daemon_write_pid(settings->pid_path);
-    return (program->pid_file >= 0 || !settings->pid_path) && daemon_drop_privileges(settings);
+    if (account.wanted && pid_file_needs_root(&program->pid_file, account.user))
+        pid_file_try(&program->pid_file);
+    return daemon_drop_privileges(settings, &account) &&
+           (readable_now || !auth_path || credentials_load(&program->credentials, auth_path));
 }
 
-static bool connect_loop(struct program *program) {
-    struct loop *loop = program->server->loop;
-    bool connected = loop_watch(loop, program->signals);
-    for (int service = 0; service < (int)COUNT_OF(program->listeners); service++)
-        for (size_t i = 0; i < program->listeners[service].count; i++)
-            connected = connected && loop_listen(loop, program->listeners[service].fds[i], service);
-    return connected || log_failure("cannot watch the sockets: %s", strerror(errno));
-}
-
-static bool start(struct program *program) {
+/* All that comes before clients can connect. It leaves the file of -e as it was. */
+static bool prepare(struct program *program) {
     const struct settings *settings = &program->settings;
     program->signals = daemon_catch_signals();
-    if (program->signals < 0 || !start_privileged(program))
-        return false;
-    if (settings->socket_path &&
-        !listeners_add_unix(&program->listeners[SERVICE_CACHE], settings->socket_path,
-                            (mode_t)settings->socket_mode, (int)settings->backlog))
+    if (program->signals < 0 || !acquire_and_drop_privileges(program))
         return false;
     if (settings->snapshot_path && !snapshot_claim(&program->snapshot, settings->snapshot_path))
         return false;
     program->server = server_create(settings, settings->auth_path ? &program->credentials : NULL,
                                     (struct clock){0});
-    if (!program->server || !connect_loop(program))
+    if (!program->server)
         return false;
+    if (!loop_watch(program->server->loop, program->signals))
+        return log_failure("cannot watch for signals: %s", strerror(errno));
     if (settings->lock_memory)
         daemon_lock_memory();
-    return !settings->snapshot_path || (snapshot_load(&program->snapshot, program->server->store,
-                                                      server_sync_time(program->server)) &&
-                                        snapshot_consume(&program->snapshot));
+    return !settings->snapshot_path || snapshot_load(&program->snapshot, program->server->store,
+                                                     server_sync_time(program->server));
 }
 
-static void announce(const struct program *program) {
-    static const char *const labels[] = {"listening on ", "; metrics on "};
-    char space[COUNT_OF(labels) * LISTENERS_MAX * (ADDRESS_TEXT_MAX + 16)];
-    struct buffer line = BUFFER_OVER(space);
-    for (size_t service = 0; service < COUNT_OF(labels); service++) {
-        for (size_t i = 0; i < program->listeners[service].count; i++) {
-            buffer_append(&line, slice_of(i == 0 ? labels[service] : ", "));
-            socket_describe(program->listeners[service].fds[i], SOCKET_LOCAL, &line);
-        }
-    }
-    log_bytes("", buffer_slice(&line));
-    settings_log_notices(&program->settings);
-    if (geteuid() == 0 && !program->settings.user)
+/* Acts on the signals that have arrived. Returns whether one of them asks for a stop. */
+static bool handle_signals(struct program *program) {
+    struct signal_requests requests = daemon_take_signals(program->signals);
+    if (requests.reload && program->settings.auth_path)
+        credentials_reload(&program->credentials, program->settings.auth_path);
+    return requests.stop;
+}
+
+/* Scripts take each of these as a sign that the server is ready, the pid file too. */
+static void announce(struct program *program) {
+    const struct settings *settings = &program->settings;
+    pid_file_try(&program->pid_file);
+    sockets_announce(&program->sockets, getenv("MEMCACHED_PORT_FILENAME"));
+    settings_log_notices(settings);
+    pid_file_log_failure(&program->pid_file);
+    if (geteuid() == 0 && !settings->user)
         log_line("warning: running as root; give -u USER to drop privileges");
+    if (settings->daemon)
+        daemon_detach(program->parent, settings->verbosity > 0);
 }
 
-static void close_listeners(struct program *program) {
-    if (program->settings.socket_path && program->listeners[SERVICE_CACHE].count > 0)
-        unlink(program->settings.socket_path);
-    for (size_t service = 0; service < COUNT_OF(program->listeners); service++)
-        listeners_close(&program->listeners[service]);
-}
-
-/* Clients are let go before the save, so that they turn to another server rather than wait. */
+/* The file of -e is given up only once nothing else can fail, and before anyone is served. Clients
+ * are let go before the save, so that they turn to another server rather than wait. */
 static bool serve(struct program *program) {
+    const struct settings *settings = &program->settings;
     struct server *server = program->server;
+    if (!sockets_listen(&program->sockets, settings, server->loop) ||
+        (settings->snapshot_path && !snapshot_consume(&program->snapshot)))
+        return false;
+    announce(program);
     turn_meter_reset(&server->sessions.stats.turn_meter);
-    while (!server_turn(server, INT64_MAX) && !server->sessions.stopping)
-        continue;
-    close_listeners(program);
+    for (bool stop = false; !stop && !server->sessions.stopping;)
+        stop = server_turn(server, INT64_MAX) && handle_signals(program);
+    sockets_close(&program->sockets);
     server_disconnect(server);
-    return !program->settings.snapshot_path ||
+    return !settings->snapshot_path ||
            snapshot_save(&program->snapshot, server->store, server_sync_time(server));
 }
 
 static void clean_up(struct program *program) {
-    close_listeners(program);
+    sockets_close(&program->sockets);
     server_destroy(program->server);
     if (program->snapshot.path)
         snapshot_release(&program->snapshot);
-    if (program->pid_file >= 0) {
-        unlink(program->settings.pid_path);
-        close(program->pid_file);
-    }
+    pid_file_remove(&program->pid_file);
     credentials_free(&program->credentials);
 }
 
-/* Returns whether the user only asked a question. */
+/* Returns whether the user only asked a question. Test harnesses take memcached's version from the
+ * first line of either -h or -V. */
 static bool print_information(const struct settings *settings) {
-    if (settings->wants_help)
+    const char *memcached_version = "memcached " PROTOCOL_VERSION;
+    if (settings->wants_help) {
+        if (settings->named_memcached)
+            puts(memcached_version);
         settings_print_help(stdout);
-    else if (settings->wants_version)
-        puts(PRODUCT_NAME " " PRODUCT_VERSION);
-    else if (settings->wants_license)
+    } else if (settings->wants_version) {
+        puts(settings->named_memcached ? memcached_version : PRODUCT_NAME " " PRODUCT_VERSION);
+    } else if (settings->wants_license) {
         puts(PRODUCT_NAME " is free software under the MIT License.");
+    }
     return settings->wants_help || settings->wants_version || settings->wants_license;
 }
 
 int main(int count, char **words) {
-    struct program program = {.pid_file = -1};
+    struct program program = {0};
+    struct environment environment = {
+        .named_memcached = strcmp(program_invocation_short_name, "memcached") == 0,
+        .listen = getenv("MEMCACHED_LISTEN"),
+    };
     daemon_fill_standard_streams();
-    if (count < 1 || !settings_parse(&program.settings, (const char *const *)words + 1))
+    if (count < 1 ||
+        !settings_parse_in(&program.settings, (const char *const *)words + 1, environment))
         return EXIT_USAGE;
     if (print_information(&program.settings))
         return EXIT_SUCCESS;
-    int parent = program.settings.daemon ? daemon_fork() : -1;
-    if (program.settings.daemon && parent < 0)
+    program.pid_file = pid_file_at(program.settings.pid_path);
+    program.parent = program.settings.daemon ? daemon_fork() : -1;
+    if (program.settings.daemon && program.parent < 0)
         return EXIT_FAILURE;
 
-    bool good = start(&program);
-    if (good) {
-        announce(&program);
-        if (program.settings.daemon)
-            daemon_detach(parent, program.settings.verbosity > 0);
-        good = serve(&program);
-    }
+    /* After a stop during the load, the file is better than a new save that may be cut off. */
+    bool good = prepare(&program) && (handle_signals(&program) || serve(&program));
     clean_up(&program);
     return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -1,6 +1,7 @@
 /* Detaching, the pid file, and what does and does not stop the server. */
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -33,7 +34,7 @@ TEST(shutdown_stops_it_after_earlier_replies) {
     server_await_exit(&server);
 }
 
-TEST(sighup_and_sigpipe_do_nothing) {
+TEST(sighup_and_sigpipe_do_not_stop_it) {
     struct process server = server_start(NULL);
     kill(server.pid, SIGHUP);
     kill(server.pid, SIGPIPE);
@@ -68,7 +69,7 @@ TEST(a_daemon_is_ready_when_its_parent_exits) {
 TEST(a_daemon_reports_errors_before_it_detaches) {
     struct process server = server_start(NULL);
     server_refuses(WORDS("-d", "-p", server.port), "Address already in use");
-    server_refuses(WORDS("-d", "-P", scratch_path(state, "absent/pid").text), "the pid file");
+    server_refuses(WORDS("-d", "-Y", scratch_path(state, "absent").text), "auth file");
     server_stop(&server);
 }
 
@@ -87,8 +88,25 @@ TEST(a_second_start_leaves_the_pid_file_of_the_first) {
     const char *const *options = WORDS("-P", pid_file.text, "-s", socket.text);
     struct process server = server_launch(options);
     server_refuses(options, "in use");
+    struct process second = server_start(WORDS("-P", pid_file.text));
+    process_await_log(&second, "it is in use by another instance");
+    server_stop(&second);
     assert_int_equal(pid_in(pid_file.text), server.pid);
     server_stop(&server);
+}
+
+TEST(a_pid_file_that_cannot_be_written_is_a_warning) {
+    struct scratch_path pipe = scratch_path(state, "pipe");
+    struct scratch_path nowhere = scratch_path(state, "absent/pid");
+    assert_int_equal(mkfifo(pipe.text, 0600), 0);
+    for (const char *const *path = WORDS(pipe.text, nowhere.text); *path; path++) {
+        struct process server = server_start(WORDS("-P", *path));
+        process_await_log(&server, "warning: cannot write the pid file");
+        assert_serves("127.0.0.1", server.port);
+        server_stop(&server);
+    }
+    struct stat status;
+    assert_true(stat(pipe.text, &status) == 0 && S_ISFIFO(status.st_mode));
 }
 
 TEST(the_pid_is_not_written_through_a_link) {
@@ -102,17 +120,64 @@ TEST(the_pid_is_not_written_through_a_link) {
     server_stop(&server);
 }
 
+static bool logs_in(const struct process *server, const char *password) {
+    char request[64];
+    buffer_printf(&BUFFER_OVER(request), "set login 0 0 7\r\napp %s\r\n", password);
+    struct link link = link_open(server);
+    bool accepted = slice_is(link_ask(&link, request, "\r\n"), "STORED\r\n");
+    link_close(&link);
+    return accepted;
+}
+
+static void reload(struct process *server, const char *message) {
+    server->errors.length = 0;
+    kill(server->pid, SIGHUP);
+    process_await_log(server, message);
+}
+
+TEST(sighup_reloads_the_passwords) {
+    struct scratch_path users = scratch_path(state, "users");
+    whole_file_write(users.text, SLICE("app:old\n"));
+    struct process server = server_start(WORDS("-Y", users.text));
+    struct link earlier = link_open(&server);
+    assert_reply(&earlier, "set login 0 0 7\r\napp old\r\n", "STORED\r\n");
+    whole_file_write(users.text, SLICE("app:new\n"));
+    reload(&server, "reloaded auth file");
+    assert_true(logs_in(&server, "new") && !logs_in(&server, "old"));
+    assert_reply(&earlier, "mn\r\n", "MN\r\n");
+    link_close(&earlier);
+    server_stop(&server);
+}
+
+TEST(the_old_passwords_outlast_a_bad_reload) {
+    struct scratch_path users = scratch_path(state, "users");
+    whole_file_write(users.text, SLICE("app:old\n"));
+    struct process server = server_start(WORDS("-Y", users.text));
+    whole_file_write(users.text, SLICE("app:new\nslip\n"));
+    reload(&server, "the old passwords stay");
+    assert_contains(buffer_slice(&server.errors), "line 2");
+    assert_int_equal(unlink(users.text), 0);
+    reload(&server, "the old passwords stay");
+    assert_int_equal(mkfifo(users.text, 0600), 0);
+    reload(&server, "the old passwords stay");
+    assert_true(logs_in(&server, "old") && !logs_in(&server, "new"));
+    server_stop(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(three_signals_stop_it_with_status_0),
         cmocka_unit_test(shutdown_stops_it_after_earlier_replies),
-        cmocka_unit_test(sighup_and_sigpipe_do_nothing),
+        cmocka_unit_test(sighup_and_sigpipe_do_not_stop_it),
         cmocka_unit_test_setup_teardown(a_daemon_is_ready_when_its_parent_exits, scratch_setup,
                                         stop_daemon),
         scratch_unit_test(a_daemon_reports_errors_before_it_detaches),
         scratch_unit_test(a_pid_file_left_by_a_crash_is_replaced),
         scratch_unit_test(a_second_start_leaves_the_pid_file_of_the_first),
+        scratch_unit_test(a_pid_file_that_cannot_be_written_is_a_warning),
         scratch_unit_test(the_pid_is_not_written_through_a_link),
+        scratch_unit_test(sighup_reloads_the_passwords),
+        scratch_unit_test(the_old_passwords_outlast_a_bad_reload),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -99,15 +99,15 @@ static void close_standard_streams(void) {
         close(fd);
 }
 
-/* With no log to read, the sign that the server listens is the lock file, which it makes next. */
+/* With no log to read, the sign that the server listens is the pid file. */
 TEST(sockets_do_not_take_the_place_of_closed_streams) {
     struct scratch_path socket = scratch_path(state, "socket");
-    struct scratch_path cache = scratch_path(state, "cache");
+    struct scratch_path pid_file = scratch_path(state, "pid");
     int watcher = inotify_init1(IN_CLOEXEC);
-    assert_true(inotify_add_watch(watcher, *state, IN_OPEN) >= 0);
+    assert_true(inotify_add_watch(watcher, *state, IN_MOVED_TO) >= 0);
     const char *program = SERVER_PROGRAM;
     struct process server = process_start_prepared(
-        WORDS(program, "-vv", "-s", socket.text, "-e", cache.text), close_standard_streams);
+        WORDS(program, "-vv", "-s", socket.text, "-P", pid_file.text), close_standard_streams);
     struct buffer events = {0};
     assert_true(read_more(watcher, &events));
     assert_serves(socket.text, "");

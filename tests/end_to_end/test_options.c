@@ -1,5 +1,5 @@
-/* What the command line does to the running program. tests/server/test_settings.c has its syntax.
- */
+/* What the command line does to the running program. tests/options has its syntax. */
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -18,7 +18,27 @@ TEST(questions_are_answered_on_stdout) {
     assert_prints("-h", "Usage: memcached-server [options] [<host> <port>]\n");
     assert_prints("--help", "-m, --memory-limit=MB");
     assert_prints("-V", "memcached-server " PRODUCT_VERSION "\n");
+    assert_prints("-version", "memcached-server " PRODUCT_VERSION "\n");
     assert_prints("-i", "MIT License");
+}
+
+TEST(under_the_name_memcached_it_gives_that_version_and_ignores_stray_words) {
+    struct scratch_path alias = scratch_path(state, "memcached");
+    char *program = realpath(SERVER_PROGRAM, NULL);
+    assert_int_equal(symlink(program, alias.text), 0);
+    free(program);
+    for (const char *const *option = WORDS("-h", "-V"); *option; option++) {
+        struct process run = process_start(WORDS(alias.text, *option), SLICE(""));
+        assert_int_equal(process_wait(&run), 0);
+        struct slice output = buffer_slice(&run.output);
+        assert_text(slice_take_until(&output, '\n'), "memcached 1.6.45");
+        process_free(&run);
+    }
+    struct process server = process_start(WORDS(alias.text, "-M", "1", "start", "-p0"), SLICE(""));
+    process_await_port(&server, "listening on 127.0.0.1:");
+    process_await_log(&server, "are ignored: 1 start\n");
+    assert_serves("127.0.0.1", server.port);
+    server_stop(&server);
 }
 
 TEST(a_bad_option_is_named) {
@@ -173,6 +193,7 @@ TEST(an_idle_connection_is_closed_on_request) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(questions_are_answered_on_stdout),
+        scratch_unit_test(under_the_name_memcached_it_gives_that_version_and_ignores_stray_words),
         cmocka_unit_test(a_bad_option_is_named),
         cmocka_unit_test(what_cannot_be_honoured_is_refused_with_an_alternative),
         scratch_unit_test(a_bad_auth_file_stops_the_start),

@@ -54,6 +54,20 @@ TEST(white_space_around_a_password_is_kept_and_pointed_out) {
     assert_omits(log, "secret");
 }
 
+TEST(a_hash_sign_makes_no_comment_of_a_login) {
+    struct slice file = SLICE("#ann:secret\n# bob:secret\n# the rest\ncat:one\n");
+    struct log_capture capture;
+    log_capture_begin(&capture);
+    bool accepted = accepts(file, SLICE("#ann"), SLICE("secret"));
+    struct slice log = log_capture_end(&capture);
+    assert_true(accepted);
+    assert_contains(log, "line 1 starts with # but is no comment");
+    assert_contains(log, "line 2 starts with # and is no login");
+    assert_omits(log, "secret");
+    assert_false(accepts(file, SLICE("# bob"), SLICE("secret")));
+    assert_false(accepts(file, SLICE("bob"), SLICE("secret")));
+}
+
 TEST(a_bad_line_is_named_by_its_number_alone) {
     assert_refused(SLICE("ann:one\n\nsecret\n"), "line 3 is not user:password");
     assert_refused(SLICE(":secret"), "line 1 is not user:password");
@@ -82,6 +96,7 @@ int main(void) {
         cmocka_unit_test(only_an_exact_pair_is_accepted),
         cmocka_unit_test(the_file_may_be_saved_as_editors_save_it),
         cmocka_unit_test(white_space_around_a_password_is_kept_and_pointed_out),
+        cmocka_unit_test(a_hash_sign_makes_no_comment_of_a_login),
         cmocka_unit_test(a_bad_line_is_named_by_its_number_alone),
         cmocka_unit_test(lines_and_users_have_limits),
     };

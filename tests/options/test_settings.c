@@ -37,7 +37,7 @@ static void assert_reports(const char *const *words, const char *expected) {
 }
 
 TEST(the_defaults_are_memcacheds_but_on_loopback) {
-    assert_reports(WORDS(NULL), "inter=127.0.0.1 tcpport=11211 udpport=0 maxbytes=67108864 "
+    assert_reports(WORDS(NULL), "inter=127.0.0.1,::1 tcpport=11211 udpport=0 maxbytes=67108864 "
                                 "maxconns=1024 item_size_max=1048576 umask=700 evictions=on "
                                 "cas_enabled=yes flush_enabled=yes dump_enabled=yes "
                                 "shutdown_command=no domain_socket=NULL stat_key_prefix=:");
@@ -54,6 +54,8 @@ TEST(an_option_can_be_spelled_in_many_ways) {
         WORDS("--memory-limit 1024"),
         WORDS("--memory-l=1024"),
         WORDS("-m", "8", "-m", "1024"),
+        WORDS("-memory-limit=1024"),
+        WORDS("-m\t1024\r"),
     };
     for (size_t i = 0; i < COUNT_OF(spellings); i++)
         assert_int_equal(parse(spellings[i]).memory_limit, 1024 * MIB);
@@ -90,7 +92,8 @@ TEST(addresses_come_with_or_without_ports) {
     assert_reports(WORDS("-l", "a, b:1,[::1]:2", "-l", "[::2],notls:c:3"),
                    "inter=a,b:1,[::1]:2,::2,c:3");
     assert_refused(WORDS("-l", "a:65536"), "\"a:65536\" is not a host or host:port");
-    assert_refused(WORDS("-l", "a,,b"), "is not a host or host:port");
+    assert_refused(WORDS("-l", ";,"), "is not a host or host:port");
+    assert_refused(WORDS("-l", "a b"), "is not a host or host:port");
     assert_refused(WORDS("-l", "[::1]7"), "is not a host or host:port");
     assert_refused(WORDS("-l", "a,b,c,d,e,f,g,h,i,j,k,l,m,n,o,p,q"), "more than 16 addresses");
     assert_refused(WORDS("--metrics", "9150"), "\"9150\" is not HOST:PORT");
@@ -107,9 +110,99 @@ TEST(sizes_have_bounds) {
     assert_refused(WORDS("-I", "33m"), "at most half of -m");
 }
 
+TEST(sizes_may_have_units_and_fractions) {
+    static const struct {
+        const char *text;
+        uint64_t mebibytes;
+    } sizes[] = {{"128MB", 128}, {"128 mb", 128},     {"512Mi", 512}, {"2GiB", 2048},
+                 {"409.6", 409}, {"64.0", 64},        {"1.5g", 1536}, {"0.3Gi", 307},
+                 {"8192k", 8},   {"9.99999999999", 9}};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++)
+        assert_int_equal(parse(WORDS("-m", sizes[i].text)).memory_limit, sizes[i].mebibytes * MIB);
+    assert_reports(WORDS("-I", "1.5Mi", "-c", "2048.0"), "item_size_max=1572864 maxconns=2048");
+    static const char *const unclear[] = {"128x", "128i", "1,5g", "1.2.3", "MB",
+                                          "64%",  "1e3",  "128b", "-64",   "16777217t"};
+    for (size_t i = 0; i < COUNT_OF(unclear); i++)
+        assert_refused(WORDS("-m", unclear[i]), "is not a number of megabytes");
+    assert_refused(WORDS("-c", "10k"), "is not a number");
+}
+
+TEST(what_memcached_lets_pass_is_accepted) {
+    assert_reports(WORDS("-b", "0", "-p", "-1", "--verbose=1"),
+                   "tcp_backlog=0 tcpport=0 verbosity=1");
+    assert_null(parse(WORDS("-P", "pid", "-P", "")).pid_path);
+    assert_null(parse(WORDS("-u", "")).user);
+    assert_reports(WORDS("-l", "a;b:1,,c;"), "inter=a,b:1,c");
+}
+
+TEST(an_address_may_name_a_protocol_and_a_tag) {
+    assert_reports(WORDS("-l", "proto[binary]:tag[x]:a:1,proto[ascii]:tag_y_:[::1]:2"),
+                   "inter=proto[binary]:a:1,proto[ascii]:[::1]:2");
+    assert_reports(WORDS("-l", "notls:proto[negotiating]:*,tag[z]:b,tag_host:3,protocol"),
+                   "inter=proto[negotiating]:*,b,tag_host:3,protocol");
+    assert_refused(WORDS("-l", "proto[proxy]:a"), "is not proto[ascii, binary or negotiating]");
+    assert_refused(WORDS("-l", "proto[ascii]a"), "is not proto[");
+    assert_refused(WORDS("-l", "tag[x:a"), "is not a host");
+    assert_refused(WORDS("--metrics", "proto[ascii]:a:1"), "is not HOST:PORT");
+}
+
+TEST(host_and_port_may_be_one_word) {
+    assert_reports(WORDS("a:7"), "inter=a:7");
+    assert_reports(WORDS("[::1]:7", "-v"), "inter=[::1]:7");
+    assert_refused(WORDS("::1"), "a host needs a port");
+}
+
+TEST(a_long_option_with_one_dash_is_not_read_as_letters) {
+    assert_true(parse(WORDS("-version")).wants_version);
+    assert_true(parse(WORDS("-vers")).wants_version);
+    assert_true(parse(WORDS("-enable-shutdown")).shutdown_enabled);
+    assert_null(parse(WORDS("-version", "-verbose", "-enable-shutdown")).snapshot_path);
+    assert_refused(WORDS("-ver"), "is ambiguous");
+    assert_string_equal(parse(WORDS("-ve", "file")).snapshot_path, "file");
+    assert_reports(WORDS("-llocalhost", "-ve/a"), "inter=localhost memory_file=/a");
+}
+
+static const struct environment AS_MEMCACHED = {.named_memcached = true};
+
+TEST(under_the_name_memcached_stray_words_are_ignored) {
+    struct settings settings;
+    assert_true(
+        settings_parse_in(&settings, WORDS("-d", "start", "0.0.0.0", "1", "-p7"), AS_MEMCACHED));
+    assert_string_equal(settings.strays, " start 0.0.0.0 1");
+    assert_string_equal(settings.listen.each[0].host, "127.0.0.1");
+    assert_int_equal(settings.port, 7);
+    assert_refused(WORDS("-d", "start"), "a host needs a port");
+}
+
+TEST(only_the_udp_of_stock_service_files_is_passed_over) {
+    struct settings settings;
+    assert_true(settings_parse_in(&settings, WORDS("-p", "7", "-U", "7"), AS_MEMCACHED));
+    assert_true(settings.udp_declined && settings.udp_port == 0);
+    assert_false(settings_parse_in(&settings, WORDS("-U", "7"), AS_MEMCACHED));
+    assert_refused(WORDS("-p", "7", "-U", "7"), "UDP is not supported");
+}
+
+static void assert_listens(const char *variable, const char *const *words, const char *first,
+                           size_t count) {
+    struct settings settings;
+    assert_true(settings_parse_in(&settings, words, (struct environment){.listen = variable}));
+    assert_string_equal(settings.listen.each[0].host, first);
+    assert_int_equal(settings.listen.count, count);
+}
+
+TEST(the_environment_replaces_only_the_default_address) {
+    assert_listens("*", WORDS("-p", "7"), "*", 1);
+    assert_listens("a,b,c", WORDS(NULL), "a", 3);
+    assert_listens("", WORDS(NULL), "127.0.0.1", 2);
+    assert_listens("*", WORDS("-l", "a"), "a", 1);
+    assert_listens("*", WORDS("a", "7"), "a", 1);
+    assert_listens("*", WORDS("a:7"), "a", 1);
+}
+
 TEST(a_slip_is_named) {
     assert_refused(WORDS("-vq"), "unknown option -q");
-    assert_refused(WORDS("--memory=1"), "unknown option --memory");
+    assert_refused(WORDS("--memo=1"),
+                   "--memo is ambiguous: it could be --memory-limit or --memory-file");
     assert_refused(WORDS("-o", "modern,bogus=1"), "unknown option -o bogus");
     assert_refused(WORDS("-p"), "-p needs a value");
     assert_refused(WORDS("--daemon=yes"), "--daemon takes no value");
@@ -129,6 +222,14 @@ int main(void) {
         cmocka_unit_test(tuning_is_collected_for_the_notice),
         cmocka_unit_test(addresses_come_with_or_without_ports),
         cmocka_unit_test(sizes_have_bounds),
+        cmocka_unit_test(sizes_may_have_units_and_fractions),
+        cmocka_unit_test(what_memcached_lets_pass_is_accepted),
+        cmocka_unit_test(an_address_may_name_a_protocol_and_a_tag),
+        cmocka_unit_test(host_and_port_may_be_one_word),
+        cmocka_unit_test(a_long_option_with_one_dash_is_not_read_as_letters),
+        cmocka_unit_test(under_the_name_memcached_stray_words_are_ignored),
+        cmocka_unit_test(only_the_udp_of_stock_service_files_is_passed_over),
+        cmocka_unit_test(the_environment_replaces_only_the_default_address),
         cmocka_unit_test(a_slip_is_named),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -115,7 +115,8 @@ TEST(each_allocation_may_fail_in_turn) {
 
 static int dial_rig(struct rig *rig, struct listeners *listeners) {
     uint16_t port = 0;
-    assert_true(listeners_add_tcp(listeners, "127.0.0.1", &port, 8));
+    assert_true(listeners_bind_tcp(listeners, "127.0.0.1", &port, false));
+    assert_true(listeners_listen(listeners, 8));
     assert_true(loop_listen(rig->server->loop, listeners->fds[0], SERVICE_CACHE));
     char digits[NUMBER_DIGITS_MAX + 1];
     *number_format(digits, port) = '\0';

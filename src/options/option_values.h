@@ -1,0 +1,22 @@
+/* The syntax of the values that options take. Nothing here logs, or knows of bounds. */
+#pragma once
+
+#include "options/settings.h"
+
+/* Without the white space around it, which service files and templates leave behind. */
+struct slice value_trimmed(struct slice text);
+
+/* A decimal number. As in memcached, a fraction is dropped. */
+bool value_parse_number(struct slice text, uint64_t *number);
+
+bool value_parse_octal(struct slice text, uint64_t *number);
+
+/* Such as 128, 409.6, 1.5g, 128MB or 512Mi. Every suffix is a power of 1024, and a bare number
+ * counts in `unit`. A size with a fraction is rounded down to a multiple of `unit`. */
+bool value_parse_size(struct slice text, uint64_t unit, uint64_t *bytes);
+
+/* 0 to 65535. memcached asks for a free port with -1, which becomes 0. */
+bool value_parse_port(struct slice text, uint64_t *port);
+
+/* [notls:][proto[NAME]:][tag[NAME]:]HOST[:PORT], where an IPv6 host with a port is in brackets. */
+bool value_parse_endpoint(struct slice text, struct endpoint *endpoint);
