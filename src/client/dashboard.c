@@ -3,14 +3,15 @@
 #include <stdarg.h>
 
 #include "base/clock.h"
+#include "display.h"
 
 enum { BAR_WIDTH = 20, ROW_MAX = 2 * KIB };
 
 struct frame {
     struct dashboard dashboard;
     size_t rows_drawn;
-    const struct reading *now;
-    double seconds;                 /* since the reading before, or 0 if there is none */
+    const struct sample *now;
+    double seconds;                 /* since the sample before, or 0 if there is none */
     uint64_t changes[FIGURE_COUNT]; /* in those seconds */
 };
 
@@ -35,9 +36,11 @@ PRINTF_LIKE(2) static void row(struct frame *frame, const char *format, ...) {
     char text[ROW_MAX];
     va_list arguments;
     va_start(arguments, format);
-    (void)vsnprintf(text, min_u64(dashboard->columns, sizeof text - 1) + 1, format, arguments);
+    (void)vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    (void)fprintf(dashboard->out, "%s%s", frame->rows_drawn++ ? dashboard->row_break : "", text);
+    struct slice visible = display_fit(slice_of(text), dashboard->columns);
+    (void)fprintf(dashboard->out, "%s%.*s", frame->rows_drawn++ ? dashboard->row_break : "",
+                  (int)visible.length, visible.data);
 }
 
 static struct cell rate(const struct frame *frame, uint64_t change) {
@@ -75,6 +78,30 @@ static struct cell bar(uint64_t part, uint64_t whole) {
     return result;
 }
 
+static void draw_heading(struct frame *frame) {
+    const char *address = frame->dashboard.address;
+    if (address) {
+        char room[ROW_MAX / 2];
+        struct buffer escaped = BUFFER_OVER(room);
+        display_escape(&escaped, slice_of(address));
+        row(frame, "Server %.*s", (int)escaped.length, escaped.data);
+    }
+    row(frame, "Version %s, up %s%s", frame->now->version,
+        duration(frame->now->figures[FIGURE_UPTIME]).text, address ? "   (press q to quit)" : "");
+}
+
+static void draw_compression(struct frame *frame) {
+    const uint64_t *now = frame->now->figures;
+    uint64_t original = now[FIGURE_COMPRESSED_ORIGINAL_BYTES];
+    uint64_t stored = now[FIGURE_COMPRESSED_BYTES];
+    struct cell ratio =
+        stored > 0 ? cell(" (%.2fx)", (double)original / (double)stored) : cell("%s", "");
+    row(frame, "Compressed  %11ju   %s of items, %s stored as %s%s",
+        (uintmax_t)now[FIGURE_COMPRESSED_ITEMS],
+        share(now[FIGURE_COMPRESSED_ITEMS], max_u64(now[FIGURE_ITEMS], 1)).text,
+        size(original).text, size(stored).text, ratio.text);
+}
+
 static void draw_figures(struct frame *frame) {
     const uint64_t *now = frame->now->figures;
     const uint64_t *changes = frame->changes;
@@ -91,6 +118,8 @@ static void draw_figures(struct frame *frame) {
     row(frame, "Memory      %11s   [%s] %s of %s", size(bytes).text, bar(bytes, limit).text,
         share(bytes, limit).text, size(limit).text);
     row(frame, "Items       %11ju", (uintmax_t)now[FIGURE_ITEMS]);
+    if (frame->now->has_compression)
+        draw_compression(frame);
     row(frame, "Evictions   %11s   overall %ju", rate(frame, changes[FIGURE_EVICTIONS]).text,
         (uintmax_t)now[FIGURE_EVICTIONS]);
     row(frame, "Connections %11ju   limit %ju, new %s", (uintmax_t)now[FIGURE_CONNECTIONS],
@@ -99,7 +128,7 @@ static void draw_figures(struct frame *frame) {
 }
 
 static void draw_hot_keys(struct frame *frame) {
-    const struct reading *now = frame->now;
+    const struct sample *now = frame->now;
     if (!now->has_hot_keys)
         row(frame, "Hot keys are unavailable on this server.");
     else
@@ -108,8 +137,8 @@ static void draw_hot_keys(struct frame *frame) {
         row(frame, "%21s/s   %s", now->hot_keys[i].rate, now->hot_keys[i].key);
 }
 
-void dashboard_draw(struct dashboard dashboard, const struct reading *before,
-                    const struct reading *now) {
+void dashboard_draw(struct dashboard dashboard, const struct sample *before,
+                    const struct sample *now) {
     struct frame frame = {.dashboard = dashboard, .now = now};
     if (before) {
         frame.seconds = (double)(now->time - before->time) / (double)SECOND;
@@ -118,7 +147,7 @@ void dashboard_draw(struct dashboard dashboard, const struct reading *before,
             frame.changes[i] =
                 now->figures[i] - (now->figures[i] >= before->figures[i] ? before->figures[i] : 0);
     }
-    row(&frame, "Version %s, up %s", now->version, duration(now->figures[FIGURE_UPTIME]).text);
+    draw_heading(&frame);
     row(&frame, "%s", "");
     draw_figures(&frame);
     row(&frame, "%s", "");

@@ -4,45 +4,61 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/dial.h"
-#include "invocation.h"
-#include "shell.h"
+#include "arguments.h"
+#include "batch.h"
+#include "display.h"
+#include "one_shot.h"
+#include "prompt.h"
 
-enum { EXIT_USAGE = 2 };
+enum { EXIT_USAGE = 2, EXIT_NEGATIVE = 3 };
 
 /* Otherwise the socket could become stdout, and replies would be sent back as commands. Each
- * stand-in is opened the wrong way round, so that using it fails as it would have. */
+ * substitute is opened the wrong way round, so that using it fails as it would have. */
 static void occupy_closed_standard_descriptors(void) {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0)
             (void)open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
 }
 
-static bool run(const struct invocation *invocation) {
+static int run_commands(struct shell *shell, const struct arguments *arguments) {
+    if (arguments->command_words == 0 && isatty(STDIN_FILENO))
+        return prompt_run(shell) ? EXIT_SUCCESS : EXIT_FAILURE;
+    bool succeeded = arguments->command_words > 0
+                         ? one_shot_run(shell, arguments->command, arguments->command_words)
+                         : batch_run(shell);
+    if (!succeeded)
+        return EXIT_FAILURE;
+    return arguments->raw && shell->printer.saw_negative ? EXIT_NEGATIVE : EXIT_SUCCESS;
+}
+
+static int run(const struct arguments *arguments) {
     occupy_closed_standard_descriptors();
-    int fd = dial(invocation->host, invocation->port);
-    if (fd < 0)
-        return false;
-    struct channel channel = channel_over(fd);
-    bool succeeded = invocation->command_words > 0
-                         ? shell_run_words(&channel, invocation->command, invocation->command_words)
-                         : shell_run_input(&channel);
-    channel_close(&channel);
-    return succeeded;
+    struct client_login login;
+    if (arguments->user && !client_login_init(&login, arguments->user))
+        return EXIT_FAILURE;
+    struct shell shell = {
+        .channel = channel_for(&arguments->address, arguments->user ? &login : NULL),
+        .printer = {.out = stdout, .for_terminal = isatty(STDOUT_FILENO), .raw = arguments->raw},
+    };
+    if (shell.printer.for_terminal)
+        display_use_locale();
+    int status = channel_open(&shell.channel) ? run_commands(&shell, arguments) : EXIT_FAILURE;
+    channel_close(&shell.channel);
+    return status;
 }
 
 int main(int argc, char **argv) {
-    struct invocation invocation;
-    switch (invocation_parse(&invocation, (const char *const *)argv + (argc > 0))) {
-    case INVOCATION_RUN:
-        return run(&invocation) ? EXIT_SUCCESS : EXIT_FAILURE;
-    case INVOCATION_HELP:
-        invocation_print_help();
+    struct arguments arguments;
+    switch (arguments_parse(&arguments, (const char *const *)argv + (argc > 0))) {
+    case ARGUMENTS_RUN:
+        return run(&arguments);
+    case ARGUMENTS_HELP:
+        arguments_print_help(&arguments);
         break;
-    case INVOCATION_VERSION:
+    case ARGUMENTS_VERSION:
         puts("memcached-client " PRODUCT_VERSION);
         break;
-    case INVOCATION_INVALID:
+    case ARGUMENTS_INVALID:
         return EXIT_USAGE;
     }
     return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -1,8 +1,7 @@
 #include "printer.h"
 
-#include "base/encoding.h"
-
-enum { PIECE = KIB };
+#include "base/log.h"
+#include "display.h"
 
 static void put(struct printer *printer, struct slice bytes) {
     (void)fwrite(bytes.data, 1, bytes.length, printer->out);
@@ -10,48 +9,74 @@ static void put(struct printer *printer, struct slice bytes) {
 
 static void put_escaped_line(struct printer *printer, struct slice text) {
     while (text.length > 0) {
-        char room[PIECE * ENCODING_GROWTH_MAX];
+        char room[4 * KIB];
         struct buffer escaped = BUFFER_OVER(room);
-        struct slice piece = slice_first(text, PIECE);
-        encode_escaped(&escaped, piece);
+        text = display_escape(&escaped, text);
         put(printer, buffer_slice(&escaped));
-        text = slice_after(text, piece.length);
     }
     put(printer, SLICE("\n"));
 }
 
-/* Values come in the order asked for, so each key before the one `found` was missed. An empty
- * `found` stands for the end of the reply. */
-static void note_misses_before(struct printer *printer, struct slice found) {
-    while (printer->wanted.length > 0) {
-        struct slice key = slice_take_word(&printer->wanted);
+/* Values come in the order asked for, so each key before the one that a VALUE line names was
+ * missed. So were all that are left at END. */
+static void note_misses_before(struct printer *printer, struct slice line) {
+    slice_take_word(&line);
+    struct slice found = slice_take_word(&line);
+    for (;;) {
+        struct slice key = slice_take_word(&printer->unanswered_keys);
         if (key.length == 0 || slice_equals(key, found))
             return;
-        put(printer, SLICE("NOT_FOUND "));
-        put_escaped_line(printer, key);
+        printer->saw_negative = true;
+        if (printer->for_terminal && !printer->raw) {
+            put(printer, SLICE("NOT_FOUND "));
+            put_escaped_line(printer, key);
+        }
     }
 }
 
-static void hear(void *context, const struct answer *answer) {
+/* The lines around values, and those that stand for a missing one. */
+static bool is_framing(const struct printer *printer, const struct response_part *part) {
+    return part->kind == RESPONSE_HEADER ||
+           (part->kind == RESPONSE_LINE && printer->kind == COMMAND_RETRIEVE) ||
+           (part->kind == RESPONSE_NEGATIVE && printer->kind == COMMAND_META_GET);
+}
+
+static void print_part(void *context, const struct response_part *part) {
     struct printer *printer = context;
-    if (!printer->for_terminal) {
-        put(printer, answer->bytes);
+    printer->is_empty = false;
+    /* The EN that ends an mgdump is no miss. */
+    printer->saw_negative |= part->kind == RESPONSE_NEGATIVE && printer->kind != COMMAND_CRAWLER;
+    if (part->kind == RESPONSE_HEADER ||
+        (part->kind == RESPONSE_LINE && slice_is(part->text, "END")))
+        note_misses_before(printer, part->text);
+
+    if (printer->raw && is_framing(printer, part))
         return;
-    }
-    if (answer->kind == ANSWER_HEADER || answer->kind == ANSWER_LINE) {
-        struct slice rest = answer->text; /* VALUE <key> ..., or END */
-        slice_take_word(&rest);
-        note_misses_before(printer, slice_take_word(&rest));
-    }
-    put_escaped_line(printer, answer->text);
+    if (printer->raw && part->kind == RESPONSE_ERROR)
+        log_bytes("", part->text);
+    else if (printer->for_terminal)
+        put_escaped_line(printer, part->text);
+    else
+        put(printer, printer->raw && part->kind == RESPONSE_DATA ? part->text : part->bytes);
+    if (printer->kind == COMMAND_WATCH)
+        (void)fflush(printer->out);
 }
 
-struct audience printer_audience(struct printer *printer, const struct query *query) {
-    printer->wanted = query->keys;
-    return (struct audience){hear, printer};
+struct response_handler printer_begin(struct printer *printer, const struct command *command) {
+    printer->kind = command->spec->kind;
+    printer->unanswered_keys = command->spec->kind == COMMAND_RETRIEVE ? command->keys : SLICE("");
+    printer->is_empty = true;
+    return (struct response_handler){print_part, printer};
 }
 
-void printer_refuse(struct printer *printer, const char *error) {
-    put(printer, slice_of(error));
-    put(printer, printer->for_terminal ? SLICE("\n") : SLICE("\r\n"));
+/* A quiet `mg` shows a miss by saying nothing. */
+void printer_end(struct printer *printer) {
+    printer->saw_negative |= printer->kind == COMMAND_META_GET && printer->is_empty;
+}
+
+void printer_error(struct printer *printer, const char *error) {
+    if (printer->raw)
+        log_line("%s", error);
+    else
+        (void)fprintf(printer->out, "%s%s", error, printer->for_terminal ? "\n" : "\r\n");
 }

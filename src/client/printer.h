@@ -1,19 +1,27 @@
-/* Replies on their way out: byte for byte to a file or a pipe, and made safe and plain for a
- * terminal. */
+/* Responses on their way out: byte for byte to a file or a pipe, and escaped for a terminal. */
 #pragma once
 
 #include <stdio.h>
 
-#include "channel.h"
+#include "command.h"
+#include "response.h"
 
 struct printer {
     FILE *out;
-    bool for_terminal;   /* escape what is not printable, and note missed keys */
-    struct slice wanted; /* the keys of a retrieval that have not been accounted for */
+    bool for_terminal; /* escape what is not printable, and note missed keys */
+    bool raw;          /* of a retrieval, print the values alone; log errors instead */
+    bool saw_negative; /* some command so far has missed, or found its condition unmet */
+
+    /* Of the response that is being printed: */
+    enum command_kind kind;
+    struct slice unanswered_keys;
+    bool is_empty;
 };
 
-/* An audience that prints the reply to `query`. Write errors are left in `out` to be found. */
-struct audience printer_audience(struct printer *printer, const struct query *query);
+/* Returns the handler that prints the response to `command`, after which printer_end is due. Write
+ * errors are left in `out` to be found. */
+struct response_handler printer_begin(struct printer *printer, const struct command *command);
+void printer_end(struct printer *printer);
 
-/* Prints an error line of the client's own, in the form of the server's. */
-void printer_refuse(struct printer *printer, const char *error);
+/* Prints an error line of the client's own, as if the server had sent it. */
+void printer_error(struct printer *printer, const char *error);

@@ -23,13 +23,13 @@ static void emit(const char *codes) {
 }
 
 /* A background job that touched the keyboard would be stopped. */
-static bool keyboard_is_ours(void) {
+static bool is_in_foreground(void) {
     pid_t foreground = tcgetpgrp(STDIN_FILENO);
     return foreground < 0 || foreground == getpgrp();
 }
 
-static void borrow(struct screen *screen) {
-    screen->has_keyboard = keyboard_is_ours() && tcgetattr(STDIN_FILENO, &screen->saved_modes) == 0;
+static void enter(struct screen *screen) {
+    screen->has_keyboard = is_in_foreground() && tcgetattr(STDIN_FILENO, &screen->saved_modes) == 0;
     if (screen->has_keyboard) {
         struct termios modes = screen->saved_modes;
         modes.c_lflag &= ~(tcflag_t)(ICANON | ECHO);
@@ -40,59 +40,60 @@ static void borrow(struct screen *screen) {
     emit(ALTERNATE_SCREEN HIDE_CURSOR);
 }
 
-static void hand_back(const struct screen *screen) {
+static void leave(const struct screen *screen) {
     if (screen->has_keyboard)
         tcsetattr(STDIN_FILENO, TCSANOW, &screen->saved_modes);
     emit(SHOW_CURSOR NORMAL_SCREEN);
 }
 
 bool screen_open(struct screen *screen) {
-    static const int heard[] = {SIGINT, SIGTERM, SIGQUIT, SIGHUP, SIGTSTP, SIGWINCH};
+    static const int handled[] = {SIGINT, SIGTERM, SIGQUIT, SIGHUP, SIGTSTP, SIGWINCH};
     sigset_t signals;
     sigemptyset(&signals);
-    for (size_t i = 0; i < COUNT_OF(heard); i++)
-        sigaddset(&signals, heard[i]);
+    for (size_t i = 0; i < COUNT_OF(handled); i++)
+        sigaddset(&signals, handled[i]);
     screen->signal_fd = signalfd(-1, &signals, SFD_CLOEXEC);
     if (screen->signal_fd < 0)
         return log_failure("cannot watch for signals: %s", strerror(errno));
     sigprocmask(SIG_BLOCK, &signals, &screen->saved_signals);
-    borrow(screen);
+    enter(screen);
     return true;
 }
 
 void screen_close(struct screen *screen) {
-    hand_back(screen);
+    leave(screen);
     close(screen->signal_fd);
     sigprocmask(SIG_SETMASK, &screen->saved_signals, NULL);
 }
 
-void screen_show(const struct reading *before, const struct reading *now) {
+void screen_show(const char *address, const struct sample *before, const struct sample *now) {
     struct winsize window = {0};
     if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) != 0 || window.ws_row == 0 || window.ws_col == 0)
         window = (struct winsize){.ws_row = 24, .ws_col = 80};
     /* The last column stays empty: terminals disagree on where the cursor is once it is filled. */
-    struct dashboard dashboard = {stdout, window.ws_row, window.ws_col - 1u, ERASE_ROW_END "\n"};
+    struct dashboard dashboard = {stdout, window.ws_row, window.ws_col - 1u, ERASE_ROW_END "\n",
+                                  address};
     (void)fputs(HOME, stdout);
     dashboard_draw(dashboard, before, now);
     emit(ERASE_BELOW);
 }
 
-static enum screen_event hear_signal(struct screen *screen) {
-    struct signalfd_siginfo heard;
-    if (read(screen->signal_fd, &heard, sizeof heard) != sizeof heard)
+static enum screen_event on_signal(struct screen *screen) {
+    struct signalfd_siginfo received;
+    if (read(screen->signal_fd, &received, sizeof received) != sizeof received)
         return SCREEN_LEAVE;
-    if (heard.ssi_signo != SIGTSTP)
-        return heard.ssi_signo == SIGWINCH ? SCREEN_STALE : SCREEN_LEAVE;
-    hand_back(screen);
+    if (received.ssi_signo != SIGTSTP)
+        return received.ssi_signo == SIGWINCH ? SCREEN_STALE : SCREEN_LEAVE;
+    leave(screen);
     (void)raise(SIGSTOP);
-    borrow(screen);
+    enter(screen);
     return SCREEN_STALE;
 }
 
-static enum screen_event hear_key(void) {
+static enum screen_event on_key(void) {
     char key = 0;
-    bool leave = read(STDIN_FILENO, &key, 1) != 1 || key == 'q' || key == 'Q';
-    return leave ? SCREEN_LEAVE : SCREEN_STALE;
+    bool quits = read(STDIN_FILENO, &key, 1) != 1 || key == 'q' || key == 'Q';
+    return quits ? SCREEN_LEAVE : SCREEN_STALE;
 }
 
 enum screen_event screen_wait(struct screen *screen, int64_t deadline) {
@@ -101,5 +102,5 @@ enum screen_event screen_wait(struct screen *screen, int64_t deadline) {
     int64_t left = deadline - clock_steady();
     if (poll(sources, COUNT_OF(sources), left > 0 ? (int)(left / MILLISECOND) : 0) <= 0)
         return SCREEN_DEADLINE;
-    return sources[0].revents ? hear_signal(screen) : hear_key();
+    return sources[0].revents ? on_signal(screen) : on_key();
 }

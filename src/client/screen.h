@@ -1,4 +1,4 @@
-/* The terminal, borrowed whole for a live view and handed back as it was. */
+/* The whole terminal for a live view, restored afterwards. */
 #pragma once
 
 #include <signal.h>
@@ -19,13 +19,13 @@ struct screen {
     struct termios saved_modes;
 };
 
-/* Until it is closed, signals that would stop the program are heard in screen_wait instead. False
+/* Until it is closed, signals that would stop the program are handled in screen_wait instead. False
  * after logging the cause. */
 bool screen_open(struct screen *screen);
 void screen_close(struct screen *screen);
 
-/* Replaces what is shown. The arguments are those of dashboard_draw. */
-void screen_show(const struct reading *before, const struct reading *now);
+/* Replaces what is shown. The samples are those of dashboard_draw. */
+void screen_show(const char *address, const struct sample *before, const struct sample *now);
 
 /* Waits for a key or a signal, or until `deadline` on the steady clock. */
 enum screen_event screen_wait(struct screen *screen, int64_t deadline);

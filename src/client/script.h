@@ -1,36 +1,39 @@
-/* Commands and values from standard input, whether a file, a pipe or a person at a prompt. */
+/* Commands and values from a file or a pipe. */
 #pragma once
 
-#include "query.h"
-#include "scanner.h"
+#include "command.h"
+#include "reader.h"
 
 enum script_result {
     SCRIPT_OK,
     SCRIPT_END,
-    SCRIPT_FAILED, /* the cause has been logged */
+    SCRIPT_FAILED,
 };
 
+/* A script starts zeroed, but for its reader. */
 struct script {
-    struct scanner input;
-    bool interactive;
+    struct reader input;
     size_t lines_read;
     size_t command_number; /* the number of the line that `command` came from */
     bool command_had_cr;
     struct buffer command;
     struct buffer value;
+    /* Why it failed. The caller logs it, once it has reported on the commands before. */
+    char failure[128];
 };
 
-struct script script_over(int fd);
 void script_free(struct script *script);
 
 /* The next line that is not blank, trimmed. It lasts until the next one is read. */
 enum script_result script_read_command(struct script *script, struct slice *line);
 
-/* Fills in the value of a query that takes one. That is one line, or in a script as many as its
- * byte count covers. The caller is to check a single line against the count. When several lines
- * miss the count there is no telling where commands resume, so that fails, as does the end of the
- * input. */
-bool script_read_value(struct script *script, struct query *query);
+/* Fills in the value of a command that takes one. That is one line, or as many as its byte count
+ * covers. The caller is to check a single line against the count. When several lines miss the count
+ * there is no telling where commands resume, so that fails, as does the end of the input. */
+bool script_read_value(struct script *script, struct command *command);
 
 /* The same where the input holds a value and no commands: without a count, all of it is taken. */
-bool script_read_sole_value(struct script *script, struct query *query);
+bool script_read_sole_value(struct script *script, struct command *command);
+
+/* A line without the white space around it. */
+struct slice script_trim(struct slice text);

@@ -1,11 +1,20 @@
-/* Running commands: from standard input, or one from the arguments. */
+/* Running a command and printing its response, wherever the command came from. */
 #pragma once
 
 #include "channel.h"
+#include "printer.h"
 
-/* Runs standard input to its end. False if the server is lost, or if a command of a script fails.
- * At a prompt, a command that fails has been seen and does not count. */
-bool shell_run_input(struct channel *channel);
+struct shell {
+    struct channel channel;
+    struct printer printer;
+};
 
-/* Runs the command that `words` spell, and tells whether it succeeded. */
-bool shell_run_words(struct channel *channel, const char *const *words, size_t count);
+/* Runs a command to its end, whether the server or the client answers it, and flushes the output.
+ */
+enum outcome shell_execute(struct shell *shell, const struct command *command);
+
+/* Whether shell_execute would use the channel. */
+bool shell_needs_server(const struct command *command);
+
+/* False after logging that the output cannot be written. */
+bool shell_flush(struct shell *shell);

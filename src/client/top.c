@@ -7,45 +7,46 @@
 #include "screen.h"
 
 /* Keys and signals wait while the server does, so it is not given long. */
-enum { SILENCE_MAX_MS = 5000 };
+enum { TIMEOUT_MS = 5000 };
 
 static enum outcome print_once(struct channel *channel) {
-    struct reading before;
-    struct reading now;
-    enum outcome outcome = reading_take(&before, channel);
+    struct sample before;
+    struct sample now;
+    enum outcome outcome = sample_take(&before, channel);
     if (outcome != OUTCOME_DONE)
         return outcome;
     sleep(1);
-    outcome = reading_take(&now, channel);
+    outcome = sample_take(&now, channel);
     if (outcome == OUTCOME_DONE) {
-        dashboard_draw((struct dashboard){stdout, SIZE_MAX, SIZE_MAX, "\n"}, &before, &now);
+        dashboard_draw((struct dashboard){stdout, SIZE_MAX, SIZE_MAX, "\n", NULL}, &before, &now);
         putchar('\n');
     }
     return outcome;
 }
 
 /* Shows a frame until the next is due. False if it is time to leave. */
-static bool hold_frame(struct screen *screen, const struct reading *before,
-                       const struct reading *now) {
+static bool hold_frame(struct screen *screen, const char *address, const struct sample *before,
+                       const struct sample *now) {
     enum screen_event event = SCREEN_STALE;
     while (event == SCREEN_STALE) {
-        screen_show(before, now);
+        screen_show(address, before, now);
         event = screen_wait(screen, now->time + SECOND);
     }
     return event == SCREEN_DEADLINE;
 }
 
-static enum outcome watch(struct channel *channel) {
+static enum outcome run_live(struct channel *channel) {
     struct screen screen;
     if (!screen_open(&screen))
         return OUTCOME_FATAL;
-    struct reading readings[2];
-    const struct reading *before = NULL;
+    struct server_address_text address = server_address_format(channel->address);
+    struct sample samples[2];
+    const struct sample *before = NULL;
     enum outcome outcome;
-    for (size_t turn = 0;; turn++) {
-        struct reading *now = &readings[turn % 2];
-        outcome = reading_take(now, channel);
-        if (outcome != OUTCOME_DONE || !hold_frame(&screen, before, now))
+    for (size_t frame = 0;; frame++) {
+        struct sample *now = &samples[frame % 2];
+        outcome = sample_take(now, channel);
+        if (outcome != OUTCOME_DONE || !hold_frame(&screen, address.text, before, now))
             break;
         before = now;
     }
@@ -57,10 +58,10 @@ static enum outcome watch(struct channel *channel) {
 }
 
 enum outcome top_run(struct channel *channel) {
-    int usual_patience_ms = channel->replies.patience_ms;
-    channel->replies.patience_ms = SILENCE_MAX_MS;
-    enum outcome outcome = isatty(STDOUT_FILENO) ? watch(channel) : print_once(channel);
-    channel->replies.patience_ms = usual_patience_ms;
+    int usual_timeout_ms = channel->timeout_ms;
+    channel->timeout_ms = TIMEOUT_MS;
+    enum outcome outcome = isatty(STDOUT_FILENO) ? run_live(channel) : print_once(channel);
+    channel->timeout_ms = usual_timeout_ms;
     if (outcome == OUTCOME_ERROR)
         log_line("the server refuses `stats`");
     return outcome;

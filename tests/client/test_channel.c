@@ -2,6 +2,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "client/channel.h"
 #include "client/printer.h"
 #include "support/process.h"
 #include "support/test.h"
@@ -31,21 +32,22 @@ static void check(struct exchange exchange) {
     else if (exchange.outcome != OUTCOME_FATAL)
         write_text(ends[1], NEXT_REPLY);
 
-    struct channel channel = channel_over(ends[0]);
-    channel.replies.patience_ms = 0;
+    struct channel channel = channel_for(NULL, NULL);
+    channel.input.fd = ends[0];
+    channel.timeout_ms = 0;
     char printed[KIB] = "";
     struct printer printer = {.out = fmemopen(printed, sizeof printed, "w"),
                               .for_terminal = exchange.for_terminal};
-    struct query query = query_parse(slice_of(exchange.command));
-    query.value = SLICE("v");
-    assert_int_equal(channel_exchange(&channel, &query, printer_audience(&printer, &query)),
+    struct command command = command_parse(slice_of(exchange.command));
+    command.value = SLICE("v");
+    assert_int_equal(channel_exchange(&channel, &command, printer_begin(&printer, &command)),
                      exchange.outcome);
     assert_int_equal(fclose(printer.out), 0);
     assert_string_equal(printed, exchange.printed ? exchange.printed : exchange.replies);
 
     if (!exchange.then_closes && exchange.outcome != OUTCOME_FATAL) {
         struct slice next;
-        assert_int_equal(scanner_line(&channel.replies, &next), SCAN_OK);
+        assert_int_equal(reader_line(&channel.input, &next), READ_OK);
         assert_text(next, NEXT_REPLY);
     }
     if (exchange.sent) {
@@ -88,7 +90,7 @@ TEST(an_error_ends_a_reply) {
     CHECK("get a", .replies = "VALUE a 0 18446744073709551615\r\n", .outcome = OUTCOME_ERROR);
 }
 
-TEST(a_quiet_command_is_followed_by_a_hidden_fence) {
+TEST(a_quiet_command_is_followed_by_a_hidden_sentinel) {
     CHECK("delete a noreply", .replies = "VERSION 1\r\n", .printed = "",
           .sent = "delete a noreply\r\nversion\r\n");
     CHECK("mg a v q", .replies = "VA 9\r\nVERSION 1\r\nVERSION 2\r\n",
@@ -103,7 +105,14 @@ TEST(a_rejected_store_may_be_answered_twice) {
           .outcome = OUTCOME_ERROR);
 }
 
-TEST(a_refused_fence_is_fatal) {
+TEST(the_error_for_too_long_a_key_may_end_in_an_empty_line) {
+    char line[300];
+    buffer_printf(&BUFFER_OVER(line), "get %0251d", 0);
+    CHECK(line, .replies = "CLIENT_ERROR no\r\n\r\nVERSION 1\r\n", .for_terminal = true,
+          .printed = "CLIENT_ERROR no\n\n", .outcome = OUTCOME_ERROR);
+}
+
+TEST(a_refused_sentinel_is_fatal) {
     CHECK("delete a noreply", .replies = "CLIENT_ERROR unauthenticated\r\n", .printed = "",
           .outcome = OUTCOME_FATAL);
 }
@@ -127,16 +136,31 @@ TEST(a_terminal_is_told_of_misses_and_spared_control_bytes) {
           .outcome = OUTCOME_ERROR);
 }
 
+TEST(a_dump_may_open_with_ok) {
+    CHECK("lru_crawler metadump all", .replies = "OK\r\nkey=a exp=-1\nEND\r\n");
+    CHECK("lru_crawler mgdump all", .replies = "OK\r\nEN\r\n");
+    CHECK("lru_crawler crawl all", .replies = "OK\r\n");
+}
+
+TEST(events_are_followed_until_the_connection_ends) {
+    CHECK("watch", .replies = "OK\r\nts=1 type=item_get\nts=2 type=item_get\n", .then_closes = true,
+          .outcome = OUTCOME_FATAL);
+    CHECK("watch x", .replies = "ERROR\r\n", .outcome = OUTCOME_ERROR);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_kind_of_reply_is_read_to_its_end_and_no_further),
         cmocka_unit_test(an_error_ends_a_reply),
-        cmocka_unit_test(a_quiet_command_is_followed_by_a_hidden_fence),
+        cmocka_unit_test(a_quiet_command_is_followed_by_a_hidden_sentinel),
         cmocka_unit_test(a_rejected_store_may_be_answered_twice),
-        cmocka_unit_test(a_refused_fence_is_fatal),
+        cmocka_unit_test(the_error_for_too_long_a_key_may_end_in_an_empty_line),
+        cmocka_unit_test(a_refused_sentinel_is_fatal),
         cmocka_unit_test(only_shutdown_may_be_answered_by_closing),
         cmocka_unit_test(a_silent_server_is_given_up),
         cmocka_unit_test(a_terminal_is_told_of_misses_and_spared_control_bytes),
+        cmocka_unit_test(a_dump_may_open_with_ok),
+        cmocka_unit_test(events_are_followed_until_the_connection_ends),
     };
     return cmocka_run_group_tests_name("client/channel", tests, NULL, NULL);
 }

@@ -16,13 +16,14 @@
     "STAT evictions 10\r\nSTAT curr_connections 3\r\nSTAT max_connections 1024\r\n"         \
     "STAT total_connections 8\r\nEND\r\nSTAT user%3A1 80.5\r\nSTAT %1B%5B2J%zz% 0.5\r\nEND\r\n"
 
-static enum outcome take(struct reading *reading, const char *replies, int64_t time) {
+static enum outcome take(struct sample *sample, const char *replies, int64_t time) {
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
     assert_int_equal(write(ends[1], replies, strlen(replies)), strlen(replies));
-    struct channel channel = channel_over(ends[0]);
-    enum outcome outcome = reading_take(reading, &channel);
-    reading->time = time;
+    struct channel channel = channel_for(NULL, NULL);
+    channel.input.fd = ends[0];
+    enum outcome outcome = sample_take(sample, &channel);
+    sample->time = time;
     channel_close(&channel);
     close(ends[1]);
     return outcome;
@@ -32,21 +33,22 @@ struct picture {
     char text[KIB];
 };
 
-/* The readings are two seconds apart. `earlier` may be NULL. */
+/* The samples are two seconds apart. `earlier` may be NULL. */
 static struct picture draw(const char *earlier, const char *later, size_t rows, size_t columns) {
-    struct reading before;
-    struct reading now;
+    struct sample before;
+    struct sample now;
     if (earlier)
         assert_int_equal(take(&before, earlier, 0), OUTCOME_DONE);
     assert_int_equal(take(&now, later, 2 * SECOND), OUTCOME_DONE);
     struct picture picture = {""};
     FILE *out = fmemopen(picture.text, sizeof picture.text, "w");
-    dashboard_draw((struct dashboard){out, rows, columns, "\n"}, earlier ? &before : NULL, &now);
+    dashboard_draw((struct dashboard){out, rows, columns, "\n", NULL}, earlier ? &before : NULL,
+                   &now);
     assert_int_equal(fclose(out), 0);
     return picture;
 }
 
-TEST(a_frame_shows_rates_since_the_reading_before) {
+TEST(a_frame_shows_rates_since_the_sample_before) {
     struct picture picture = draw(EARLIER, LATER, 24, 80);
     assert_string_equal(picture.text,
                         "Version 1.6.45, up 1d 01:01:01\n"
@@ -86,18 +88,32 @@ TEST(a_server_need_not_know_hot_keys) {
 }
 
 TEST(a_server_must_know_stats) {
-    struct reading reading;
-    assert_int_equal(take(&reading, "ERROR\r\n", 0), OUTCOME_ERROR);
+    struct sample sample;
+    assert_int_equal(take(&sample, "ERROR\r\n", 0), OUTCOME_ERROR);
+}
+
+TEST(compression_is_shown_if_the_server_reports_it) {
+    struct picture picture =
+        draw(NULL,
+             "STAT curr_items 8\r\nSTAT compressed_items 6\r\nSTAT compressed_bytes 2048\r\n"
+             "STAT compressed_original_bytes 5120\r\nEND\r\nEND\r\n",
+             24, 80);
+    assert_contains(
+        slice_of(picture.text),
+        "\nCompressed            6   75.0% of items, 5.0 KiB stored as 2.0 KiB (2.50x)\n");
+    picture = draw(NULL, "STAT compressed_items 0\r\nEND\r\nEND\r\n", 24, 80);
+    assert_contains(slice_of(picture.text), "0   0.0% of items, 0.0 KiB stored as 0.0 KiB\n");
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_frame_shows_rates_since_the_reading_before),
+        cmocka_unit_test(a_frame_shows_rates_since_the_sample_before),
         cmocka_unit_test(a_frame_is_cut_to_the_window),
         cmocka_unit_test(the_first_frame_has_no_rates),
         cmocka_unit_test(a_reset_does_not_make_rates_wrap),
         cmocka_unit_test(a_server_need_not_know_hot_keys),
         cmocka_unit_test(a_server_must_know_stats),
+        cmocka_unit_test(compression_is_shown_if_the_server_reports_it),
     };
     return cmocka_run_group_tests_name("client/dashboard", tests, NULL, NULL);
 }

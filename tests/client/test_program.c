@@ -137,8 +137,120 @@ TEST(top_prints_one_frame) {
 TEST(the_program_explains_itself) {
     const char *program = CLIENT_PROGRAM;
     check_process(WORDS(program, "--help"), (struct run){.output_part = "delete_prefix <prefix>"});
+    check_process(WORDS(program, "help", "set"), (struct run){.output_part = "Example: set"});
     check_process(WORDS(program, "-V"), (struct run){.output_part = PRODUCT_VERSION});
     check_process(WORDS(program, "-p", "70000"), (struct run){.log = "'70000'", .status = 2});
+}
+
+TEST(the_value_may_end_the_line_in_a_script) {
+    struct process server = server_start(NULL);
+    CHECK(&server,
+          .input = SLICE("set greeting 0 60 hello\nappend greeting 0 0 ', you'\nget greeting\n"),
+          .output = "STORED\r\nSTORED\r\nVALUE greeting 0 10\r\nhello, you\r\nEND\r\n");
+    server_stop(&server);
+}
+
+TEST(raw_prints_values_alone_and_tells_of_misses_in_the_status) {
+    struct process server = server_start(NULL);
+    CHECK(&server, .command = WORDS("--raw", "set", "k", "0", "0"), .input = SLICE("END\r\n\033"),
+          .output = "STORED\r\n");
+    CHECK(&server, .command = WORDS("--raw", "get", "k"), .output = "END\r\n\033");
+    CHECK(&server, .command = WORDS("--raw", "mg", "k", "v", "q"), .output = "END\r\n\033");
+    CHECK(&server, .command = WORDS("--raw", "gats", "0", "no", "k"), .output = "END\r\n\033",
+          .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "get", "no"), .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "mg", "no", "v"), .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "mg", "no", "v", "q"), .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "add k 0 0 v"), .output = "NOT_STORED\r\n",
+          .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "cas k 0 0 987 'v'"), .output = "EXISTS\r\n",
+          .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "delete", "no"), .output = "NOT_FOUND\r\n",
+          .status = 3);
+    CHECK(&server, .command = WORDS("--raw", "lru_crawler mgdump all"), .output = "mg k\r\nEN\r\n");
+    CHECK(&server, .command = WORDS("--raw"), .input = SLICE("get k\nget no\nget k\n"),
+          .output = "END\r\n\033END\r\n\033", .status = 3);
+    CHECK(&server, .command = WORDS("--raw"), .input = SLICE("get no\nbogus\n"), .log = "ERROR",
+          .status = 1);
+    CHECK(&server, .command = WORDS("get", "no"), .output = "END\r\n");
+    server_stop(&server);
+}
+
+TEST(user_logs_in_for_a_command_a_script_and_top) {
+    struct process server = server_start(WORDS("-Y", "tests/end_to_end/fixtures/users.txt"));
+    setenv("MEMCACHED_PASSWORD", "two words:and a colon", 1);
+    CHECK(&server, .command = WORDS("--user", "bob", "get", "k"), .output = "END\r\n");
+    CHECK(&server, .command = WORDS("--user=bob"), .input = SLICE("mn\n"), .output = "MN\r\n");
+    CHECK(&server, .command = WORDS("get", "k"), .output = "CLIENT_ERROR unauthenticated\r\n",
+          .log = "--user", .status = 1);
+    CHECK(&server, .command = WORDS("--user=bob", "top"), .output_part = "Hit ratio");
+    CHECK(&server, .command = WORDS("--user=alice", "mn"), .log = "cannot log in as alice",
+          .status = 1);
+    CHECK(&server, .input = SLICE("set auth 0 0\nalice wonderland\nmn\n"),
+          .output = "STORED\r\nMN\r\n");
+    CHECK(&server, .input = SLICE("set a 0 0\nb c\nset d 0 0\ne f\n"),
+          .output = "CLIENT_ERROR authentication failure\r\n", .log = "stopped at line 1",
+          .status = 1);
+    server_stop(&server);
+}
+
+TEST(a_server_without_logins_is_not_sent_the_password) {
+    struct process server = server_start(NULL);
+    setenv("MEMCACHED_PASSWORD", "secret", 1);
+    CHECK(&server, .command = WORDS("--user=bob", "stats"), .output_part = "STAT cmd_set 0\r\n",
+          .log = "needs no login");
+    server_stop(&server);
+}
+
+TEST(a_long_script_keeps_its_order_and_its_line_numbers) {
+    struct process server = server_start(NULL);
+    struct buffer script = {0};
+    struct buffer output = {0};
+    enum { BIG = 100000 };
+    grow_printf(&script, "set n 0 0\n0\nset big 0 0\n");
+    grow_by(&script, SLICE("x"), BIG);
+    grow_printf(&script, "\n");
+    grow_printf(&output, "STORED\r\nSTORED\r\n");
+    for (int i = 1; i <= 20000; i++) {
+        grow_printf(&script, "incr n 1\n");
+        grow_printf(&output, "%d\r\n", i);
+        if (i % 500 == 0) {
+            grow_printf(&script, "mg big v\n");
+            grow_printf(&output, "VA %d\r\n", BIG);
+            grow_by(&output, SLICE("x"), BIG);
+            grow_printf(&output, "\r\n");
+        }
+    }
+    grow_printf(&script, "bogus");
+    grow_printf(&output, "ERROR\r\n%c", '\0');
+    CHECK(&server, .input = buffer_slice(&script), .output = output.data,
+          .log = "error at line 20045: bogus", .status = 1);
+    buffer_free(&script);
+    buffer_free(&output);
+    server_stop(&server);
+}
+
+TEST(whoever_writes_a_script_may_wait_for_each_response) {
+    struct process server = server_start(NULL);
+    const char *program = CLIENT_PROGRAM;
+    const char *dialogue = "mkfifo \"$2\" && { exec 3<\"$2\"; echo mn; read -r a <&3;"
+                           "printf 'get k\\n\\nset k 0 0\\n'; read -r b <&3; echo v; read -r c <&3;"
+                           "echo \"$a$b$c\" >&2; } | \"$0\" -p \"$1\" >\"$2\"";
+    struct scratch_path fifo = scratch_path(state, "responses");
+    check_process(WORDS("sh", "-c", dialogue, program, server.port, fifo.text),
+                  (struct run){.log = "MN\rEND\rSTORED\r"});
+    server_stop(&server);
+}
+
+TEST(mistakes_keep_their_output_and_gain_a_hint) {
+    struct process server = server_start(NULL);
+    CHECK(&server, .input = SLICE("GET k\n"), .output = "ERROR\r\n", .log = "try `get`",
+          .status = 1);
+    CHECK(&server, .command = WORDS("del", "k"), .output = "ERROR\r\n", .log = "try `delete <key>`",
+          .status = 1);
+    CHECK(&server, .command = WORDS("set", "foo", "bar"), .output_part = "ERROR",
+          .log = "try `set <key> 0 <ttl> \"<value>\"`", .status = 1);
+    server_stop(&server);
 }
 
 int main(void) {
@@ -153,6 +265,13 @@ int main(void) {
         cmocka_unit_test(a_closed_stdout_is_a_failure),
         cmocka_unit_test(top_prints_one_frame),
         cmocka_unit_test(the_program_explains_itself),
+        cmocka_unit_test(the_value_may_end_the_line_in_a_script),
+        cmocka_unit_test(raw_prints_values_alone_and_tells_of_misses_in_the_status),
+        cmocka_unit_test(user_logs_in_for_a_command_a_script_and_top),
+        cmocka_unit_test(a_server_without_logins_is_not_sent_the_password),
+        cmocka_unit_test(a_long_script_keeps_its_order_and_its_line_numbers),
+        scratch_unit_test(whoever_writes_a_script_may_wait_for_each_response),
+        cmocka_unit_test(mistakes_keep_their_output_and_gain_a_hint),
     };
     return cmocka_run_group_tests_name("client/program", tests, NULL, NULL);
 }

@@ -8,19 +8,19 @@
 static void assert_reads(struct slice text, const char *expected) {
     int fd = memfd_create("script", 0);
     assert_int_equal(pwrite(fd, text.data, text.length, 0), text.length);
-    struct script script = script_over(fd);
+    struct script script = {.input.fd = fd};
     char room[KIB];
     struct buffer seen = BUFFER_OVER(room);
     struct slice line;
     enum script_result result;
     while ((result = script_read_command(&script, &line)) == SCRIPT_OK) {
         buffer_printf(&seen, "<%.*s>", (int)line.length, line.data);
-        struct query query = query_parse(line);
-        if (query.takes == QUERY_NO_VALUE)
+        struct command command = command_parse(line);
+        if (command.framing == VALUE_NONE)
             continue;
-        if (!script_read_value(&script, &query))
+        if (!script_read_value(&script, &command))
             break;
-        buffer_printf(&seen, "[%.*s]", (int)query.value.length, query.value.data);
+        buffer_printf(&seen, "[%.*s]", (int)command.value.length, command.value.data);
     }
     buffer_append(&seen, result == SCRIPT_END ? SLICE("") : SLICE("!"));
     assert_text(buffer_slice(&seen), expected);

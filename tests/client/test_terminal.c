@@ -1,6 +1,7 @@
 /* The client against the server, on a pseudo-terminal. */
 #include <pty.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -9,6 +10,11 @@
 #include "support/test.h"
 
 #define PROMPT "memcached> "
+#define USERS "tests/end_to_end/fixtures/users.txt"
+#define UP "\033[A"
+#define DOWN "\033[B"
+#define RIGHT "\033[C"
+#define LEFT "\033[D"
 #define END_OF_FRAME "\033[J"
 #define SCREEN_RESTORED "\033[?25h\033[?1049l"
 
@@ -75,13 +81,23 @@ static struct slice enter(struct terminal *terminal, const char *line, const cha
     return await(terminal, prompt);
 }
 
+static struct terminal prompt_start(const struct process *server) {
+    struct terminal terminal = terminal_start(server, NULL);
+    await(&terminal, PROMPT);
+    return terminal;
+}
+
+static void quit(struct terminal *terminal) {
+    type(terminal, "quit\n");
+    assert_exits(terminal, 0);
+}
+
 TEST(the_prompt_counts_escapes_and_notes_misses) {
     struct process server = server_start(NULL);
-    struct terminal terminal = terminal_start(&server, NULL);
-    await(&terminal, PROMPT);
+    struct terminal terminal = prompt_start(&server);
     assert_contains(enter(&terminal, "help", PROMPT), "store the next line");
     enter(&terminal, "set k 1 100", "value> ");
-    assert_contains(enter(&terminal, "a\033b", PROMPT), "STORED");
+    assert_contains(enter(&terminal, "a\026\033b", PROMPT), "STORED");
     assert_text(enter(&terminal, "get x k", PROMPT),
                 "get x k\r\nNOT_FOUND x\r\nVALUE k 1 3\r\na\\x1Bb\r\nEND\r\n" PROMPT);
     type(&terminal, "END\n");
@@ -91,8 +107,7 @@ TEST(the_prompt_counts_escapes_and_notes_misses) {
 
 TEST(a_mistake_at_the_prompt_is_answered_at_once) {
     struct process server = server_start(NULL);
-    struct terminal terminal = terminal_start(&server, NULL);
-    await(&terminal, PROMPT);
+    struct terminal terminal = prompt_start(&server);
     enter(&terminal, "set k 0 0 5", "value> ");
     assert_contains(enter(&terminal, "abc", PROMPT), "CLIENT_ERROR bad data chunk");
     assert_contains(enter(&terminal, "set k x 0", PROMPT), "CLIENT_ERROR bad command line format");
@@ -102,26 +117,15 @@ TEST(a_mistake_at_the_prompt_is_answered_at_once) {
     server_stop(&server);
 }
 
-TEST(a_line_that_the_terminal_cut_short_is_not_stored) {
-    struct process server = server_start(NULL);
-    struct terminal terminal = terminal_start(&server, NULL);
-    await(&terminal, PROMPT);
-    enter(&terminal, "set k 0 0", "value> ");
-    char line[5000] = "";
-    memset(line, 'x', sizeof line - 1);
-    assert_contains(enter(&terminal, line, "value> "), "cut that line short");
-    assert_contains(enter(&terminal, "x", PROMPT), "STORED");
-    type(&terminal, "quit\n");
-    assert_exits(&terminal, 0);
-    server_stop(&server);
-}
-
 TEST(top_restores_the_terminal_on_q_and_on_ctrl_c) {
     static const char *const keys[] = {"q", "\003"};
     struct process server = server_start(NULL);
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         struct terminal terminal = terminal_start(&server, "top");
-        assert_contains(await(&terminal, END_OF_FRAME), "Hit ratio");
+        struct slice frame = await(&terminal, END_OF_FRAME);
+        assert_contains(frame, "Hit ratio");
+        assert_contains(frame, "press q to quit");
+        assert_contains(frame, server.port);
         assert_false(echoes_lines(&terminal));
         type(&terminal, keys[i]);
         await(&terminal, SCREEN_RESTORED);
@@ -136,20 +140,178 @@ TEST(top_refreshes_follows_the_window_and_leaves_with_the_server) {
     await(&terminal, "get 0/s");
     assert_int_equal(ioctl(terminal.fd, TIOCSWINSZ, &(struct winsize){.ws_row = 1, .ws_col = 8}),
                      0);
-    await(&terminal, "\033[HVersion" END_OF_FRAME);
+    await(&terminal, "\033[HServer " END_OF_FRAME);
     server_stop(&server);
     await(&terminal, SCREEN_RESTORED);
     await(&terminal, "the server has gone");
     assert_exits(&terminal, 1);
 }
 
+/* Types `keys` as a value, and asserts how it is shown once stored. */
+static void assert_stores(struct terminal *terminal, const char *keys, const char *expected) {
+    enter(terminal, "set k 0 0", "value> ");
+    assert_contains(enter(terminal, keys, PROMPT), "STORED");
+    enter(terminal, "mg k v", "VA ");
+    await(terminal, "\r\n");
+    struct slice shown = await(terminal, "\r\n" PROMPT);
+    assert_text(slice_first(shown, shown.length - strlen("\r\n" PROMPT)), expected);
+}
+
+TEST(keys_edit_the_line_and_are_not_stored) {
+    static const char *const cases[][2] = {
+        {"ac" LEFT "b" RIGHT "d" UP DOWN, "abcd"},
+        {"bc\001a\005d\033[Hx\033OFy", "xabcdy"},
+        {"abc\177" LEFT LEFT "\033[3~", "b"},
+        {"one two  \027three", "one three"},
+        {"one two three\033b\033[1;5D\013", "one "},
+        {"one two\001\033f\025\004", "two"},
+        {"a\033[15~\033[1;2Pb\033x\007c", "abc"},
+        {"a\tb\026\033\\", "a\\x09b\\x1B\\\\"},
+        {"é日本" LEFT "\177e\xCC\x81" LEFT "x", "éxe\xCC\x81本"},
+    };
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        assert_stores(&terminal, cases[i][0], cases[i][1]);
+    quit(&terminal);
+    server_stop(&server);
+}
+
+TEST(a_paste_is_taken_whole_however_long_its_lines) {
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    struct buffer paste = {0};
+    grow_printf(&paste, "set k 0 0\r\n");
+    grow_by(&paste, SLICE("x"), 5000);
+    grow_printf(&paste, "\r\nmg k s\r\n%c", '\0');
+    type(&terminal, paste.data);
+    await(&terminal, "HD s5000\r\n");
+    buffer_free(&paste);
+    quit(&terminal);
+    server_stop(&server);
+}
+
+TEST(tab_completes_commands_and_lists_the_choices) {
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    assert_contains(enter(&terminal, "versi\t", PROMPT), "VERSION");
+    assert_contains(enter(&terminal, "st\tre\t", PROMPT), "RESET");
+    assert_contains(enter(&terminal, "help rep\t", PROMPT), "Example: replace");
+    type(&terminal, "del\t\t");
+    await(&terminal, "\r\ndelete  delete_prefix  \r\n" PROMPT "delete");
+    assert_contains(enter(&terminal, " k", PROMPT), "NOT_FOUND");
+    quit(&terminal);
+    server_stop(&server);
+}
+
+TEST(history_is_recalled_and_keeps_secrets_off_the_disk) {
+    struct scratch_path file = scratch_path(state, "history");
+    setenv("MEMCACHED_HISTORY", file.text, 1);
+    struct process server = server_start(WORDS("-Y", USERS));
+    struct terminal terminal = prompt_start(&server);
+    assert_contains(enter(&terminal, "auth alice wonderland", PROMPT), "--user");
+    enter(&terminal, "set auth 0 0", "value> ");
+    enter(&terminal, "alice wonderland", PROMPT);
+    enter(&terminal, "SET auth 0 0 'alice wonderland'", PROMPT);
+    enter(&terminal, "set n 0 0 '1'", PROMPT);
+    enter(&terminal, "wonderland", PROMPT);
+    assert_contains(enter(&terminal, "incr n 1", PROMPT), "\n2\r");
+    assert_contains(enter(&terminal, UP, PROMPT), "\n3\r");
+    assert_contains(enter(&terminal, UP UP UP UP DOWN, PROMPT), "set n 0 0 '1'\r\nSTORED");
+    assert_contains(enter(&terminal, "mn" UP DOWN, PROMPT), "MN");
+    quit(&terminal);
+    assert_file_holds(file.text, SLICE("incr n 1\nmn\n"));
+
+    terminal = prompt_start(&server);
+    assert_contains(enter(&terminal, UP UP UP, PROMPT), "incr n 1");
+    quit(&terminal);
+    setenv("MEMCACHED_HISTORY", "", 1);
+    server_stop(&server);
+}
+
+TEST(habits_from_other_clients_work_or_get_a_hint) {
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    assert_contains(enter(&terminal, "set greeting 0 60 hello", PROMPT), "STORED");
+    assert_contains(enter(&terminal, "GET greeting", PROMPT), "\nhello\r");
+    assert_contains(enter(&terminal, "set foo bar", PROMPT), "`help set`");
+    assert_contains(enter(&terminal, "KEYS *", PROMPT), "lru_crawler metadump all");
+    assert_contains(enter(&terminal, "incr n", PROMPT), "usage: incr <key> <amount>");
+    type(&terminal, "exit\n");
+    assert_exits(&terminal, 0);
+    server_stop(&server);
+}
+
+TEST(ctrl_c_and_ctrl_d_cancel_a_value_and_nothing_more) {
+    static const char *const keys[] = {"half\003", "\004"};
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        enter(&terminal, "set k 0 0", "value> ");
+        type(&terminal, keys[i]);
+        assert_contains(await(&terminal, PROMPT), "cancelled");
+        assert_contains(enter(&terminal, "get k", PROMPT), "NOT_FOUND k");
+    }
+    type(&terminal, "bogus\003");
+    assert_omits(await(&terminal, PROMPT), "ERROR");
+    quit(&terminal);
+    server_stop(&server);
+}
+
+TEST(the_password_is_asked_for_unseen_and_used_again_on_reconnecting) {
+    struct process server = server_start(WORDS("-Y", USERS));
+    struct terminal terminal = terminal_start(&server, "--user=alice");
+    await(&terminal, "Password: ");
+    type(&terminal, "wonder\003");
+    await(&terminal, "no password");
+    assert_exits(&terminal, 1);
+
+    terminal = terminal_start(&server, "--user=alice");
+    await(&terminal, "Password: ");
+    assert_omits(enter(&terminal, "wonderland", PROMPT), "wonderland");
+    struct process stopped = server;
+    server_stop(&server);
+    assert_contains(enter(&terminal, "ma n N0", PROMPT), "not sent");
+    server = server_launch(WORDS("-Y", USERS, "127.0.0.1", stopped.port));
+    assert_contains(enter(&terminal, "get n", "NOT_FOUND n"), "reconnected to 127.0.0.1:");
+    quit(&terminal);
+    server_stop(&server);
+}
+
+TEST(a_command_whose_response_is_not_awaited_is_not_sent_again) {
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    enter(&terminal, "set n 0 0 '0'", PROMPT);
+    kill(server.pid, SIGSTOP);
+    assert_int_equal(waitpid(server.pid, NULL, WUNTRACED), server.pid);
+    enter(&terminal, "incr n 1", "incr n 1\r\n");
+    type(&terminal, "\003");
+    assert_contains(await(&terminal, PROMPT), "interrupted");
+    kill(server.pid, SIGCONT);
+    struct slice shown = enter(&terminal, "incr n 10", PROMPT);
+    assert_contains(shown, "reconnected");
+    assert_in_range(number_after_label(shown, server.port), 10, 11);
+    quit(&terminal);
+    server_stop(&server);
+}
+
 int main(void) {
+    setenv("MEMCACHED_HISTORY", "", 1);
+    setenv("LC_ALL", "C.UTF-8", 1);
+    unsetenv("MEMCACHED_PASSWORD");
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_prompt_counts_escapes_and_notes_misses),
         cmocka_unit_test(a_mistake_at_the_prompt_is_answered_at_once),
-        cmocka_unit_test(a_line_that_the_terminal_cut_short_is_not_stored),
         cmocka_unit_test(top_restores_the_terminal_on_q_and_on_ctrl_c),
         cmocka_unit_test(top_refreshes_follows_the_window_and_leaves_with_the_server),
+        cmocka_unit_test(keys_edit_the_line_and_are_not_stored),
+        cmocka_unit_test(a_paste_is_taken_whole_however_long_its_lines),
+        cmocka_unit_test(tab_completes_commands_and_lists_the_choices),
+        scratch_unit_test(history_is_recalled_and_keeps_secrets_off_the_disk),
+        cmocka_unit_test(habits_from_other_clients_work_or_get_a_hint),
+        cmocka_unit_test(ctrl_c_and_ctrl_d_cancel_a_value_and_nothing_more),
+        cmocka_unit_test(the_password_is_asked_for_unseen_and_used_again_on_reconnecting),
+        cmocka_unit_test(a_command_whose_response_is_not_awaited_is_not_sent_again),
     };
     return cmocka_run_group_tests_name("client/terminal", tests, NULL, NULL);
 }

@@ -1,9 +1,10 @@
-#include "reading.h"
+#include "sample.h"
 
 #include <ctype.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "display.h"
 
 /* A figure is the sum of the statistics listed for it. */
 static const struct {
@@ -26,6 +27,9 @@ static const struct {
     {"bytes", FIGURE_BYTES},
     {"limit_maxbytes", FIGURE_BYTES_LIMIT},
     {"curr_items", FIGURE_ITEMS},
+    {"compressed_items", FIGURE_COMPRESSED_ITEMS},
+    {"compressed_bytes", FIGURE_COMPRESSED_BYTES},
+    {"compressed_original_bytes", FIGURE_COMPRESSED_ORIGINAL_BYTES},
     {"evictions", FIGURE_EVICTIONS},
     {"curr_connections", FIGURE_CONNECTIONS},
     {"max_connections", FIGURE_CONNECTIONS_LIMIT},
@@ -41,8 +45,9 @@ static bool split_statistic(struct slice line, struct slice *name, struct slice 
 
 /* Stores as much of `bytes` as is sure to fit, escaped and terminated. */
 static void store_escaped(struct buffer string, struct slice bytes) {
-    encode_escaped(&string, slice_first(bytes, (string.capacity - 1) / ENCODING_GROWTH_MAX));
-    buffer_append(&string, SLICE("\0"));
+    string.capacity--;
+    display_escape(&string, bytes);
+    string.data[string.length] = '\0';
 }
 
 /* Stops when `out` is full. A stray percent sign stands for itself. */
@@ -58,46 +63,50 @@ static void percent_decode(struct buffer *out, struct slice text) {
     }
 }
 
-static void hear_statistic(void *context, const struct answer *answer) {
-    struct reading *reading = context;
+static void on_statistic(void *context, const struct response_part *part) {
+    struct sample *sample = context;
     struct slice name;
     struct slice value;
-    if (!split_statistic(answer->text, &name, &value))
+    if (!split_statistic(part->text, &name, &value))
         return;
     if (slice_is(name, "version"))
-        store_escaped(BUFFER_OVER(reading->version), value);
+        store_escaped(BUFFER_OVER(sample->version), value);
+    sample->has_compression |= slice_is(name, "compressed_items");
     uint64_t number = 0;
     for (size_t i = 0; i < COUNT_OF(SOURCES); i++)
         if (slice_is(name, SOURCES[i].name) && number_parse(value, &number))
-            reading->figures[SOURCES[i].figure] += number;
+            sample->figures[SOURCES[i].figure] += number;
 }
 
-static void hear_hot_key(void *context, const struct answer *answer) {
-    struct reading *reading = context;
+static void on_hot_key(void *context, const struct response_part *part) {
+    struct sample *sample = context;
     struct slice encoded_key;
     struct slice rate;
-    if (!split_statistic(answer->text, &encoded_key, &rate) ||
-        reading->hot_key_count == READING_HOT_KEYS_MAX)
+    if (!split_statistic(part->text, &encoded_key, &rate) ||
+        sample->hot_key_count == SAMPLE_HOT_KEYS_MAX)
         return;
-    char room[READING_KEY_MAX];
+    char room[SAMPLE_KEY_MAX];
     struct buffer key = BUFFER_OVER(room);
     percent_decode(&key, encoded_key);
-    struct reading_hot_key *hot = &reading->hot_keys[reading->hot_key_count++];
+    struct sample_hot_key *hot = &sample->hot_keys[sample->hot_key_count++];
     store_escaped(BUFFER_OVER(hot->key), buffer_slice(&key));
     store_escaped(BUFFER_OVER(hot->rate), rate);
 }
 
-static enum outcome ask(struct channel *channel, struct slice line, struct audience audience) {
-    struct query query = query_parse(line);
-    return channel_exchange(channel, &query, audience);
+static enum outcome request(struct channel *channel, struct slice line,
+                            struct response_handler handler) {
+    struct command command = command_parse(line);
+    return channel_exchange(channel, &command, handler);
 }
 
-enum outcome reading_take(struct reading *reading, struct channel *channel) {
-    *reading = (struct reading){.time = clock_steady()};
-    enum outcome outcome = ask(channel, SLICE("stats"), (struct audience){hear_statistic, reading});
+enum outcome sample_take(struct sample *sample, struct channel *channel) {
+    *sample = (struct sample){.time = clock_steady()};
+    enum outcome outcome =
+        request(channel, SLICE("stats"), (struct response_handler){on_statistic, sample});
     if (outcome != OUTCOME_DONE)
         return outcome;
-    outcome = ask(channel, SLICE("stats hotkeys"), (struct audience){hear_hot_key, reading});
-    reading->has_hot_keys = outcome == OUTCOME_DONE;
+    outcome =
+        request(channel, SLICE("stats hotkeys"), (struct response_handler){on_hot_key, sample});
+    sample->has_hot_keys = outcome == OUTCOME_DONE;
     return outcome == OUTCOME_FATAL ? OUTCOME_FATAL : OUTCOME_DONE;
 }

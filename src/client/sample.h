@@ -4,7 +4,7 @@
 #include "base/encoding.h"
 #include "channel.h"
 
-enum { READING_HOT_KEYS_MAX = 64, READING_KEY_MAX = 250, READING_WORD_MAX = 24 };
+enum { SAMPLE_HOT_KEYS_MAX = 64, SAMPLE_KEY_MAX = 250, SAMPLE_WORD_MAX = 24 };
 
 enum figure {
     FIGURE_UPTIME,
@@ -16,6 +16,9 @@ enum figure {
     FIGURE_BYTES,
     FIGURE_BYTES_LIMIT,
     FIGURE_ITEMS,
+    FIGURE_COMPRESSED_ITEMS,
+    FIGURE_COMPRESSED_BYTES,
+    FIGURE_COMPRESSED_ORIGINAL_BYTES,
     FIGURE_EVICTIONS,
     FIGURE_CONNECTIONS,
     FIGURE_CONNECTIONS_LIMIT,
@@ -24,18 +27,19 @@ enum figure {
 };
 
 /* The strings are escaped, and safe to show. */
-struct reading {
+struct sample {
     int64_t time; /* on the steady clock */
     uint64_t figures[FIGURE_COUNT];
-    char version[ENCODING_GROWTH_MAX * READING_WORD_MAX + 1];
+    char version[ENCODING_GROWTH_MAX * SAMPLE_WORD_MAX + 1];
+    bool has_compression;
 
     bool has_hot_keys;
     size_t hot_key_count;
-    struct reading_hot_key {
-        char key[ENCODING_GROWTH_MAX * READING_KEY_MAX + 1];
-        char rate[ENCODING_GROWTH_MAX * READING_WORD_MAX + 1];
-    } hot_keys[READING_HOT_KEYS_MAX];
+    struct sample_hot_key {
+        char key[ENCODING_GROWTH_MAX * SAMPLE_KEY_MAX + 1];
+        char rate[ENCODING_GROWTH_MAX * SAMPLE_WORD_MAX + 1];
+    } hot_keys[SAMPLE_HOT_KEYS_MAX];
 };
 
 /* Asks the server. It is an error if `stats` is refused, but not if `stats hotkeys` is. */
-enum outcome reading_take(struct reading *reading, struct channel *channel);
+enum outcome sample_take(struct sample *sample, struct channel *channel);

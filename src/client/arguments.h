@@ -1,0 +1,25 @@
+/* What the program's arguments ask for. */
+#pragma once
+
+#include "base/server_address.h"
+
+enum arguments_action {
+    ARGUMENTS_RUN,
+    ARGUMENTS_HELP,
+    ARGUMENTS_VERSION,
+    ARGUMENTS_INVALID, /* the cause has been logged */
+};
+
+struct arguments {
+    struct server_address address;
+    const char *user; /* or NULL */
+    bool raw;
+    const char *const *command;
+    size_t command_words; /* 0 if the commands are on standard input */
+};
+
+/* `words` are the arguments after the program's name, ended by NULL. */
+enum arguments_action arguments_parse(struct arguments *arguments, const char *const *words);
+
+/* Explains the command in `help <command>`, or else the whole program. */
+void arguments_print_help(const struct arguments *arguments);

@@ -1,0 +1,82 @@
+#include "one_shot.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "editor.h"
+#include "hint.h"
+#include "script.h"
+
+static bool join(struct buffer *line, const char *const *words, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        if (!buffer_reserve(line, strlen(words[i]) + sizeof " "))
+            return log_failure("out of memory");
+        buffer_printf(line, "%s ", words[i]);
+    }
+    line->length--;
+    return true;
+}
+
+static bool input_is_redirected(void) {
+    struct stat input;
+    return fstat(STDIN_FILENO, &input) == 0 &&
+           (S_ISFIFO(input.st_mode) || (S_ISREG(input.st_mode) && input.st_size > 0));
+}
+
+/* If a storage command is complete without its `last` word, then that word is the value. The
+ * value is left for standard input if the word is `-`, or if there is none to spare. */
+static struct command parse(struct slice line, struct slice last) {
+    size_t last_at = line.length - last.length;
+    struct command head = command_parse(slice_first(line, saturating_subtract(last_at, 1)));
+    if (head.framing == VALUE_NONE)
+        return last_at == 0 ? command_parse_with_value(line) : command_parse(line);
+    if (!slice_is(last, "-")) {
+        head.value = last;
+        if (head.framing == VALUE_UNCOUNTED && !command_parse(line).malformed &&
+            input_is_redirected())
+            log_line("the last argument is the value; to store standard input, add a -");
+    }
+    return head;
+}
+
+static bool execute(struct shell *shell, const struct command *command) {
+    enum outcome outcome = shell_execute(shell, command);
+    if (outcome == OUTCOME_ERROR)
+        hint_after_error(command);
+    return outcome == OUTCOME_DONE;
+}
+
+static bool execute_with_typed_value(struct shell *shell, struct command *command) {
+    struct editor editor;
+    editor_open(&editor);
+    bool typed = editor_read(&editor, EDITOR_VALUE_PROMPT, NULL, NULL) == EDITOR_LINE;
+    command->value = buffer_slice(&editor.line);
+    editor_restore_terminal(&editor);
+    bool succeeded = typed ? execute(shell, command) : log_failure("cancelled");
+    editor_close(&editor);
+    return succeeded;
+}
+
+static bool execute_with_redirected_value(struct shell *shell, struct command *command) {
+    struct script script = {.input.fd = STDIN_FILENO};
+    bool succeeded = script_read_sole_value(&script, command) ? execute(shell, command)
+                                                              : log_failure("%s", script.failure);
+    script_free(&script);
+    return succeeded;
+}
+
+static bool run(struct shell *shell, struct command command) {
+    if (!command_needs_value(&command) || command.malformed)
+        return execute(shell, &command);
+    return isatty(STDIN_FILENO) ? execute_with_typed_value(shell, &command)
+                                : execute_with_redirected_value(shell, &command);
+}
+
+bool one_shot_run(struct shell *shell, const char *const *words, size_t count) {
+    struct buffer line = {0};
+    bool succeeded = join(&line, words, count) &&
+                     run(shell, parse(buffer_slice(&line), slice_of(words[count - 1])));
+    buffer_free(&line);
+    return succeeded;
+}
