@@ -8,7 +8,7 @@
 #include "base/log.h"
 
 /* The input buffer starts small, for the sake of many connections, and grows when reads fill it. */
-enum { READ_MIN = 2 * KIB, READ_AMPLE = 256 * KIB };
+enum { READ_MIN = 2 * KIB, READ_MAX = 256 * KIB };
 
 bool connection_init(struct connection *connection, struct workload *workload, int epoll_fd) {
     *connection = (struct connection){.epoll_fd = epoll_fd, .fd = -1};
@@ -65,7 +65,7 @@ static bool make_room(struct buffer *input, size_t more) {
     return buffer_reserve(input, more) || log_failure("out of memory for replies");
 }
 
-bool connection_receive(struct connection *connection, struct tally *tally) {
+bool connection_receive(struct connection *connection, struct results *results) {
     struct buffer *input = &connection->input;
     if (!make_room(input, READ_MIN))
         return false;
@@ -74,13 +74,13 @@ bool connection_receive(struct connection *connection, struct tally *tally) {
     if (count <= 0)
         return count < 0 ? can_retry() : log_failure("the server closed a connection");
     input->length += (size_t)count;
-    if (input->capacity < READ_AMPLE && !make_room(input, 1))
+    if (input->capacity < READ_MAX && !make_room(input, 1))
         return false;
-    tally->connections += !connection->answered;
+    results->connections += !connection->answered;
     connection->answered = true;
 
     struct slice rest = buffer_slice(input);
-    if (!pipeline_check(&connection->pipeline, &rest, tally, clock_steady()))
+    if (!pipeline_check(&connection->pipeline, &rest, results, clock_steady()))
         return false;
     if (rest.length > 0 && connection->pipeline.requests == 0) {
         log_bytes("wrong reply: more after the last answer: ", rest);

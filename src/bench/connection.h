@@ -28,4 +28,4 @@ void connection_close(struct connection *connection);
 bool connection_send(struct connection *connection);
 
 /* Reads once, and checks and counts the replies. */
-bool connection_receive(struct connection *connection, struct tally *tally);
+bool connection_receive(struct connection *connection, struct results *results);

@@ -12,13 +12,26 @@
 
 enum { OTHER_DESCRIPTORS = 16 };
 
-bool endpoint_find(struct endpoint *endpoint, const char *host, const char *port) {
-    int fd = dial(host, port);
+/* A binary login cannot be taken for an item, and the server may speak no text. */
+static bool try_login(struct endpoint *endpoint, const struct options *options, int fd) {
+    if (!endpoint->login || options->protocol == PROTOCOL_BINARY)
+        return true;
+    enum client_login_result result = client_login_perform(endpoint->login, fd);
+    if (result == CLIENT_LOGIN_NOT_NEEDED)
+        endpoint->login = NULL;
+    return result != CLIENT_LOGIN_FAILED;
+}
+
+bool endpoint_find(struct endpoint *endpoint, const struct options *options,
+                   const struct client_login *login) {
+    const char *host = options->address.host;
+    int fd = dial(host, options->address.port);
     if (fd < 0)
         return false;
-    endpoint->size = sizeof endpoint->address;
-    bool found = getpeername(fd, (struct sockaddr *)&endpoint->address, &endpoint->size) == 0 ||
-                 log_failure("lost the connection to %s: %s", host, strerror(errno));
+    *endpoint = (struct endpoint){.size = sizeof endpoint->address, .login = login};
+    bool found = getpeername(fd, (struct sockaddr *)&endpoint->address, &endpoint->size) == 0
+                     ? try_login(endpoint, options, fd)
+                     : log_failure("lost the connection to %s: %s", host, strerror(errno));
     close(fd);
     return found;
 }

@@ -3,17 +3,21 @@
 
 #include <sys/socket.h>
 
-#include "base/common.h"
+#include "base/client_login.h"
+#include "options.h"
 
 struct endpoint {
     struct sockaddr_storage address;
     socklen_t size;
+    const struct client_login *login; /* for each connection to begin with, or NULL */
 };
 
 enum connect_mode { CONNECT_AND_WAIT, CONNECT_IN_BACKGROUND };
 
-/* Finds the first address of the host that accepts a connection. False after logging. */
-bool endpoint_find(struct endpoint *endpoint, const char *host, const char *port);
+/* Finds the first address of the host that accepts a connection, and whether it needs the login,
+ * which may be NULL. False after logging. */
+bool endpoint_find(struct endpoint *endpoint, const struct options *options,
+                   const struct client_login *login);
 
 /* Returns a socket, or -1 after logging. Closing it resets the connection: in TIME_WAIT each
  * would keep its local port for a minute, and a run that reconnects would use them up in seconds.

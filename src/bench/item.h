@@ -1,4 +1,4 @@
-/* What the keys and values look like.
+/* What keys and generated values look like.
  *
  * A value is a function of its key and its length alone. So any hit can be checked without a
  * record of what was stored, whichever connection or earlier run stored it, and a value that is

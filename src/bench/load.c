@@ -11,33 +11,34 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "connection.h"
-#include "pace.h"
+#include "schedule.h"
 
 enum {
     EVENTS_MAX = 256,
-    OUTPUT_AMPLE = 256 * KIB, /* a connection sends this much before it writes more requests */
+    OUTPUT_HIGH_WATER = 256 * KIB, /* a connection sends this much before it writes more requests */
 };
 
 #define WAIT_MAX (100 * MILLISECOND) /* between looks at the clock and the signal flag */
-#define LAG_WORTH_NOTICE (100 * MILLISECOND)
+#define LAG_REPORTED_MIN (100 * MILLISECOND)
 
 /* One of the simulated clients. It outlives its connection when the run reconnects. */
 struct client {
     struct connection connection;
-    struct pace pace;
-    uint64_t asked; /* on this connection */
+    struct schedule schedule;
+    uint64_t requests_sent; /* on this connection */
 };
 
 struct load {
     const struct load_plan *plan;
     const struct options *options;
-    struct tally *tally;
+    struct results *results;
     struct workload workload;
     int epoll_fd;
     struct client *clients;
     size_t client_count;
-    size_t in_flight;   /* requests, over all clients */
-    uint64_t next_turn; /* with a rate: the first request whose client has not been woken for it */
+    size_t in_flight; /* requests, over all clients */
+    uint64_t
+        next_request; /* with a rate: the first request whose client has not been woken for it */
     int64_t start;
     int64_t deadline;
     int64_t last_activity;
@@ -45,19 +46,22 @@ struct load {
     uint64_t operations_at_last_progress;
 };
 
-static bool is_asking(const struct load *load, int64_t now) {
+static bool is_sending(const struct load *load, int64_t now) {
     return now < load->deadline && load->workload.keys_left > 0 && !*load->plan->interrupted;
 }
 
 static bool write_requests(struct load *load, struct client *client, int64_t now) {
     struct pipeline *pipeline = &client->connection.pipeline;
     int64_t since = 0;
-    while (is_asking(load, now) && client->asked < load->options->reconnect &&
-           pipeline->output.length < OUTPUT_AMPLE &&
-           pace_take(&client->pace, pipeline->requests, now, &since)) {
-        if (!pipeline_ask(pipeline, since))
+    while (is_sending(load, now) && client->requests_sent < load->options->reconnect &&
+           pipeline->output.length < OUTPUT_HIGH_WATER &&
+           schedule_take(&client->schedule, pipeline->requests, now, &since)) {
+        const struct client_login *login = load->plan->endpoint->login;
+        if (login && client->requests_sent == 0 && !pipeline_write_login(pipeline, login))
             return false;
-        client->asked++;
+        if (!pipeline_write_request(pipeline, since))
+            return false;
+        client->requests_sent++;
     }
     return true;
 }
@@ -65,9 +69,9 @@ static bool write_requests(struct load *load, struct client *client, int64_t now
 static bool send_requests(struct load *load, struct client *client) {
     struct connection *connection = &client->connection;
     const struct buffer *output = &connection->pipeline.output;
-    if (client->asked == load->options->reconnect && connection->pipeline.requests == 0) {
+    if (client->requests_sent == load->options->reconnect && connection->pipeline.requests == 0) {
         connection_close(connection);
-        client->asked = 0;
+        client->requests_sent = 0;
     }
     for (bool more = true; more;) {
         if (!write_requests(load, client, clock_steady()))
@@ -75,7 +79,7 @@ static bool send_requests(struct load *load, struct client *client) {
         if (connection->fd < 0 && output->length > 0 &&
             !connection_open(connection, load->plan->endpoint, CONNECT_IN_BACKGROUND))
             return false;
-        bool cut_short = output->length >= OUTPUT_AMPLE;
+        bool cut_short = output->length >= OUTPUT_HIGH_WATER;
         if (!connection_send(connection))
             return false;
         more = cut_short && !connection->write_blocked;
@@ -86,7 +90,7 @@ static bool send_requests(struct load *load, struct client *client) {
 static bool serve(struct load *load, struct client *client, bool readable) {
     const struct pipeline *pipeline = &client->connection.pipeline;
     load->in_flight -= pipeline->requests;
-    bool served = (!readable || connection_receive(&client->connection, load->tally)) &&
+    bool served = (!readable || connection_receive(&client->connection, load->results)) &&
                   send_requests(load, client);
     load->in_flight += pipeline->requests;
     return served;
@@ -94,12 +98,12 @@ static bool serve(struct load *load, struct client *client, bool readable) {
 
 static int64_t next_due(const struct load *load) {
     bool paced = load->options->rate != UNLIMITED;
-    return paced ? pace_due(load->options, load->start, load->next_turn) : INT64_MAX;
+    return paced ? schedule_due(load->options, load->start, load->next_request) : INT64_MAX;
 }
 
 static bool wake_due_clients(struct load *load, int64_t now) {
     for (size_t woken = 0; woken < load->client_count && next_due(load) <= now; woken++)
-        if (!serve(load, &load->clients[load->next_turn++ % load->client_count], false))
+        if (!serve(load, &load->clients[load->next_request++ % load->client_count], false))
             return false;
     return true;
 }
@@ -107,7 +111,7 @@ static bool wake_due_clients(struct load *load, int64_t now) {
 /* epoll_wait counts whole milliseconds, which would make a paced request that much late. */
 static int wait_for_events(const struct load *load, struct epoll_event *events) {
     int64_t now = clock_steady();
-    int64_t wait = is_asking(load, now) ? next_due(load) - now : WAIT_MAX;
+    int64_t wait = is_sending(load, now) ? next_due(load) - now : WAIT_MAX;
     if (wait >= WAIT_MAX)
         return epoll_wait(load->epoll_fd, events, EVENTS_MAX, WAIT_MAX / MILLISECOND);
     if (wait > 0)
@@ -138,7 +142,7 @@ static bool serve_events(struct load *load) {
 static void show_progress(struct load *load, int64_t now) {
     if (load->options->quiet || now - load->last_progress < SECOND)
         return;
-    uint64_t operations = tally_operations(load->tally);
+    uint64_t operations = results_operations(load->results);
     double recent = (double)(operations - load->operations_at_last_progress);
     log_line("%s: %" PRId64 " s, %" PRIu64 " operations, %.0f a second", load->plan->label,
              (now - load->start) / SECOND, operations,
@@ -149,11 +153,11 @@ static void show_progress(struct load *load, int64_t now) {
 
 /* Requests that were due but never sent have no latency, so the figures alone would flatter. */
 static void report_lag(const struct load *load) {
-    uint64_t turn = UINT64_MAX;
+    uint64_t request = UINT64_MAX;
     for (size_t i = 0; i < load->client_count; i++)
-        turn = min_u64(turn, load->clients[i].pace.turn);
-    int64_t lag = load->deadline - pace_due(load->options, load->start, turn);
-    if (lag > LAG_WORTH_NOTICE)
+        request = min_u64(request, load->clients[i].schedule.request);
+    int64_t lag = load->deadline - schedule_due(load->options, load->start, request);
+    if (lag > LAG_REPORTED_MIN)
         log_line("the rate was not kept: the run ended %.1f s behind", (double)lag / SECOND);
 }
 
@@ -163,16 +167,17 @@ static bool measure(struct load *load) {
     bool timed = options->duration != UNLIMITED;
     load->deadline = timed ? now + (int64_t)options->duration * MILLISECOND : INT64_MAX;
     for (size_t i = 0; i < load->client_count; i++) {
-        load->clients[i].pace = (struct pace){.options = options, .start = now, .turn = i};
+        load->clients[i].schedule =
+            (struct schedule){.options = options, .start = now, .request = i};
         if (!serve(load, &load->clients[i], false))
             return false;
     }
-    for (; is_asking(load, now) || load->in_flight > 0; now = clock_steady()) {
+    for (; is_sending(load, now) || load->in_flight > 0; now = clock_steady()) {
         show_progress(load, now);
         if (!serve_events(load))
             return false;
     }
-    load->tally->elapsed = now - load->start;
+    load->results->elapsed = now - load->start;
     if (options->rate != UNLIMITED && now >= load->deadline && load->workload.keys_left > 0)
         report_lag(load);
     return true;
@@ -189,16 +194,16 @@ static bool connect_clients(struct load *load) {
     return true;
 }
 
-bool load_run(const struct load_plan *plan, struct tally *tally) {
+bool load_run(const struct load_plan *plan, struct results *results) {
     struct load load = {
         .plan = plan,
         .options = plan->options,
-        .tally = tally,
+        .results = results,
         .epoll_fd = epoll_create1(EPOLL_CLOEXEC),
         .clients = calloc(plan->options->connections, sizeof(struct client)),
     };
-    *tally = (struct tally){0};
-    workload_init(&load.workload, plan->options, plan->trace);
+    *results = (struct results){0};
+    workload_init(&load.workload, plan->options, plan->files);
     prctl(PR_SET_TIMERSLACK, 1UL); /* the usual 50 microseconds would count as latency */
 
     bool completed = load.epoll_fd >= 0 && load.clients

@@ -22,23 +22,30 @@ static void catch_interrupts(void) {
     sigaction(SIGTERM, &action, NULL);
 }
 
-static bool run(const struct options *options, const struct trace *trace) {
+static bool load_files(const struct options *options, struct workload_files *files) {
+    return (!options->trace || trace_load(&files->trace, options->trace)) &&
+           (!options->values || records_load(&files->records, options->values));
+}
+
+static bool run(const struct options *options, const struct workload_files *files) {
+    struct client_login login;
     struct endpoint endpoint;
-    if (!endpoint_allow_sockets(options->connections) ||
-        !endpoint_find(&endpoint, options->host, options->port))
+    if ((options->user && !client_login_init(&login, options->user)) ||
+        !endpoint_allow_sockets(options->connections) ||
+        !endpoint_find(&endpoint, options, options->user ? &login : NULL))
         return false;
     catch_interrupts();
 
     struct options filling = options_for_prefill(options);
-    struct load_plan prefill = {"prefill", &filling, trace, &endpoint, &interrupted};
-    struct load_plan measured = {"running", options, trace, &endpoint, &interrupted};
-    struct tally tally;
-    if ((options->prefill && !load_run(&prefill, &tally)) || !load_run(&measured, &tally))
+    struct load_plan prefill = {"prefill", &filling, files, &endpoint, &interrupted};
+    struct load_plan measured = {"running", options, files, &endpoint, &interrupted};
+    struct results results;
+    if ((options->prefill && !load_run(&prefill, &results)) || !load_run(&measured, &results))
         return false;
     if (options->json)
-        tally_print_json(&tally, stdout);
+        results_print_json(&results, stdout);
     else
-        tally_print_table(&tally, stdout);
+        results_print_table(&results, stdout);
     return true;
 }
 
@@ -47,15 +54,16 @@ int main(int argc, char **argv) {
     if (argc < 1 || !options_parse(&options, (const char *const *)argv + 1))
         return EXIT_USAGE;
 
-    struct trace trace = {0};
+    struct workload_files files = {0};
     bool succeeded = true;
     if (options.help)
         options_print_help(stdout);
     else if (options.version)
         puts("memcached-bench " PRODUCT_VERSION);
     else
-        succeeded = (!options.trace || trace_load(&trace, options.trace)) && run(&options, &trace);
-    trace_free(&trace);
+        succeeded = load_files(&options, &files) && run(&options, &files);
+    trace_free(&files.trace);
+    records_free(&files.records);
     if (fflush(stdout) != 0)
         succeeded = log_failure("cannot write the output: %s", strerror(errno));
     return succeeded ? EXIT_SUCCESS : EXIT_FAILURE;

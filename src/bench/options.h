@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "base/common.h"
+#include "base/server_address.h"
 
 #define UNLIMITED UINT64_MAX
 
@@ -22,8 +22,8 @@ struct size_range {
 
 /* The table in options.c says what each one means. */
 struct options {
-    const char *host;
-    const char *port; /* NULL with a Unix socket */
+    struct server_address address;
+    const char *user; /* or NULL */
 
     unsigned protocol; /* enum protocol */
     uint64_t connections;
@@ -39,7 +39,8 @@ struct options {
     uint64_t sets; /* in thousandths of a percent */
     bool prefill;
     bool refill;
-    const char *trace; /* or NULL */
+    const char *trace;  /* or NULL */
+    const char *values; /* or NULL */
     struct size_range value_size;
     uint64_t ttl;
     uint64_t seed;

@@ -1,29 +1,10 @@
 #include "trace.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "base/encoding.h"
 #include "base/log.h"
 #include "item.h"
-
-static bool read_file(const char *path, struct buffer *text) {
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    ssize_t count = -1;
-    while (fd >= 0) {
-        count = buffer_reserve(text, MIB) ? read(fd, text->data + text->length, MIB) : -1;
-        if (count <= 0)
-            break;
-        text->length += (size_t)count;
-    }
-    if (count < 0)
-        log_line("cannot read %s: %s", path, strerror(errno));
-    if (fd >= 0)
-        close(fd);
-    return count == 0;
-}
+#include "text_file.h"
 
 /* Returns what is wrong with the line, or NULL. A blank line adds no entry. */
 static const char *add_line(struct trace *trace, struct slice line) {
@@ -48,24 +29,17 @@ static const char *add_line(struct trace *trace, struct slice line) {
 
 bool trace_load(struct trace *trace, const char *path) {
     *trace = (struct trace){0};
-    if (!read_file(path, &trace->text))
+    if (!text_file_read(path, &trace->text))
         return false;
-    if (text_is_utf16(buffer_slice(&trace->text)))
-        return log_failure("%s is UTF-16; save it as UTF-8", path);
-
-    size_t lines = 1;
-    for (size_t i = 0; i < trace->text.length; i++) {
-        lines += trace->text.data[i] == '\n';
+    for (size_t i = 0; i < trace->text.length; i++)
         if (trace->text.data[i] == '\t')
             trace->text.data[i] = ' ';
-    }
-    trace->entries = calloc(lines, sizeof *trace->entries);
+    struct slice rest = buffer_slice(&trace->text);
+    trace->entries = calloc(text_file_count_lines(rest), sizeof *trace->entries);
     if (!trace->entries)
         return log_failure("out of memory for %s", path);
-
-    struct slice rest = text_without_bom(buffer_slice(&trace->text));
     for (size_t number = 1; rest.length > 0; number++) {
-        const char *fault = add_line(trace, slice_without_cr(slice_take_until(&rest, '\n')));
+        const char *fault = add_line(trace, text_file_take_line(&rest));
         if (fault)
             return log_failure("%s, line %zu: %s", path, number, fault);
     }

@@ -4,16 +4,16 @@
  * an end mark. A get of one key may instead be answered by a value without a key, and no mark. */
 #pragma once
 
-#include "base/slice.h"
+#include "base/client_login.h"
 
-/* A put function writes at most this many bytes besides the key and the value. */
+/* A get or a set takes at most this many bytes besides the key and the value. */
 enum { WIRE_FRAMING_MAX = 64 };
 
 enum reply_kind {
     REPLY_INCOMPLETE,
     REPLY_VALUE,
-    REPLY_END, /* of a get: the keys that were not answered are misses */
-    REPLY_STORED,
+    REPLY_END,        /* of a get: the keys that were not answered are misses */
+    REPLY_STORED,     /* or a login accepted, which in text is a set */
     REPLY_REFUSED,    /* a set, for lack of memory */
     REPLY_UNEXPECTED, /* an error, or bytes that answer nothing this program sends */
 };
@@ -33,7 +33,13 @@ struct key_position {
 
 struct wire {
     char *(*put_get)(char *to, struct slice key, struct key_position position);
-    char *(*put_set)(char *to, struct slice key, size_t size, uint64_t ttl);
+
+    /* A set is this, then a value of that size, then `set_end`. */
+    char *(*put_set_start)(char *to, struct slice key, size_t size, uint64_t ttl);
+    const char *set_end;
+
+    /* Writes at most CLIENT_LOGIN_REQUEST_MAX bytes. */
+    char *(*put_login)(char *to, const struct client_login *login);
 
     /* Reads the reply at the start of the input, into a zeroed `reply`. */
     enum reply_kind (*parse)(struct slice input, struct reply *reply);

@@ -5,7 +5,13 @@
 
 enum { MAGIC_REQUEST = 0x80, MAGIC_RESPONSE = 0x81 };
 enum { STATUS_OK = 0, STATUS_NOT_FOUND = 1, STATUS_OUT_OF_MEMORY = 0x82 };
-enum opcode { OPCODE_GET = 0x00, OPCODE_SET = 0x01, OPCODE_NOOP = 0x0a, OPCODE_GETKQ = 0x0d };
+enum opcode {
+    OPCODE_GET = 0x00,
+    OPCODE_SET = 0x01,
+    OPCODE_NOOP = 0x0a,
+    OPCODE_GETKQ = 0x0d,
+    OPCODE_SASL_AUTH = 0x21,
+};
 
 /* Where the fields of a header start. Those that are not named stay zero in a request. */
 enum {
@@ -37,11 +43,21 @@ static char *binary_put_get(char *to, struct slice key, struct key_position posi
     return position.last && !alone ? put_header(to, OPCODE_NOOP, 0, 0, 0) : to;
 }
 
-static char *binary_put_set(char *to, struct slice key, size_t size, uint64_t ttl) {
+static char *binary_put_set_start(char *to, struct slice key, size_t size, uint64_t ttl) {
     to = put_header(to, OPCODE_SET, FLAGS_SIZE + TTL_SIZE, key.length, size);
     to = number_store_big_endian(to, 0, FLAGS_SIZE);
     to = number_store_big_endian(to, ttl, TTL_SIZE);
-    return value_put(put_slice(to, key), key, size);
+    return put_slice(to, key);
+}
+
+/* SASL PLAIN: an identity to act as, which is left empty, the user and the password. */
+static char *binary_put_login(char *to, const struct client_login *login) {
+    struct slice mechanism = SLICE("PLAIN");
+    struct slice user = slice_of(login->user);
+    struct slice password = slice_of(login->password);
+    to = put_header(to, OPCODE_SASL_AUTH, 0, mechanism.length, user.length + password.length + 2);
+    to = put_slice(put_slice(to, mechanism), SLICE("\0"));
+    return put_slice(put_slice(put_slice(to, user), SLICE("\0")), password);
 }
 
 static enum reply_kind parse_body(const char *header, struct slice body, struct reply *reply) {
@@ -58,7 +74,7 @@ static enum reply_kind parse_body(const char *header, struct slice body, struct 
     }
     if (extras + key > body.length)
         return REPLY_UNEXPECTED;
-    if (opcode == OPCODE_SET && body.length == 0)
+    if ((opcode == OPCODE_SET && body.length == 0) || opcode == OPCODE_SASL_AUTH)
         return REPLY_STORED;
     if (opcode == OPCODE_NOOP && body.length == 0)
         return REPLY_END;
@@ -88,4 +104,5 @@ static enum reply_kind binary_parse(struct slice input, struct reply *reply) {
     return parse_body(input.data, (struct slice){input.data + HEADER_SIZE, body}, reply);
 }
 
-const struct wire WIRE_BINARY = {binary_put_get, binary_put_set, binary_parse};
+const struct wire WIRE_BINARY = {binary_put_get, binary_put_set_start, "", binary_put_login,
+                                 binary_parse};

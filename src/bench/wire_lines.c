@@ -7,11 +7,6 @@
 
 enum { REPLY_LINE_MAX = KIB };
 
-/* Ends the command line, and writes the value after it. */
-static char *put_block(char *to, struct slice key, size_t size) {
-    return put_slice(value_put(put_slice(to, NEWLINE), key, size), NEWLINE);
-}
-
 /* Says what a line means. For a value it also gives the size of the block that follows. */
 typedef enum reply_kind line_parser(struct slice line, struct reply *reply, uint64_t *size);
 
@@ -53,11 +48,11 @@ static char *text_put_get(char *to, struct slice key, struct key_position positi
     return position.last ? put_slice(to, NEWLINE) : to;
 }
 
-static char *text_put_set(char *to, struct slice key, size_t size, uint64_t ttl) {
+static char *text_put_set_start(char *to, struct slice key, size_t size, uint64_t ttl) {
     to = put_slice(put_slice(to, SLICE("set ")), key);
     to = number_format(put_slice(to, SLICE(" 0 ")), ttl);
     to = number_format(put_slice(to, SLICE(" ")), size);
-    return put_block(to, key, size);
+    return put_slice(to, NEWLINE);
 }
 
 static enum reply_kind text_parse_line(struct slice line, struct reply *reply, uint64_t *size) {
@@ -79,7 +74,8 @@ static enum reply_kind text_parse(struct slice input, struct reply *reply) {
     return parse_lines(input, reply, text_parse_line);
 }
 
-const struct wire WIRE_TEXT = {text_put_get, text_put_set, text_parse};
+const struct wire WIRE_TEXT = {text_put_get, text_put_set_start, "\r\n", client_login_put_text,
+                               text_parse};
 
 static char *meta_put_get(char *to, struct slice key, struct key_position position) {
     to = put_slice(put_slice(to, SLICE("mg ")), key);
@@ -89,17 +85,17 @@ static char *meta_put_get(char *to, struct slice key, struct key_position positi
     return position.last ? put_slice(to, SLICE("mn\r\n")) : to;
 }
 
-static char *meta_put_set(char *to, struct slice key, size_t size, uint64_t ttl) {
+static char *meta_put_set_start(char *to, struct slice key, size_t size, uint64_t ttl) {
     to = put_slice(put_slice(to, SLICE("ms ")), key);
     to = number_format(put_slice(to, SLICE(" ")), size);
     to = number_format(put_slice(to, SLICE(" T")), ttl);
-    return put_block(to, key, size);
+    return put_slice(to, NEWLINE);
 }
 
 static enum reply_kind meta_parse_line(struct slice line, struct reply *reply, uint64_t *size) {
     if (slice_equals(line, SLICE("EN")) || slice_equals(line, SLICE("MN")))
         return REPLY_END;
-    if (slice_equals(line, SLICE("HD")))
+    if (slice_equals(line, SLICE("HD")) || slice_equals(line, SLICE("STORED")))
         return REPLY_STORED;
     if (!slice_equals(slice_take_word(&line), SLICE("VA")) ||
         !number_parse(slice_take_word(&line), size))
@@ -120,4 +116,5 @@ static enum reply_kind meta_parse(struct slice input, struct reply *reply) {
     return parse_lines(input, reply, meta_parse_line);
 }
 
-const struct wire WIRE_META = {meta_put_get, meta_put_set, meta_parse};
+const struct wire WIRE_META = {meta_put_get, meta_put_set_start, "\r\n", client_login_put_text,
+                               meta_parse};

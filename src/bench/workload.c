@@ -3,12 +3,13 @@
 #include "base/clock.h"
 
 void workload_init(struct workload *workload, const struct options *options,
-                   const struct trace *trace) {
+                   const struct workload_files *files) {
     *workload = (struct workload){
         .options = options,
-        .trace = options->trace ? trace : NULL,
+        .trace = options->trace ? &files->trace : NULL,
+        .records = options->values ? &files->records : NULL,
         .random = {options->seed},
-        .keys_left = min_u64(options->operations, options->trace ? trace->count : UNLIMITED),
+        .keys_left = min_u64(options->operations, options->trace ? files->trace.count : UNLIMITED),
         .prefix_length = strlen(options->prefix),
     };
     put_slice(workload->name, slice_of(options->prefix));
@@ -39,11 +40,26 @@ static size_t size_in(struct size_range range, uint64_t random_bits) {
     return range.smallest + random_bits % (range.largest - range.smallest + 1);
 }
 
-size_t workload_draw_size(struct workload *workload) {
+/* Each key has one record, so that a hit can be checked. Generated keys take them in order, which
+ * uses them all before any repeats. A key of a trace goes by its name, since it has a new number on
+ * every line. */
+static struct slice record_of(const struct workload *workload, uint64_t key) {
+    if (workload->trace) {
+        const struct trace_entry *entry = &workload->trace->entries[key];
+        key = key_hash((struct slice){entry->key, entry->key_length});
+    }
+    return workload->records->lines[key % workload->records->count];
+}
+
+size_t workload_draw_size(struct workload *workload, uint64_t key) {
+    if (workload->records)
+        return record_of(workload, key).length;
     return size_in(workload->options->value_size, random_next(&workload->random));
 }
 
 size_t workload_size_of(struct workload *workload, uint64_t key) {
+    if (workload->records)
+        return record_of(workload, key).length;
     if (workload->trace && workload->trace->entries[key].size > 0)
         return workload->trace->entries[key].size;
     return size_in(workload->options->value_size, key_hash(workload_name(workload, key)));
@@ -56,4 +72,15 @@ struct slice workload_name(struct workload *workload, uint64_t key) {
     }
     key_put_digits(workload->name + workload->prefix_length, key);
     return (struct slice){workload->name, workload->prefix_length + KEY_DIGITS};
+}
+
+char *workload_put_value(const struct workload *workload, char *to, uint64_t key, struct slice name,
+                         size_t size) {
+    return workload->records ? put_slice(to, record_of(workload, key)) : value_put(to, name, size);
+}
+
+bool workload_value_is_right(const struct workload *workload, uint64_t key, struct slice name,
+                             struct slice value) {
+    return workload->records ? slice_equals(value, record_of(workload, key))
+                             : value_is_right(name, value);
 }

@@ -1,16 +1,24 @@
-/* What to ask for next: gets or sets, of which keys, with values of what size.
+/* What to ask for next: gets or sets, of which keys, with which values.
  *
  * A key is handled as a number, which is its line in a trace or the digits of its name. */
 #pragma once
 
 #include "item.h"
 #include "options.h"
+#include "records.h"
 #include "trace.h"
 #include "zipf.h"
 
+/* What the files that the options name hold. Each is empty if they name none. */
+struct workload_files {
+    struct trace trace;
+    struct records records;
+};
+
 struct workload {
     const struct options *options;
-    const struct trace *trace; /* or NULL */
+    const struct trace *trace;     /* or NULL */
+    const struct records *records; /* or NULL */
     struct random random;
     uint64_t keys_left; /* to draw before the run ends */
     uint64_t next_in_sequence;
@@ -19,20 +27,28 @@ struct workload {
     struct zipf zipf;
 };
 
-/* `trace` is read only if the options name one. Both must outlive the workload. */
+/* `files` is read only if the options name any. Both must outlive the workload. */
 void workload_init(struct workload *workload, const struct options *options,
-                   const struct trace *trace);
+                   const struct workload_files *files);
 
 bool workload_draw_is_set(struct workload *workload);
 
 /* Requires keys_left, and takes one from it. */
 uint64_t workload_draw_key(struct workload *workload);
 
-/* For a set: any size in the range, whatever the key had before. */
-size_t workload_draw_size(struct workload *workload);
+/* For a set: any size in the range, whatever the key had before, or that of its record. */
+size_t workload_draw_size(struct workload *workload, uint64_t key);
 
 /* For a refill: the same every time, as it would be when it came from a database. */
 size_t workload_size_of(struct workload *workload, uint64_t key);
 
 /* Valid until the next key is named. */
 struct slice workload_name(struct workload *workload, uint64_t key);
+
+/* Writes the key's value, of a size that was chosen above, and returns its end. `name` is the
+ * key's, here and below. */
+char *workload_put_value(const struct workload *workload, char *to, uint64_t key, struct slice name,
+                         size_t size);
+
+bool workload_value_is_right(const struct workload *workload, uint64_t key, struct slice name,
+                             struct slice value);

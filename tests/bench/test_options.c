@@ -6,8 +6,8 @@ TEST(values_are_read_in_their_units) {
     struct options options;
     assert_true(options_parse(&options, WORDS("--protocol", "binary", "::1", "--duration=0.25",
                                               "11211", "--value-size", "32-4k", "--prefill")));
-    assert_string_equal(options.host, "::1");
-    assert_string_equal(options.port, "11211");
+    assert_string_equal(options.address.host, "::1");
+    assert_string_equal(options.address.port, "11211");
     assert_int_equal(options.protocol, PROTOCOL_BINARY);
     assert_int_equal(options.duration, 250);
     assert_int_equal(options.value_size.smallest, 32);
@@ -55,6 +55,8 @@ TEST(a_bad_command_line_is_named) {
         {"--value-size", "9-", "a rising range"},
         {"--value-size", "0", "from 1 to"},
         {"--prefix=a b", "./socket", "no spaces"},
+        {"localhost:1", "2", "unexpected \"2\""},
+        {"--values=file", "--value-size=5", "--value-size does not go with --values"},
         {"--trace=file", "--keys=5", "--keys does not go with --trace"},
     };
     const char *program = BENCH_PROGRAM;

@@ -11,7 +11,7 @@ struct fixture {
     struct options options;
     struct workload workload;
     struct pipeline pipeline;
-    struct tally tally;
+    struct results results;
     char bytes[KIB];
     struct buffer replies;
 };
@@ -23,7 +23,7 @@ static void ask(struct fixture *fixture) {
                                     "--prefix=", "--multiget=3", "--sets=0", "--refill")));
     workload_init(&fixture->workload, &fixture->options, NULL);
     assert_true(pipeline_init(&fixture->pipeline, &fixture->workload));
-    assert_true(pipeline_ask(&fixture->pipeline, ASKED_AT));
+    assert_true(pipeline_write_request(&fixture->pipeline, ASKED_AT));
     assert_text(buffer_slice(&fixture->pipeline.output),
                 "get " KEY(0) " " KEY(1) " " KEY(2) "\r\n");
 }
@@ -40,7 +40,7 @@ static bool answer(struct fixture *fixture, const char *more) {
     buffer_append(&fixture->replies, slice_of(more));
     struct slice input = buffer_slice(&fixture->replies);
     fixture->replies.length = 0;
-    return pipeline_check(&fixture->pipeline, &input, &fixture->tally, ANSWERED_AT);
+    return pipeline_check(&fixture->pipeline, &input, &fixture->results, ANSWERED_AT);
 }
 
 TEST(keys_that_are_passed_over_miss_and_are_refilled) {
@@ -48,16 +48,16 @@ TEST(keys_that_are_passed_over_miss_and_are_refilled) {
     ask(&fixture);
     add_value(&fixture, KEY(1), 0, KEY(1));
     assert_true(answer(&fixture, "END\r\n"));
-    assert_int_equal(fixture.tally.hits, 1);
-    assert_int_equal(fixture.tally.misses, 2);
-    assert_int_equal(fixture.tally.latency.count, 1);
-    assert_int_equal(fixture.tally.latency.largest, ANSWERED_AT - ASKED_AT);
+    assert_int_equal(fixture.results.hits, 1);
+    assert_int_equal(fixture.results.misses, 2);
+    assert_int_equal(fixture.results.latency.count, 1);
+    assert_int_equal(fixture.results.latency.largest, ANSWERED_AT - ASKED_AT);
     assert_contains(buffer_slice(&fixture.pipeline.output), "set " KEY(0) " 0 0 100\r\n");
     assert_contains(buffer_slice(&fixture.pipeline.output), "set " KEY(2) " 0 0 100\r\n");
     assert_int_equal(fixture.pipeline.requests, 2);
 
     assert_true(answer(&fixture, "STORED\r\nSTORED\r\n"));
-    assert_int_equal(fixture.tally.sets, 2);
+    assert_int_equal(fixture.results.sets, 2);
     assert_int_equal(fixture.pipeline.requests, 0);
     pipeline_free(&fixture.pipeline);
 }
@@ -69,8 +69,8 @@ TEST(a_refused_set_fails_unless_it_is_allowed) {
     assert_true(answer(&fixture, "END\r\n"));
     fixture.options.allow_refusals = true;
     assert_true(answer(&fixture, refusal));
-    assert_int_equal(fixture.tally.refusals, 1);
-    assert_int_equal(fixture.tally.sets, 0);
+    assert_int_equal(fixture.results.refusals, 1);
+    assert_int_equal(fixture.results.sets, 0);
     fixture.options.allow_refusals = false;
     assert_false(answer(&fixture, refusal));
     pipeline_free(&fixture.pipeline);

@@ -1,16 +1,18 @@
 /* The program against the real server. Runs end by count, so that their figures are exact. */
 #include <signal.h>
+#include <stdlib.h>
 
-#include "support/process.h"
-#include "support/test.h"
+#include "support/link.h"
 
 static const char *const PROTOCOLS[] = {"--protocol=text", "--protocol=meta", "--protocol=binary"};
 
 static struct process start(const struct process *server, const char *const *options,
                             struct slice input) {
     const char *program = BENCH_PROGRAM;
-    const char *words[16] = {program, "127.0.0.1", server->port, "--timeout=0"};
-    for (size_t count = 4; *options; count++) {
+    char address[32];
+    buffer_printf(&BUFFER_OVER(address), "127.0.0.1:%s", server->port);
+    const char *words[16] = {program, address, "--timeout=0"};
+    for (size_t count = 3; *options; count++) {
         assert_true(count + 1 < COUNT_OF(words));
         words[count] = *options++;
     }
@@ -24,6 +26,12 @@ static void finish(struct process *bench, const char *const *expected) {
         fail_msg("status %d: %.*s", status, (int)bench->errors.length, bench->errors.data);
     for (; *expected; expected++)
         assert_contains(buffer_slice(&bench->output), *expected);
+    process_free(bench);
+}
+
+static void finish_failing(struct process *bench, const char *message) {
+    assert_int_equal(process_wait(bench), 1);
+    assert_contains(buffer_slice(&bench->errors), message);
     process_free(bench);
 }
 
@@ -92,6 +100,77 @@ TEST(an_interrupted_run_still_reports) {
     server_stop(&server);
 }
 
+#define RECORDS SLICE("{\"a\": 1}\nsecond record\nx\n")
+
+TEST(keys_take_the_records_in_turn) {
+    for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++) {
+        struct process server = server_start(NULL);
+        struct process bench =
+            start(&server,
+                  WORDS(PROTOCOLS[i], "--json", "--values=/dev/stdin", "--prefill", "--keys=50",
+                        "--operations=500", "--depth=4"),
+                  RECORDS);
+        finish(&bench, WORDS("\"hit_ratio\": 1.0000,"));
+        struct link link = link_open(&server);
+        assert_reply(&link, "mg key:0000000000000000 v\r\n", "VA 8\r\n{\"a\": 1}\r\n");
+        assert_reply(&link, "mg key:0000000000000004 v\r\n", "VA 13\r\nsecond record\r\n");
+        link_close(&link);
+        server_stop(&server);
+    }
+}
+
+TEST(a_hit_must_be_its_record_to_the_last_byte) {
+    const struct slice others[] = {SLICE("second recorD"), SLICE("second recor"),
+                                   SLICE("second record.")};
+    struct process server = server_start(NULL);
+    struct process bench =
+        start(&server, WORDS("--values=/dev/stdin", "--prefill", "--keys=1", "--duration=0"),
+              SLICE("second record"));
+    finish(&bench, WORDS("operations"));
+    for (size_t i = 0; i < COUNT_OF(others); i++) {
+        bench =
+            start(&server, WORDS("--values=/dev/stdin", "--keys=1", "--sets=0", "--operations=1"),
+                  others[i]);
+        finish_failing(&bench, "wrong value of 13 bytes");
+    }
+    server_stop(&server);
+}
+
+TEST(a_key_of_a_trace_keeps_its_record) {
+    struct scratch_path trace = scratch_path(state, "trace");
+    whole_file_write(trace.text, SLICE("a 5\na\na\nb\nb\n"));
+    check_run(WORDS("--json", "--trace", trace.text, "--values=/dev/stdin", "--connections=1"),
+              RECORDS, WORDS("\"hits\": 3, \"misses\": 2,"));
+}
+
+TEST(every_connection_logs_in_and_the_login_is_not_counted) {
+    struct process server = server_start(WORDS("-Y", "tests/end_to_end/fixtures/users.txt"));
+    for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++) {
+        const char *const *options =
+            WORDS(PROTOCOLS[i], "--json", "--user=bob", "--prefill", "--keys=20", "--reconnect=3",
+                  "--depth=2", "--sets=0", "--operations=200");
+        setenv("MEMCACHED_PASSWORD", "two words:and a colon", 1);
+        struct process bench = start(&server, options, SLICE(""));
+        finish(&bench, WORDS("\"requests\": 200,", "\"sets\": 0,", "\"hits\": 200,"));
+        setenv("MEMCACHED_PASSWORD", "wrong", 1);
+        bench = start(&server, options, SLICE(""));
+        finish_failing(&bench, "cannot log in");
+    }
+    server_stop(&server);
+}
+
+TEST(a_server_without_logins_is_not_sent_the_password) {
+    struct process server = server_start(NULL);
+    setenv("MEMCACHED_PASSWORD", "secret", 1);
+    struct process bench =
+        start(&server, WORDS("--user=bob", "--sets=0", "--operations=20"), SLICE(""));
+    finish(&bench, WORDS("operations"));
+    struct link link = link_open(&server);
+    assert_int_equal(link_statistic(&link, "cmd_set"), 0);
+    link_close(&link);
+    server_stop(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(after_a_prefill_every_get_hits),
@@ -104,6 +183,11 @@ int main(void) {
         cmocka_unit_test(a_trace_is_replayed_and_shown_as_a_table),
         cmocka_unit_test(a_timed_run_ends),
         cmocka_unit_test(an_interrupted_run_still_reports),
+        cmocka_unit_test(keys_take_the_records_in_turn),
+        cmocka_unit_test(a_hit_must_be_its_record_to_the_last_byte),
+        scratch_unit_test(a_key_of_a_trace_keeps_its_record),
+        cmocka_unit_test(every_connection_logs_in_and_the_login_is_not_counted),
+        cmocka_unit_test(a_server_without_logins_is_not_sent_the_password),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,3 @@
-#include "bench/item.h"
 #include "bench/wire.h"
 #include "support/test.h"
 
@@ -23,19 +22,17 @@ TEST(gets_are_written) {
                SLICE(BINARY_GET("\x0d", "k") BINARY_GET("\x0d", "l") BINARY_NOOP));
 }
 
-static void check_set(const struct wire *wire, struct slice before, struct slice after) {
-    char bytes[2 * WIRE_FRAMING_MAX];
-    struct slice request = slice_between(bytes, wire->put_set(bytes, SLICE("k"), 12, 60));
-    assert_slice(slice_first(request, before.length), before);
-    assert_true(value_is_right(SLICE("k"), (struct slice){bytes + before.length, 12}));
-    assert_slice(slice_after(request, before.length + 12), after);
+static void check_set(const struct wire *wire, struct slice start, const char *end) {
+    char bytes[WIRE_FRAMING_MAX];
+    assert_slice(slice_between(bytes, wire->put_set_start(bytes, SLICE("k"), 12, 60)), start);
+    assert_string_equal(wire->set_end, end);
 }
 
 TEST(sets_are_written) {
-    check_set(&WIRE_TEXT, SLICE("set k 0 60 12\r\n"), SLICE("\r\n"));
-    check_set(&WIRE_META, SLICE("ms k 12 T60\r\n"), SLICE("\r\n"));
+    check_set(&WIRE_TEXT, SLICE("set k 0 60 12\r\n"), "\r\n");
+    check_set(&WIRE_META, SLICE("ms k 12 T60\r\n"), "\r\n");
     check_set(&WIRE_BINARY, SLICE(HEADER("\x80\x01\0\1\x08\0\0\0\0\0\0\x15") "\0\0\0\0\0\0\0\x3ck"),
-              SLICE(""));
+              "");
 }
 
 static struct reply check_parse(const struct wire *wire, struct slice bytes, enum reply_kind kind) {

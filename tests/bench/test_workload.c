@@ -58,7 +58,7 @@ TEST(sets_change_size_and_refills_do_not) {
     size_t refill_size = workload_size_of(workload, 5);
     unsigned sizes_seen = 0;
     for (int i = 0; i < 100; i++) {
-        sizes_seen |= 1U << workload_draw_size(workload);
+        sizes_seen |= 1U << workload_draw_size(workload, 5);
         assert_int_equal(workload_size_of(workload, 5), refill_size);
     }
     assert_int_equal(sizes_seen, 1 << 3 | 1 << 4 | 1 << 5 | 1 << 6);

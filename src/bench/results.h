@@ -5,7 +5,7 @@
 
 #include "histogram.h"
 
-struct tally {
+struct results {
     int64_t elapsed;
     uint64_t hits;
     uint64_t misses;
@@ -16,9 +16,9 @@ struct tally {
 };
 
 /* Each key of a multiget counts as an operation. */
-static inline uint64_t tally_operations(const struct tally *tally) {
-    return tally->hits + tally->misses + tally->sets;
+static inline uint64_t results_operations(const struct results *results) {
+    return results->hits + results->misses + results->sets;
 }
 
-void tally_print_table(const struct tally *tally, FILE *out);
-void tally_print_json(const struct tally *tally, FILE *out);
+void results_print_table(const struct results *results, FILE *out);
+void results_print_json(const struct results *results, FILE *out);

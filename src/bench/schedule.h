@@ -10,15 +10,15 @@
 
 #include "options.h"
 
-struct pace {
+struct schedule {
     const struct options *options;
-    int64_t start; /* of the run */
-    uint64_t turn; /* the number in the run of this connection's next request */
+    int64_t start;    /* of the run */
+    uint64_t request; /* the number in the run of this connection's next request */
     uint64_t left_in_batch;
 };
 
 /* When the request with this number is due, in a run that has a rate. */
-int64_t pace_due(const struct options *options, int64_t start, uint64_t turn);
+int64_t schedule_due(const struct options *options, int64_t start, uint64_t request);
 
 /* Whether to send a request now. If so it is counted, and `since` is where its latency starts. */
-bool pace_take(struct pace *pace, size_t in_flight, int64_t now, int64_t *since);
+bool schedule_take(struct schedule *schedule, size_t in_flight, int64_t now, int64_t *since);
