@@ -46,7 +46,7 @@ static enum transfer transmit(struct loop *loop, struct connection *connection,
     struct msghdr message = {.msg_iov = vector, .msg_iovlen = 1};
     size_t total = bytes->length;
     if (connection->attached)
-        message.msg_iovlen += gather_attachment(loop, connection, vector + 1, &total);
+        message.msg_iovlen += (uint16_t)gather_attachment(loop, connection, vector + 1, &total);
     ssize_t result = 0;
     do
         result = connection->attached ? sendmsg(connection->fd, &message, MSG_NOSIGNAL)

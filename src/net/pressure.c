@@ -3,7 +3,6 @@
  * Pages and uploads each have an eighth of the memory limit. When pages run short, rounds turn
  * frugal (see connection.c) and go on without them. When uploads do, new ones queue. Either way,
  * a connection that holds what is short, and whose peer has done nothing for a while, is closed. */
-#include <linux/sockios.h>
 #include <sys/ioctl.h>
 
 #include "base/log.h"
@@ -167,7 +166,7 @@ void loop_note_pinned(struct loop *loop, uint64_t bytes) {
 static int unsent_bytes(const struct connection *connection) {
     int count = 0;
     if (connection->blocked)
-        ioctl(connection->fd, SIOCOUTQ, &count);
+        ioctl(connection->fd, TIOCOUTQ, &count);
     return count;
 }
 
