@@ -13,7 +13,7 @@ for tool in dpkg-deb dpkg-shlibdeps mandoc readelf; do
 done
 
 # The subject is what a plain `make` gives, wherever the caller likes to build and install.
-unset MAKEFLAGS BUILD VARIANT DESTDIR PREFIX BINDIR MANDIR UNITDIR
+unset MAKEFLAGS BUILD VARIANT DESTDIR PREFIX BINDIR MANDIR DOCDIR UNITDIR
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 sources=$work/sources

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks one installation: hardening, manual pages, the unit, and that it serves.
+# Checks one installation: hardening, manual pages and documents, the unit, and that it serves.
 #
 #     check_installed.sh DESTDIR PREFIX
 set -euo pipefail
@@ -40,6 +40,15 @@ check_manual() {
     done
 }
 
+check_cited_pages() {
+    local pages page
+    pages=$(grep -haoE 'docs/[a-z-]+\.md' "$installed"/bin/memcached-{server,client,bench}) ||
+        fail "no message cites a page"
+    for page in $pages; do
+        [[ -s $installed/share/doc/memcached-server/$page ]] || fail "$page is not installed"
+    done
+}
+
 check_unit() {
     local unit=$installed/lib/systemd/system/memcached-server@.service
     grep -qF "ExecStart=\"$prefix/bin/memcached-server\"" "$unit" ||
@@ -68,6 +77,7 @@ for name in server client bench; do
     check_hardening "$installed/bin/memcached-$name"
     check_manual "$installed/bin/memcached-$name"
 done
+check_cited_pages
 check_unit
 check_serving
 echo "$installed is hardened and documented, and serves"

@@ -1,5 +1,6 @@
 """Options of the test run, and the servers that tests start from."""
 
+import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -23,6 +24,14 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture
 def build(pytestconfig):
     return pytestconfig.getoption("build").absolute()
+
+
+@pytest.fixture
+def folder():
+    """One that the server can still write to after -u."""
+    with tempfile.TemporaryDirectory() as name:
+        Path(name).chmod(0o777)
+        yield Path(name)
 
 
 @pytest.fixture

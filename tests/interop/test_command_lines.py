@@ -5,8 +5,6 @@ import shlex
 import shutil
 import socket
 import stat
-import tempfile
-from pathlib import Path
 
 import pytest
 from programs import PASSWORD, USER, free_port, serving, serving_on
@@ -26,18 +24,14 @@ DEPLOYMENTS = {
         {"maxbytes": 1024 * MIB, "maxconns": 16384, "item_size_max": 5 * MIB},
     ),
     "Mimir": ("'-m 1024' --extended=modern,track_sizes -p {port}", {"maxbytes": 1024 * MIB}),
+    "Red Hat": ("-p {port} -u memcache -m 64 -c 1024 -l 127.0.0.1,localhost", {"maxconns": 1024}),
+    "a chart's memory request": ("-m 512Mi -p {port}", {"maxbytes": 512 * MIB}),
+    "a share of a request": ("'-m 409.6' -p {port}", {"maxbytes": 409 * MIB}),
+    "unset variables": ("-P '' -b 0 -m 128MB -p {port}", {"maxbytes": 128 * MIB}),
     "size with a unit": ("-m 200m -p {port}", {"maxbytes": 200 * MIB}),
     "size attached": ("-m88064 -p {port}", {"maxbytes": 88064 * MIB}),
     "slab tuning": ("-n 5 -f 1.05 -o modern,slab_chunk_max=8192 -U 0 -p {port}", {"udpport": 0}),
 }
-
-
-@pytest.fixture
-def folder():
-    """One that the server can still write to after -u."""
-    with tempfile.TemporaryDirectory() as name:
-        Path(name).chmod(0o777)
-        yield Path(name)
 
 
 @pytest.mark.parametrize("name", DEPLOYMENTS)

@@ -1,0 +1,78 @@
+#!/usr/bin/env bash
+# Serves from the image on 127.0.0.1, with buildah, which needs no daemon but does need root.
+#
+#     check_image.sh ARCHIVE
+set -euo pipefail
+source scripts/lib/common.sh
+
+(($# == 1)) || fail "usage: $0 ARCHIVE"
+have buildah || fail "buildah is missing; it is in Debian's package of that name"
+if ((EUID != 0)); then
+    as_root "$0" "$@"
+    exit
+fi
+archive=$1
+work=$(mktemp -d)
+pid=
+trap '[[ -z $pid ]] || kill "$pid"; wait; rm -rf "$work"' EXIT
+
+buildah() {
+    command buildah --storage-driver vfs --root "$work/root" --runroot "$work/run" "$@"
+}
+
+# The image's own address would be every interface of this machine.
+inside() {
+    buildah run --isolation chroot --env MEMCACHED_LISTEN=127.0.0.1 "$container" -- "$@"
+}
+
+client() {
+    inside memcached-client -p "$port" "$@"
+}
+
+# expect WHAT EXPECTED ACTUAL
+expect() {
+    [[ $3 == "$2" ]] || fail "$1 is \"$3\", not \"$2\""
+}
+
+configured() {
+    buildah inspect --format "{{.Docker.Config.$1}}" "$container"
+}
+
+# Starts the entry point with these arguments, and sets port and pid.
+start() {
+    : >"$work/log"
+    inside memcached "$@" -p 0 2>"$work/log" &
+    until [[ $(<"$work/log") =~ listening\ on\ 127\.0\.0\.1:([0-9]+) ]]; do
+        kill -0 $! || fail "the server did not start: $(<"$work/log")"
+        sleep 0.1
+    done
+    port=${BASH_REMATCH[1]}
+    pid=$(client stats | sed -n 's/^STAT pid \([0-9]*\).*/\1/p')
+}
+
+stop() {
+    kill "$pid"
+    pid=
+    wait $! || fail "the server stopped with status $?: $(<"$work/log")"
+}
+
+buildah from --quiet "oci-archive:$archive" >/dev/null || fail "$archive is not an OCI archive"
+container=$(buildah from --quiet "docker-archive:$archive")
+expect "the entry point" "[memcached]" "$(configured Entrypoint)"
+expect "the environment" "[PATH=/usr/local/bin MEMCACHED_LISTEN=*]" "$(configured Env)"
+expect "the health check" "[CMD memcached-client version]" "$(configured Healthcheck.Test)"
+expect "the version" "memcached 1.6.45" "$(inside memcached -V)"
+
+# The arguments in docs/operations.md, and then a command as memcached's official image takes it.
+snapshot=/var/lib/memcached-server/snapshot
+start -m 1024 -e "$snapshot"
+expect "the user" 11211 "$(stat --format=%u "/proc/$pid")"
+expect "the health check's reply" $'VERSION 1.6.45\r' "$(client version)"
+expect "the reply to a set" $'STORED\r' "$(client set greeting 0 0 hello)"
+stop
+! client version 2>/dev/null || fail "the health check passes without a server"
+
+start memcached --memory-limit=64 --conn-limit=1024 -u memcache -t 4 -o modern -e "$snapshot"
+expect "the saved item" $'VALUE greeting 0 5\r\nhello\r\nEND\r' "$(client get greeting)"
+stop
+echo "$archive serves, and keeps its cache across a restart"
