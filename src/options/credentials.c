@@ -38,6 +38,18 @@ static bool has_padded_password(struct slice line) {
            (isblank((unsigned char)line.data[0]) || isblank((unsigned char)slice_end(line)[-1]));
 }
 
+/* A code page writes an accented letter as one byte above 127, which UTF-8 never leaves alone. */
+static bool looks_like_code_page(struct slice line) {
+    size_t run = 0;
+    for (size_t i = 0; i < line.length; i++) {
+        bool high = (unsigned char)line.data[i] > 127;
+        if (!high && run == 1)
+            return true;
+        run = high ? run + 1 : 0;
+    }
+    return run == 1;
+}
+
 /* Such as `# ann:secret`, with which memcached starts but nobody can log in. */
 static bool is_remark(struct slice line) {
     return slice_starts_with(line, SLICE("# ")) && !memchr(line.data, '\r', line.length);
@@ -65,7 +77,8 @@ static const char *add_line(struct credentials *credentials, struct slice line) 
     return NULL;
 }
 
-/* memcached has no comments, so `#ann:secret` is a user. Whoever wrote it may think otherwise. */
+/* Lines that mean what they do in memcached, but maybe not what was meant: `#ann:secret` is a user.
+ */
 static void warn_of_slips(struct slice line, bool added, const char *path, size_t number) {
     const char *slip = NULL;
     if (slice_starts_with(line, SLICE("#")))
@@ -73,6 +86,8 @@ static void warn_of_slips(struct slice line, bool added, const char *path, size_
                      : "starts with # and is no login, so it is skipped";
     else if (has_padded_password(line))
         slip = "has white space around the password, which counts as part of it";
+    else if (looks_like_code_page(line))
+        slip = "is not UTF-8, which is what clients are likely to send";
     if (slip)
         log_line("warning: auth file %s: line %zu %s", path, number, slip);
 }

@@ -54,6 +54,18 @@ TEST(white_space_around_a_password_is_kept_and_pointed_out) {
     assert_omits(log, "secret");
 }
 
+TEST(a_password_in_a_code_page_is_kept_and_pointed_out) {
+    struct log_capture capture;
+    log_capture_begin(&capture);
+    bool accepted =
+        accepts(SLICE("a:caf\u00e9\nb:caf\xe9\nc:w\xf6rd"), SLICE("b"), SLICE("caf\xe9"));
+    struct slice log = log_capture_end(&capture);
+    assert_true(accepted);
+    assert_omits(log, "line 1");
+    assert_contains(log, "line 2 is not UTF-8");
+    assert_contains(log, "line 3 is not UTF-8");
+}
+
 TEST(a_hash_sign_makes_no_comment_of_a_login) {
     struct slice file = SLICE("#ann:secret\n# bob:secret\n# the rest\ncat:one\n");
     struct log_capture capture;
@@ -96,6 +108,7 @@ int main(void) {
         cmocka_unit_test(only_an_exact_pair_is_accepted),
         cmocka_unit_test(the_file_may_be_saved_as_editors_save_it),
         cmocka_unit_test(white_space_around_a_password_is_kept_and_pointed_out),
+        cmocka_unit_test(a_password_in_a_code_page_is_kept_and_pointed_out),
         cmocka_unit_test(a_hash_sign_makes_no_comment_of_a_login),
         cmocka_unit_test(a_bad_line_is_named_by_its_number_alone),
         cmocka_unit_test(lines_and_users_have_limits),
