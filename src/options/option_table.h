@@ -10,7 +10,6 @@ enum option_kind {
     OPTION_COUNTER,
     /* These do. */
     OPTION_NUMBER,
-    OPTION_PORT,
     OPTION_OCTAL,
     OPTION_BYTES,
     OPTION_MEGABYTES,
@@ -38,6 +37,10 @@ struct option_row {
     const char *stat;
     const char *words; /* for a switch in `stats settings`: "yes no" unless given */
     const char *help;
+    struct {
+        const char *typed;
+        const char *meant;
+    } synonym; /* for a number: something else that memcached takes, and what it stands for */
 };
 
 /* Each ends with a row that has neither letter nor name. The first two options are -l and -p. */

@@ -87,11 +87,6 @@ bool value_parse_size(struct slice text, uint64_t unit, uint64_t *bytes) {
     return true;
 }
 
-bool value_parse_port(struct slice text, uint64_t *port) {
-    *port = 0;
-    return slice_is(text, "-1") || (number_parse(text, port) && *port <= UINT16_MAX);
-}
-
 /* ---- Addresses ---- */
 
 /* Removes and returns what precedes the next `mark`, which a colon must follow. It is empty if the
@@ -124,6 +119,12 @@ static bool skip_tag(struct slice *text) {
     return true;
 }
 
+/* memcached asks for a free port with -1. */
+static bool parse_port(struct slice text, uint64_t *port) {
+    *port = 0;
+    return slice_is(text, "-1") || (number_parse(text, port) && *port <= UINT16_MAX);
+}
+
 bool value_parse_endpoint(struct slice text, struct endpoint *endpoint) {
     *endpoint = (struct endpoint){0};
     take_prefix(&text, "notls:");
@@ -143,7 +144,7 @@ bool value_parse_endpoint(struct slice text, struct endpoint *endpoint) {
     }
     uint64_t number = 0;
     if (host.length == 0 || host.length >= HOST_MAX ||
-        (endpoint->has_port && !value_parse_port(port, &number)))
+        (endpoint->has_port && !parse_port(port, &number)))
         return false;
     *put_slice(endpoint->host, host) = '\0';
     endpoint->port = (uint16_t)number;

@@ -15,8 +15,5 @@ bool value_parse_octal(struct slice text, uint64_t *number);
  * counts in `unit`. A size with a fraction is rounded down to a multiple of `unit`. */
 bool value_parse_size(struct slice text, uint64_t unit, uint64_t *bytes);
 
-/* 0 to 65535. memcached asks for a free port with -1, which becomes 0. */
-bool value_parse_port(struct slice text, uint64_t *port);
-
 /* [notls:][proto[NAME]:][tag[NAME]:]HOST[:PORT], where an IPv6 host with a port is in brackets. */
 bool value_parse_endpoint(struct slice text, struct endpoint *endpoint);

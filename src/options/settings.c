@@ -32,6 +32,8 @@ static bool set_number(const struct given *given, uint64_t *field) {
     const struct option_row *row = given->row;
     uint64_t unit = row->kind == OPTION_MEGABYTES ? MIB : 1;
     struct slice text = value_trimmed(given->value);
+    if (row->synonym.typed && slice_is(text, row->synonym.typed))
+        text = slice_of(row->synonym.meant);
     bool parsed = false;
     if (row->kind == OPTION_OCTAL)
         parsed = value_parse_octal(text, field);
@@ -107,9 +109,6 @@ static bool apply(struct settings *settings, const struct given *given) {
     case OPTION_TEXT_OR_NONE:
         *(const char **)field = given->value.length > 0 ? given->value.data : NULL;
         return true;
-    case OPTION_PORT:
-        return value_parse_port(value_trimmed(given->value), field) ||
-               reject(given, "a number from 0 to 65535");
     case OPTION_ENDPOINTS:
         return add_endpoints(given, field);
     case OPTION_WIRE:

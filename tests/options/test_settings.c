@@ -131,6 +131,9 @@ TEST(what_memcached_lets_pass_is_accepted) {
     assert_reports(WORDS("-b", "0", "-p", "-1", "--verbose=1"),
                    "tcp_backlog=0 tcpport=0 verbosity=1");
     assert_null(parse(WORDS("-P", "pid", "-P", "")).pid_path);
+    assert_reports(WORDS("-b", "-1", "-U", "", "-a", "2770"),
+                   "tcp_backlog=2147483647 udpport=0 umask=2770");
+    assert_refused(WORDS("-p", ""), "is not a number");
     assert_null(parse(WORDS("-u", "")).user);
     assert_reports(WORDS("-l", "a;b:1,,c;"), "inter=a,b:1,c");
 }
