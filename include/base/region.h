@@ -19,10 +19,15 @@ struct region {
     size_t size; /* a whole number of pages */
     size_t capacity;
     enum region_pages pages;
+    bool downward; /* the usable bytes end at `data` */
 };
 
 bool region_reserve(struct region *region, size_t capacity, enum region_pages pages);
 void region_free(struct region *region);
+
+/* A second region in the same address space, which grows down from its top. The caller keeps the
+ * sum of the two sizes within the capacity, and frees only the first. */
+struct region region_from_top(const struct region *region);
 
 /* False, with nothing changed, beyond the capacity or if the kernel refuses. */
 bool region_resize(struct region *region, size_t size);

@@ -107,14 +107,20 @@ struct store_entry {
 enum store_verdict { STORE_KEEP, STORE_REMOVE };
 typedef enum store_verdict store_entry_callback(void *context, const struct store_entry *entry);
 
-/* Visits the next few items, a dozen or so, from a cursor that starts at 0. Returns false after
- * the last. An item that exists throughout is visited exactly once, whatever happens in between. */
+/* Reports the next few items, a dozen or so, from a cursor that starts at 0. Returns false after
+ * the last. An item that exists throughout is reported exactly once, whatever happens in between.
+ */
 bool store_scan(struct store *store, uint64_t *cursor, store_entry_callback *callback,
                 void *context);
 
+/* Has `callback` told of each item just before it is evicted, or nobody if it is NULL. It may not
+ * call the store. */
+typedef void store_eviction_callback(void *context, const struct store_entry *entry);
+void store_on_eviction(struct store *store, store_eviction_callback *callback, void *context);
+
 /* ---- Saving and restoring, for a store that is serving nobody ---- */
 
-/* Visits every item in one go, the hottest first, and ignores the verdicts. */
+/* Reports every item in one go, the hottest first, and ignores the verdicts. */
 void store_export(struct store *store, store_entry_callback *callback, void *context);
 
 /* What outlives the items. */
@@ -156,7 +162,7 @@ struct store_stats {
     uint64_t index_bytes, index_slots, index_resizing;
     uint64_t index_displacement; /* buckets between each item and its home, summed */
     uint64_t oldest_seconds;     /* since the segment that is next to be evicted was begun */
-    uint64_t probation_bytes;    /* what the policy currently allows to unproven items */
+    uint64_t probation_bytes;    /* what the policy currently allows to the queue of new items */
 };
 
 struct store_stats store_stats(const struct store *store);

@@ -9,17 +9,22 @@ size_t region_page_size(void) {
     return (size_t)sysconf(_SC_PAGESIZE);
 }
 
-static void advise(const struct region *region, size_t offset, size_t length) {
-    int advice = region->pages == REGION_HUGE_PAGES ? MADV_HUGEPAGE : MADV_NOHUGEPAGE;
-    madvise(region->data + offset, length, advice);
+static void advise(const struct region *region, char *start, size_t length) {
+    madvise(start, length, region->pages == REGION_HUGE_PAGES ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+/* The lowest address of a range. */
+static char *start_of(const struct region *region, size_t offset, size_t length) {
+    return region->downward ? region->data - offset - length : region->data + offset;
 }
 
 /* Mapping afresh frees pages even when they are locked, which MADV_DONTNEED does not. */
 static bool remap(const struct region *region, size_t offset, size_t length, int access) {
-    if (mmap(region->data + offset, length, access, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
+    char *start = start_of(region, offset, length);
+    if (mmap(start, length, access, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
         return false;
-    UNPOISON(region->data + offset, length);
-    advise(region, offset, length);
+    UNPOISON(start, length);
+    advise(region, start, length);
     return true;
 }
 
@@ -32,9 +37,14 @@ bool region_reserve(struct region *region, size_t capacity, enum region_pages pa
     if (skipped > 0)
         munmap(start, skipped);
     munmap(start + skipped + capacity, HUGE_PAGE - skipped);
-    *region = (struct region){start + skipped, 0, capacity, pages};
-    advise(region, 0, capacity);
+    *region = (struct region){start + skipped, 0, capacity, pages, false};
+    advise(region, region->data, capacity);
     return true;
+}
+
+struct region region_from_top(const struct region *region) {
+    return (struct region){region->data + region->capacity, 0, region->capacity, region->pages,
+                           true};
 }
 
 void region_free(struct region *region) {
@@ -50,7 +60,8 @@ bool region_resize(struct region *region, size_t size) {
     size_t old = region->size;
     if (size > region->capacity)
         return false;
-    if (size > old && mprotect(region->data + old, size - old, PROT_READ | PROT_WRITE) != 0)
+    if (size > old &&
+        mprotect(start_of(region, old, size - old), size - old, PROT_READ | PROT_WRITE) != 0)
         return false;
     if (size < old && !remap(region, size, old - size, PROT_NONE))
         return false;
@@ -59,6 +70,6 @@ bool region_resize(struct region *region, size_t size) {
 }
 
 void region_discard(struct region *region, size_t offset, size_t length) {
-    if (madvise(region->data + offset, length, MADV_DONTNEED) != 0)
+    if (madvise(start_of(region, offset, length), length, MADV_DONTNEED) != 0)
         remap(region, offset, length, PROT_READ | PROT_WRITE);
 }

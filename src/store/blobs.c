@@ -7,6 +7,10 @@ enum { PIECE_LENGTH_MIN = 104, PIECE_OVERHEAD = sizeof(struct piece) + PIECE_LEN
 
 enum { TRIM_STEP = 16 * KIB };
 
+/* How many pieces of a dead blob are freed at once, which is all that most have, and in each later
+ * step. */
+enum { PIECES_FREED_AT_ONCE = 2, PIECES_FREED_PER_STEP = 64 };
+
 static struct piece *piece_at(const struct blobs *blobs, uint64_t address) {
     return segments_at(blobs->segments, address);
 }
@@ -73,16 +77,48 @@ uint32_t blob_create(struct blobs *blobs) {
     return number;
 }
 
-static void destroy(struct blobs *blobs, uint32_t number) {
-    for (uint64_t address = blobs_get(blobs, number)->first; address != NO_ADDRESS;) {
-        const struct piece *piece = piece_at(blobs, address);
-        uint64_t next = piece->next;
-        segments_kill(blobs->segments, address, record_size(piece));
-        address = next;
+static void free_piece(struct blobs *blobs, uint64_t address) {
+    size_t length = blob_unlink_piece(blobs, address).bytes.length;
+    segments_kill(blobs->segments, address, sizeof(struct piece) + length);
+}
+
+/* Frees up to `most` pieces of the first dead blob, and then its number if that was all of them.
+ * Returns how many. */
+static size_t free_first_dead(struct blobs *blobs, size_t most) {
+    uint32_t number = blobs->first_dead;
+    const struct blob *blob = blobs_get(blobs, number);
+    size_t count = 0;
+    for (; count < most && blob->first != NO_ADDRESS; count++)
+        free_piece(blobs, blob->first);
+    if (blob->first == NO_ADDRESS) {
+        blobs->first_dead = blob->next_dead;
+        link_unused(blobs, number, blobs_get(blobs, 0)->next_unused);
+        link_unused(blobs, 0, number);
+        blobs->count--;
     }
-    link_unused(blobs, number, blobs_get(blobs, 0)->next_unused);
-    link_unused(blobs, 0, number);
-    blobs->count--;
+    return count;
+}
+
+static void destroy(struct blobs *blobs, uint32_t number) {
+    blobs_get(blobs, number)->next_dead = blobs->first_dead;
+    blobs->first_dead = number;
+    free_first_dead(blobs, PIECES_FREED_AT_ONCE);
+}
+
+bool blobs_free_dead(struct blobs *blobs, size_t *pieces) {
+    if (!blobs->first_dead)
+        return false;
+    *pieces = free_first_dead(blobs, PIECES_FREED_PER_STEP);
+    return true;
+}
+
+void blobs_free_piece_if_dead(struct blobs *blobs, uint64_t address) {
+    const struct piece *piece = piece_at(blobs, address);
+    if (record_kind(piece) != RECORD_PIECE)
+        return;
+    const struct blob *blob = blobs_get(blobs, piece->blob);
+    if (blob->item == NO_ADDRESS && blob->holders == 0)
+        free_piece(blobs, address);
 }
 
 /* Returns how many pieces there were. */
@@ -97,7 +133,7 @@ bool blobs_trim(struct blobs *blobs, size_t *pieces) {
     if (blobs->highest <= 2 * (size_t)blobs->count + TRIM_STEP / sizeof(struct blob))
         return false;
     const struct blob *top = blobs_get(blobs, blobs->highest);
-    if (top->holders > 0)
+    if (top->holders > 0 || blobs->first_dead)
         return false;
     if (top->item == NO_ADDRESS) {
         take_unused(blobs, blobs->highest);
@@ -152,12 +188,12 @@ static void chain(struct blobs *blobs, struct blob *blob, uint64_t left, uint64_
         piece_at(blobs, right)->previous = left;
 }
 
-struct lifted_piece blob_lift(struct blobs *blobs, uint64_t address) {
+struct loose_piece blob_unlink_piece(struct blobs *blobs, uint64_t address) {
     const struct piece *piece = piece_at(blobs, address);
     struct blob *blob = blobs_get(blobs, piece->blob);
     chain(blobs, blob, piece->previous, piece->next);
     blob->revision++;
-    return (struct lifted_piece){piece->blob, piece->previous, {piece->bytes, piece_length(piece)}};
+    return (struct loose_piece){piece->blob, piece->previous, {piece->bytes, piece_length(piece)}};
 }
 
 static bool ends_at_head(const struct blobs *blobs, uint64_t address, enum head head) {
@@ -166,39 +202,40 @@ static bool ends_at_head(const struct blobs *blobs, uint64_t address, enum head 
            address + record_size(piece_at(blobs, address)) == segments_end(segments, head);
 }
 
-void blob_lay(struct blobs *blobs, struct lifted_piece *lifted, enum head head) {
+void blob_write_piece(struct blobs *blobs, struct loose_piece *loose, enum head head) {
     struct segments *segments = blobs->segments;
     size_t room = segments_room(segments, head);
-    if (!ends_at_head(blobs, lifted->after, head)) {
-        if (room < sizeof(struct piece) + min_u64(lifted->bytes.length, PIECE_LENGTH_MIN))
+    if (!ends_at_head(blobs, loose->after, head)) {
+        if (room < sizeof(struct piece) + min_u64(loose->bytes.length, PIECE_LENGTH_MIN))
             return;
-        struct blob *blob = blobs_get(blobs, lifted->blob);
+        struct blob *blob = blobs_get(blobs, loose->blob);
         uint64_t next =
-            lifted->after == NO_ADDRESS ? blob->first : piece_at(blobs, lifted->after)->next;
+            loose->after == NO_ADDRESS ? blob->first : piece_at(blobs, loose->after)->next;
         uint64_t address = segments_append(segments, head, sizeof(struct piece));
-        *piece_at(blobs, address) = (struct piece){.tag = TAG_PIECE, .blob = lifted->blob};
-        chain(blobs, blob, lifted->after, address);
+        *piece_at(blobs, address) = (struct piece){.tag = TAG_PIECE, .blob = loose->blob};
+        chain(blobs, blob, loose->after, address);
         chain(blobs, blob, address, next);
-        lifted->after = address;
+        loose->after = address;
         room -= sizeof(struct piece);
     }
-    struct piece *piece = piece_at(blobs, lifted->after);
-    size_t count = min_u64(lifted->bytes.length, room);
-    memmove(segments_at(segments, segments_append(segments, head, count)), lifted->bytes.data,
+    struct piece *piece = piece_at(blobs, loose->after);
+    size_t count = min_u64(loose->bytes.length, room);
+    memmove(segments_at(segments, segments_append(segments, head, count)), loose->bytes.data,
             count);
     store_24(piece->length, piece_length(piece) + count);
-    lifted->bytes = slice_after(lifted->bytes, count);
+    loose->bytes = slice_after(loose->bytes, count);
 }
 
-static void lay_all(struct blobs *blobs, struct lifted_piece lifted, enum head head) {
-    for (blob_lay(blobs, &lifted, head); lifted.bytes.length > 0; blob_lay(blobs, &lifted, head))
+static void write_all(struct blobs *blobs, struct loose_piece loose, enum head head) {
+    for (blob_write_piece(blobs, &loose, head); loose.bytes.length > 0;
+         blob_write_piece(blobs, &loose, head))
         segments_open_next(blobs->segments, head);
 }
 
 void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes) {
     struct blob *blob = blobs_get(blobs, number);
     if (bytes.length > 0)
-        lay_all(blobs, (struct lifted_piece){number, blob->last, bytes}, head);
+        write_all(blobs, (struct loose_piece){number, blob->last, bytes}, head);
     set_length(blobs, blob, blob->length + bytes.length);
 }
 
@@ -211,21 +248,22 @@ void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes) {
     }
 }
 
-/* Rewrites two short neighbours as one, or many small appends would make a chain of crumbs. */
-static void mend_seam(struct blobs *blobs, uint64_t left, uint64_t right, enum head head) {
-    if (piece_length(piece_at(blobs, left)) + piece_length(piece_at(blobs, right)) > BLOB_SEAM_MAX)
+/* Rewrites two short neighbours as one, or many small appends would make a long chain of tiny
+ * pieces. */
+static void merge_if_short(struct blobs *blobs, uint64_t left, uint64_t right, enum head head) {
+    if (piece_length(piece_at(blobs, left)) + piece_length(piece_at(blobs, right)) > BLOB_MERGE_MAX)
         return;
-    char space[BLOB_SEAM_MAX];
-    struct buffer seam = BUFFER_OVER(space);
+    char space[BLOB_MERGE_MAX];
+    struct buffer merged = BUFFER_OVER(space);
     const uint64_t pair[] = {left, right};
-    struct lifted_piece lifted = {0};
+    struct loose_piece loose = {0};
     for (size_t i = 0; i < COUNT_OF(pair); i++) {
-        lifted = blob_lift(blobs, pair[i]);
-        buffer_append(&seam, lifted.bytes);
-        segments_kill(blobs->segments, pair[i], sizeof(struct piece) + lifted.bytes.length);
+        loose = blob_unlink_piece(blobs, pair[i]);
+        buffer_append(&merged, loose.bytes);
+        segments_kill(blobs->segments, pair[i], sizeof(struct piece) + loose.bytes.length);
     }
-    lifted.bytes = buffer_slice(&seam);
-    lay_all(blobs, lifted, head);
+    loose.bytes = buffer_slice(&merged);
+    write_all(blobs, loose, head);
 }
 
 void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blob_end end,
@@ -240,9 +278,9 @@ void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blo
     chain(blobs, blob, left, added->first);
     chain(blobs, blob, added->last, right);
     if (left != NO_ADDRESS)
-        mend_seam(blobs, left, added->first, head);
+        merge_if_short(blobs, left, added->first, head);
     if (right != NO_ADDRESS)
-        mend_seam(blobs, added->last, right, head);
+        merge_if_short(blobs, added->last, right, head);
 
     blob->prepended += end == BLOB_FRONT ? added->length : 0;
     set_length(blobs, blob, (size_t)blob->length + added->length);

@@ -5,7 +5,8 @@
  *
  * The cleaner moves pieces freely; the number stays put while anybody holds it. A blob lives while
  * an item has it or somebody holds it. Bytes that a holder can see never change: joining only adds
- * at the ends. */
+ * at the ends. A value that grew by many appends has many pieces, so a dead blob waits in a list
+ * and is freed a few pieces at a time. */
 #pragma once
 
 #include "segments.h"
@@ -23,7 +24,10 @@ struct blob {
     uint64_t item;     /* its address, or NO_ADDRESS */
     uint32_t revision; /* changes whenever a piece moves */
     uint32_t length;
-    uint32_t prepended; /* positions count from here, so prepending shifts none */
+    union {
+        uint32_t prepended; /* positions count from here, so prepending shifts none */
+        uint32_t next_dead;
+    };
     uint32_t holders;
 };
 
@@ -32,6 +36,7 @@ struct blobs {
     struct region table; /* number 0 is never used */
     uint32_t highest;
     uint32_t count;
+    uint32_t first_dead; /* or 0 */
     uint64_t held_bytes;
     uint64_t detached_bytes; /* held, and without an item */
 };
@@ -41,6 +46,12 @@ void blobs_free(struct blobs *blobs);
 
 /* Makes sure that the next two calls of blob_create succeed. */
 bool blobs_reserve_numbers(struct blobs *blobs);
+
+/* Frees some of a dead blob, and says how many pieces. False if there is none. */
+bool blobs_free_dead(struct blobs *blobs, size_t *pieces);
+
+/* Frees one piece ahead of its turn. Does nothing if the record is not a piece of a dead blob. */
+void blobs_free_piece_if_dead(struct blobs *blobs, uint64_t address);
 
 /* Shortens a table that is mostly unused by one number, renumbering its blob if it has one. False
  * if there is nothing to do for now. `pieces` receives how many had to be told. */
@@ -62,24 +73,24 @@ void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct sl
 /* Replaces the bytes of a blob that nobody holds with as many others. */
 void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes);
 
-/* Moves all of `addition` to one end of a blob, which may write up to BLOB_SEAM_MAX bytes. */
-enum { BLOB_SEAM_MAX = 4 * KIB };
+/* Moves all of `addition` to one end of a blob, which may write up to BLOB_MERGE_MAX bytes. */
+enum { BLOB_MERGE_MAX = 4 * KIB };
 enum blob_end { BLOB_FRONT, BLOB_BACK };
 void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blob_end end,
                enum head head);
 
-/* A piece is moved by lifting it out of its chain and laying its bytes down again, in as many
- * parts as it takes. The bytes stay where they were until something is written over them. */
-struct lifted_piece {
+/* A piece is moved by unlinking it from its chain and writing its bytes again, in as many parts as
+ * it takes. The bytes stay where they were until something is written over them. */
+struct loose_piece {
     uint32_t blob;
     uint64_t after; /* the piece that the bytes follow, or NO_ADDRESS */
     struct slice bytes;
 };
 
-struct lifted_piece blob_lift(struct blobs *blobs, uint64_t address);
+struct loose_piece blob_unlink_piece(struct blobs *blobs, uint64_t address);
 
-/* Lays down as much as the head has room for. */
-void blob_lay(struct blobs *blobs, struct lifted_piece *lifted, enum head head);
+/* Writes as much as the head has room for. */
+void blob_write_piece(struct blobs *blobs, struct loose_piece *loose, enum head head);
 
 size_t blob_peek(const struct blobs *blobs, struct store_reader *reader, struct slice *runs,
                  size_t capacity);

@@ -1,22 +1,33 @@
-/* A short, lossy memory of what was evicted, and from which queue. Two bytes a key.
+/* A short, lossy memory of what was evicted, how large it was, and from which queue.
  *
  * A ghost is remembered until its own queue has evicted about another cache's worth of bytes. So a
- * request for one says that this queue, given that much more memory, would have had a hit. */
+ * request for one says that this queue, given that much more memory, would have had a hit.
+ *
+ * A key has one slot, and takes it from whatever ghost was there. When items are small and many,
+ * what remains is then a sample of all ages, rather than only the latest. */
 #pragma once
 
 #include "segments.h"
 
-enum { GHOST_WAYS = 4, GHOST_LIFETIME = 8 /* epochs */ };
+enum { GHOST_LIFETIME = 8 /* epochs */ };
+
+struct ghost {
+    unsigned fingerprint : 16; /* never 0, which marks an empty slot */
+    unsigned size_log2 : 5;    /* of the item, rounded down */
+    unsigned queue : 1;
+    unsigned missed : 1; /* it has been asked for */
+    unsigned epoch : 9;  /* of its queue, when it was evicted */
+};
+
+_Static_assert(sizeof(struct ghost) == 4, "the table should hold as many as it can");
 
 struct ghosts {
     struct region table;
-    size_t sets;
+    size_t slots;
     uint64_t epoch_bytes;
     uint64_t evicted[QUEUE_COUNT]; /* bytes in the current epoch */
-    uint8_t epochs[QUEUE_COUNT];
+    uint32_t epochs[QUEUE_COUNT];
     bool any; /* until the first eviction the table is not even read */
-    size_t swept;
-    uint64_t sweep_owed;
 };
 
 bool ghosts_init(struct ghosts *ghosts, uint64_t ceiling);
@@ -26,24 +37,25 @@ void ghosts_free(struct ghosts *ghosts);
 void ghosts_resize(struct ghosts *ghosts, uint64_t limit);
 
 void ghosts_add(struct ghosts *ghosts, uint64_t hash, enum queue queue, uint64_t bytes);
-bool ghosts_contain(const struct ghosts *ghosts, uint64_t hash);
 
-struct ghost {
-    enum queue queue;
-    unsigned age; /* in epochs */
-};
+/* NULL if the key has no ghost. */
+struct ghost *ghosts_find(const struct ghosts *ghosts, uint64_t hash);
 
-/* True only the first time that a ghost is asked for. */
-bool ghosts_report_miss(struct ghosts *ghosts, uint64_t hash, struct ghost *found);
+/* In epochs. */
+unsigned ghosts_age(const struct ghosts *ghosts, struct ghost ghost);
 
-static inline uint16_t *ghosts_set(const struct ghosts *ghosts, uint64_t hash) {
-    return (uint16_t *)(void *)ghosts->table.data +
-           ((hash >> 32) * ghosts->sets >> 32) * GHOST_WAYS;
+/* About how many bytes the item took. */
+static inline uint64_t ghost_size(struct ghost ghost) {
+    return (UINT64_C(3) << ghost.size_log2) / 2;
+}
+
+static inline struct ghost *ghosts_slot(const struct ghosts *ghosts, uint64_t hash) {
+    return (struct ghost *)(void *)ghosts->table.data + ((hash >> 32) * ghosts->slots >> 32);
 }
 
 /* Left as a function, it looks free of effects to GCC, which then drops the calls. */
 __attribute__((always_inline)) static inline void ghosts_prefetch(const struct ghosts *ghosts,
                                                                   uint64_t hash) {
     if (ghosts->any)
-        __builtin_prefetch(ghosts_set(ghosts, hash));
+        __builtin_prefetch(ghosts_slot(ghosts, hash));
 }

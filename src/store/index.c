@@ -4,14 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Probes lengthen steeply above these loads: at the first the table asks to grow, and at the
- * second it takes no more. */
 static uint32_t crowded_count(uint32_t width) {
-    return (uint32_t)((uint64_t)width * BUCKET_SLOTS * 92 / 100);
+    return (uint32_t)((uint64_t)width * BUCKET_SLOTS * CROWDED_PERCENT / 100);
 }
 
 static uint32_t full_count(uint32_t width) {
-    return (uint32_t)((uint64_t)width * BUCKET_SLOTS * 97 / 100);
+    return (uint32_t)((uint64_t)width * BUCKET_SLOTS * FULL_PERCENT / 100);
 }
 
 static size_t table_bytes(size_t shards, uint32_t width) {
@@ -26,16 +24,15 @@ static uint32_t displacement(struct shard shard, uint32_t at, uint32_t high) {
     return distance(shard, shard_home(shard, high >> 8), at);
 }
 
-bool index_init(struct index *index, uint32_t shards, size_t capacity) {
+bool index_init(struct index *index, uint32_t shards, const struct region *reservation) {
     *index = (struct index){.shards = shards, .width_below = 1, .width_above = 1};
     index->counts = calloc(shards, sizeof *index->counts);
-    return index->counts && region_reserve(&index->table, capacity, REGION_HUGE_PAGES) &&
-           region_resize(&index->table, table_bytes(shards, 1));
+    index->table = region_from_top(reservation);
+    return index->counts && region_resize(&index->table, table_bytes(shards, 1));
 }
 
 void index_free(struct index *index) {
     free(index->counts);
-    region_free(&index->table);
 }
 
 size_t index_memory(const struct index *index) {
@@ -93,7 +90,7 @@ struct slot index_slot_of(const struct index *index, uint64_t hash, uint64_t add
 }
 
 /* The lanes of bucket `at` whose probes passed through the bucket `steps` before it. */
-static unsigned lanes_from_beyond(struct shard shard, uint32_t at, uint32_t steps) {
+static unsigned lanes_probed_past(struct shard shard, uint32_t at, uint32_t steps) {
     const struct bucket *bucket = &shard.buckets[at];
     unsigned lanes = 0;
     for (unsigned lane = 0; lane < BUCKET_SLOTS; lane++)
@@ -117,7 +114,7 @@ void index_remove(struct index *index, uint64_t hash, struct slot slot) {
         at = shard_next(shard, at);
         struct bucket *bucket = &shard.buckets[at];
         was_full = !bucket_match(bucket, 0);
-        unsigned movable = lanes_from_beyond(shard, at, steps);
+        unsigned movable = lanes_probed_past(shard, at, steps);
         if (movable) {
             unsigned lane = (unsigned)__builtin_ctz(movable);
             hole.bucket->high[hole.lane] = bucket->high[lane];

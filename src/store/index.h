@@ -1,6 +1,6 @@
 /* From a key's hash to its item's address: open addressing, with linear probing by bucket.
  *
- *     table   | shard 0 | shard 1 | ...                one region; the hash's top half picks one
+ *     table   ... | shard 1 | shard 0 |                one region; the hash's top half picks one
  *     shard   | bucket | bucket | ...                  probing wraps round within it
  *     bucket  | 8 x (tag, 24 bits; address, 40) |      one cache line
  *
@@ -20,6 +20,10 @@
 #endif
 
 enum { BUCKET_SLOTS = 8, TAG_BITS = 24, TAG_COUNT = 1 << TAG_BITS };
+
+/* Probes lengthen steeply above these loads of a shard: at the first the table asks to grow, and at
+ * the second the shard takes no more. */
+enum { CROWDED_PERCENT = 92, FULL_PERCENT = 97 };
 
 struct bucket {
     uint32_t high[BUCKET_SLOTS]; /* the tag over the address's top byte; 0 if empty */
@@ -59,7 +63,8 @@ struct probe {
     unsigned candidates; /* lanes of that bucket that match and are yet to be offered */
 };
 
-bool index_init(struct index *index, uint32_t shards, size_t capacity);
+/* The table grows down from the top of the address space that `reservation` has set aside. */
+bool index_init(struct index *index, uint32_t shards, const struct region *reservation);
 void index_free(struct index *index);
 size_t index_memory(const struct index *index);
 
@@ -119,8 +124,8 @@ static inline uint32_t index_shard_number(const struct index *index, uint64_t ha
 
 static inline struct shard index_shard(const struct index *index, uint32_t number) {
     uint32_t width = number < index->boundary ? index->width_below : index->width_above;
-    return (struct shard){(struct bucket *)(void *)index->table.data + (size_t)number * width,
-                          width};
+    struct bucket *top = (void *)index->table.data;
+    return (struct shard){top - ((size_t)number + 1) * width, width};
 }
 
 static inline uint32_t shard_home(struct shard shard, uint32_t tag) {

@@ -19,14 +19,14 @@ struct store_size_class store_size_class(const struct store *store, size_t numbe
 }
 
 static void enter_totals(struct store *store, uint64_t footprint) {
-    store->population.items++;
-    store->population.bytes += footprint;
+    store->totals.items++;
+    store->totals.bytes += footprint;
     store->sizes[items_size_class(footprint)]++;
 }
 
 static void leave_totals(struct store *store, uint64_t footprint) {
-    store->population.items--;
-    store->population.bytes -= footprint;
+    store->totals.items--;
+    store->totals.bytes -= footprint;
     store->sizes[items_size_class(footprint)]--;
 }
 
@@ -39,7 +39,7 @@ struct place items_place_at(const struct store *store, uint64_t address, uint64_
 
 void items_remove(struct store *store, struct place *place) {
     const struct item *item = place->item;
-    if (items_fate(store, item) != ITEM_WAS_FLUSHED)
+    if (items_liveness(store, item) != ITEM_FLUSHED)
         leave_totals(store, items_footprint(store, item));
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
@@ -52,6 +52,15 @@ void items_reclaim(struct store *store, struct place *place) {
     store->counters.reclaimed++;
     store->counters.expired_unfetched += !(place->item->marks & ITEM_FETCHED);
     items_remove(store, place);
+}
+
+struct item *items_reclaim_if_dead(struct store *store, uint64_t address, uint64_t hash) {
+    struct item *item = segments_at(&store->segments, address);
+    if (items_liveness(store, item) == ITEM_LIVE)
+        return item;
+    struct place place = items_place_at(store, address, hash);
+    items_reclaim(store, &place);
+    return NULL;
 }
 
 /* ---- Saving ---- */
@@ -69,17 +78,13 @@ enum outcome_status items_check_blob_room(struct store *store, enum head head, s
 
 enum head items_head(const struct store *store, enum queue queue) {
     /* Without eviction the queues mean nothing, and every tail is needed. */
-    bool cramped = store->config.never_evict && segments_spare(&store->segments) == 0;
-    return cramped ? segments_roomiest_head(&store->segments) : head_for_new(queue);
+    bool last_room =
+        (store->config.never_evict || store->importing) && segments_spare(&store->segments) == 0;
+    return last_room ? segments_roomiest_head(&store->segments) : head_for_new(queue);
 }
 
-/* An item that is rewritten stays in its queue. */
-static enum head head_for(const struct store *store, const struct place *place,
-                          const struct draft *draft) {
-    if (place->item)
-        return items_head(store, items_queue(store, place->item));
-    return items_head(store,
-                      draft->credit > 0 ? QUEUE_MAIN : policy_admit(&store->policy, place->hash));
+static enum head head_for(const struct store *store, const struct draft *draft) {
+    return items_head(store, store->importing && draft->credit > 0 ? QUEUE_MAIN : QUEUE_PROBATION);
 }
 
 /* Finishes an item whose record is in place and whose key is written. */
@@ -95,8 +100,7 @@ static void fill(struct store *store, struct place *place, const struct draft *d
     enter_totals(store, items_footprint(store, place->item));
 }
 
-/* The functions that rewrite an item are told its old footprint, which a join has changed by then.
- */
+/* Those that rewrite an item are told its old footprint, which a join has changed by then. */
 
 static bool save_in_place(struct store *store, struct place *place, const struct draft *draft,
                           uint64_t old_footprint) {
@@ -113,18 +117,39 @@ static bool save_in_place(struct store *store, struct place *place, const struct
     return true;
 }
 
+/* A full cache that may not evict has only the space of deleted items. Compaction would copy a
+ * whole segment to gain each one's, so a record that fits goes straight into the gap. */
+static uint64_t claim_gap(struct store *store, size_t size) {
+    struct segments *segments = &store->segments;
+    struct segment *segment = segments_most_garbage(segments, size);
+    if (!store->config.never_evict || !segment || segment_is_flushed(segments, segment) ||
+        store->allowance <= 0)
+        return NO_ADDRESS;
+    size_t read = 0;
+    uint64_t address = segments_claim_gap(segments, segment, size, &read);
+    store->allowance -= (int64_t)read * COST_PER_RECORD_READ;
+    return address;
+}
+
+/* NO_ADDRESS if room has to be made first. */
+static uint64_t claim_space(struct store *store, enum head head, size_t size) {
+    struct segments *segments = &store->segments;
+    if (segments_room(segments, head) < size) {
+        if (segments_spare(segments) == 0)
+            return claim_gap(store, size);
+        segments_open_next(segments, head);
+    }
+    return segments_append(segments, head, size);
+}
+
 static enum outcome_status save_at_head(struct store *store, struct place *place,
                                         const struct draft *draft, enum head head,
                                         uint64_t old_footprint) {
     struct segments *segments = &store->segments;
-    size_t size = draft_size(draft);
-    if (segments_room(segments, head) < size) {
-        if (segments_spare(segments) == 0)
-            return short_of(store, SHORT_OF_SPACE);
-        segments_open_next(segments, head);
-    }
+    uint64_t address = claim_space(store, head, draft_size(draft));
+    if (address == NO_ADDRESS)
+        return short_of(store, SHORT_OF_SPACE);
     const struct item *old = place->item;
-    uint64_t address = segments_append(segments, head, size);
     place->item = segments_at(segments, address);
     memcpy(place->item->key, draft->key.data, draft->key.length);
     fill(store, place, draft, old ? item_field(old, HAS_BLOB) : 0);
@@ -177,7 +202,8 @@ static bool is_worth_splitting(const struct store *store, const struct draft *dr
                                enum head head) {
     size_t room = segments_room(&store->segments, head);
     return !draft->value.blob && draft->value.length >= BLOB_LENGTH_MIN &&
-           room >= BLOB_LENGTH_MIN / 2 && room < draft_size(draft);
+           room >= BLOB_LENGTH_MIN / 2 && room < draft_size(draft) &&
+           (!store->config.never_evict || segments_spare(&store->segments) > 0);
 }
 
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft) {
@@ -188,7 +214,7 @@ enum outcome_status items_save(struct store *store, struct place *place, struct 
                          (place->item && reuse_blob(store, place->item, draft));
     if (fits_a_record && save_in_place(store, place, draft, old_footprint))
         return OUTCOME_OK;
-    enum head head = head_for(store, place, draft);
+    enum head head = head_for(store, draft);
     if (fits_a_record && !is_worth_splitting(store, draft, head))
         return save_at_head(store, place, draft, head, old_footprint);
 
@@ -219,9 +245,9 @@ enum outcome_status items_save_joined(struct store *store, struct place *place, 
     if (!old.blob && !addition.blob && length <= INLINE_VALUE_MAX)
         return save_joined_inline(store, place, draft, addition, end);
 
-    enum head head = head_for(store, place, draft);
+    enum head head = head_for(store, draft);
     size_t copied = (old.blob ? 0 : old.length) + (addition.blob ? 0 : addition.length);
-    enum outcome_status status = items_check_blob_room(store, head, copied + BLOB_SEAM_MAX);
+    enum outcome_status status = items_check_blob_room(store, head, copied + BLOB_MERGE_MAX);
     if (status != OUTCOME_OK)
         return status;
     uint64_t old_footprint = items_footprint(store, place->item);
@@ -235,16 +261,15 @@ enum outcome_status items_save_joined(struct store *store, struct place *place, 
 
 struct store_entry items_describe(const struct store *store, const struct item *item) {
     struct draft draft = items_draft(store, item);
-    bool proven = items_queue(store, item) == QUEUE_MAIN;
     return (struct store_entry){
         .key = draft.key,
         .value = draft.value,
         .flags = draft.flags,
-        .cas = draft.cas,
+        .cas = items_visible_cas(store, item),
         .expires_ms = time_to_wall_ms(store, draft.expiry),
         .idle_seconds = time_since(store, draft.accessed),
         .state = draft.state,
-        .heat = (uint8_t)(draft.credit * HEAT_PER_CREDIT + proven),
+        .heat = (uint8_t)(draft.credit * HEAT_PER_CREDIT),
         .footprint = items_footprint(store, item),
     };
 }

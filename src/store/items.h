@@ -10,7 +10,7 @@ struct place {
     struct slot slot;
 };
 
-enum item_fate { ITEM_LIVES, ITEM_HAS_EXPIRED, ITEM_WAS_FLUSHED };
+enum item_liveness { ITEM_LIVE, ITEM_EXPIRED, ITEM_FLUSHED };
 
 enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
 
@@ -33,6 +33,9 @@ void items_remove(struct store *store, struct place *place);
 /* Removes an item that has expired or was flushed, and counts it. */
 void items_reclaim(struct store *store, struct place *place);
 
+/* Returns the item at an address, unless it had expired or was flushed and is now reclaimed. */
+struct item *items_reclaim_if_dead(struct store *store, uint64_t address, uint64_t hash);
+
 /* The place of the item at an address. */
 struct place items_place_at(const struct store *store, uint64_t address, uint64_t hash);
 
@@ -47,15 +50,17 @@ static inline uint64_t items_address(const struct store *store, const struct ite
     return (uint64_t)((const char *)item - store->segments.arena.data);
 }
 
-static inline enum queue items_queue(const struct store *store, const struct item *item) {
-    return segment_of(&store->segments, items_address(store, item))->queue;
+/* The cas that clients see. Under -C an item has one all the same, which times its stay. */
+static inline uint64_t items_visible_cas(const struct store *store, const struct item *item) {
+    return store->config.without_cas ? 0 : item_cas(item);
 }
 
-static inline enum item_fate items_fate(const struct store *store, const struct item *item) {
+static inline enum item_liveness items_liveness(const struct store *store,
+                                                const struct item *item) {
     const struct segments *segments = &store->segments;
     if (segment_is_flushed(segments, segment_of(segments, items_address(store, item))))
-        return ITEM_WAS_FLUSHED;
-    return expiry_has_come(item_expiry(item), store->tick) ? ITEM_HAS_EXPIRED : ITEM_LIVES;
+        return ITEM_FLUSHED;
+    return expiry_has_come(item_expiry(item), store->tick) ? ITEM_EXPIRED : ITEM_LIVE;
 }
 
 static inline struct value items_value(const struct store *store, const struct item *item) {
@@ -77,6 +82,7 @@ static inline struct draft items_draft(const struct store *store, const struct i
         .expiry = item_expiry(item),
         .flags = item_field(item, HAS_FLAGS),
         .accessed = item_accessed(item),
+        .stamp = item_stamp(item),
         .state = item->marks & (uint8_t)~FIELD_MARKS,
         .credit = item_credit(item),
     };
@@ -84,8 +90,8 @@ static inline struct draft items_draft(const struct store *store, const struct i
 
 /* Looks a key up. An item that should no longer be seen is reclaimed on the spot, and the result
  * says why. */
-static inline enum item_fate items_find(struct store *store, struct slice key, uint64_t hash,
-                                        struct place *place) {
+static inline enum item_liveness items_find(struct store *store, struct slice key, uint64_t hash,
+                                            struct place *place) {
     *place = (struct place){.hash = hash};
     struct probe probe = index_probe(&store->index, hash);
     while (probe_next(&probe, &place->slot)) {
@@ -93,10 +99,10 @@ static inline enum item_fate items_find(struct store *store, struct slice key, u
         if (!slice_equals(item_key(item), key))
             continue;
         place->item = item;
-        enum item_fate fate = items_fate(store, item);
-        if (fate != ITEM_LIVES)
+        enum item_liveness liveness = items_liveness(store, item);
+        if (liveness != ITEM_LIVE)
             items_reclaim(store, place);
-        return fate;
+        return liveness;
     }
-    return ITEM_LIVES;
+    return ITEM_LIVE;
 }

@@ -5,9 +5,9 @@
 #include <ctype.h>
 
 #include "base/number.h"
+#include "counters.h"
 #include "items.h"
 #include "room.h"
-#include "tally.h"
 
 /* One try at an operation. */
 struct attempt {
@@ -29,9 +29,7 @@ static uint64_t expiry_of(const struct attempt *attempt, int64_t exptime) {
 
 static uint64_t next_cas(const struct attempt *attempt) {
     struct store *store = attempt->store;
-    if (store->config.without_cas)
-        return 0;
-    if (has(attempt, WITH_NEW_CAS))
+    if (has(attempt, WITH_NEW_CAS) && !store->config.without_cas)
         return attempt->operation->new_cas;
     /* Never 0, which means "no cas" on the wire, nor the value that a client chose last time. */
     uint64_t old = attempt->place.item ? item_cas(attempt->place.item) : 0;
@@ -48,8 +46,8 @@ static bool cas_differs(const struct attempt *attempt) {
 
 /* ---- Drafts ---- */
 
-/* An item that owes nothing to the old one but its standing with the eviction policy. Being written
- * again is worth one more trip, or an item rewritten in place could be evicted a moment later. */
+/* An item that owes nothing to the old one but its standing with the eviction policy, for which
+ * being written again is worth one more trip. */
 static struct draft fresh_draft(const struct attempt *attempt, struct value value,
                                 uint64_t expiry) {
     const struct item *old = attempt->place.item;
@@ -61,7 +59,8 @@ static struct draft fresh_draft(const struct attempt *attempt, struct value valu
         .flags = attempt->operation->flags,
         .accessed = attempt->store->segments.second,
         .state = has(attempt, WITH_BINARY_KEY) ? ITEM_BINARY_KEY : 0,
-        .credit = old ? (uint8_t)max_u64(item_credit(old), 1) : 0,
+        .credit = old ? (uint8_t)max_u64(item_credit(old), 1)
+                      : policy_first_credit(&attempt->store->policy, attempt->place.hash),
     };
 }
 
@@ -79,15 +78,34 @@ static inline enum outcome_status describe(const struct attempt *attempt) {
     struct outcome *outcome = attempt->outcome;
     outcome->value = items_value(store, item);
     outcome->flags = item_field(item, HAS_FLAGS);
-    outcome->cas = item_cas(item);
+    outcome->cas = items_visible_cas(store, item);
     outcome->ttl = time_to_live(store, item_expiry(item));
     outcome->footprint = items_footprint(store, item);
     return OUTCOME_OK;
 }
 
+/* ---- Writing ----
+ *
+ * Every change to an item's value or cas is a write, which starts its guaranteed stay. */
+
+static void begin_write(const struct attempt *attempt, struct draft *draft) {
+    const struct store *store = attempt->store;
+    if (!store->config.never_evict)
+        draft->stamp = stay_stamp(&store->stay, draft->cas, store->last_cas);
+}
+
+static enum outcome_status end_write(const struct attempt *attempt, enum outcome_status status) {
+    struct store *store = attempt->store;
+    if (status != OUTCOME_OK)
+        return status;
+    describe(attempt);
+    stay_count(&store->stay, attempt->outcome->footprint, store->last_cas, store_capacity(store));
+    return OUTCOME_OK;
+}
+
 static enum outcome_status save(struct attempt *attempt, struct draft *draft) {
-    enum outcome_status status = items_save(attempt->store, &attempt->place, draft);
-    return status == OUTCOME_OK ? describe(attempt) : status;
+    begin_write(attempt, draft);
+    return end_write(attempt, items_save(attempt->store, &attempt->place, draft));
 }
 
 static enum outcome_status vivify(struct attempt *attempt, struct value value) {
@@ -122,9 +140,12 @@ static bool wins_claim(const struct attempt *attempt, uint64_t expiry_before) {
 
 static enum outcome_status touch(struct attempt *attempt) {
     struct draft draft = touched_draft(attempt);
-    if (has(attempt, WITH_NEW_CAS))
+    if (has(attempt, WITH_NEW_CAS)) {
         draft.cas = next_cas(attempt);
-    return save(attempt, &draft);
+        return save(attempt, &draft);
+    }
+    enum outcome_status status = items_save(attempt->store, &attempt->place, &draft);
+    return status == OUTCOME_OK ? describe(attempt) : status;
 }
 
 static inline enum outcome_status get(struct attempt *attempt) {
@@ -135,8 +156,6 @@ static inline enum outcome_status get(struct attempt *attempt) {
     if (attempt->place.item) {
         expiry_before = item_expiry(attempt->place.item);
         status = has(attempt, WITH_TOUCH) ? touch(attempt) : describe(attempt);
-    } else if (!has(attempt, WITH_NO_BUMP)) {
-        policy_note_miss(&store->policy, attempt->place.hash, store->population);
     }
     if (status == OUTCOME_NOT_FOUND && has(attempt, WITH_VIVIFY))
         status = vivify(attempt, (struct value){0});
@@ -174,7 +193,7 @@ static enum outcome_status put(struct attempt *attempt) {
     if (!expiry_has_come(draft.expiry, attempt->store->tick))
         return save(attempt, &draft);
     /* Dead on arrival, so it is not worth evicting anything for. */
-    attempt->outcome->cas = draft.cas;
+    attempt->outcome->cas = attempt->store->config.without_cas ? 0 : draft.cas;
     attempt->outcome->value = operation->value;
     if (attempt->place.item)
         items_remove(attempt->store, &attempt->place);
@@ -197,7 +216,7 @@ static inline enum outcome_status set_or_replace(struct attempt *attempt) {
         return attempt->operation->kind == OPERATION_SET ? put(attempt) : OUTCOME_NOT_STORED;
     if (!cas_differs(attempt))
         return put(attempt);
-    bool older = attempt->operation->cas < item_cas(old);
+    bool older = attempt->operation->cas < items_visible_cas(attempt->store, old);
     return older && has(attempt, WITH_INVALIDATE) ? put_stale(attempt) : OUTCOME_CAS_DIFFERS;
 }
 
@@ -222,8 +241,8 @@ static enum outcome_status join(struct attempt *attempt, enum blob_end end) {
     bump(attempt);
     struct draft draft = fresh_draft(attempt, value, item_expiry(old));
     draft.flags = item_field(old, HAS_FLAGS);
-    enum outcome_status status = items_save_joined(store, &attempt->place, &draft, addition, end);
-    return status == OUTCOME_OK ? describe(attempt) : status;
+    begin_write(attempt, &draft);
+    return end_write(attempt, items_save_joined(store, &attempt->place, &draft, addition, end));
 }
 
 static inline enum outcome_status write_value(struct attempt *attempt) {
@@ -315,16 +334,26 @@ static enum outcome_status count(struct attempt *attempt) {
 
 /* ---- Running ---- */
 
+/* Whether the answer depends on the item being there, so that its absence is a miss. */
+static bool wants_the_item(const struct attempt *attempt) {
+    if (attempt->operation->kind == OPERATION_SET)
+        return has(attempt, WITH_COMPARE);
+    return !has(attempt, WITH_NO_BUMP);
+}
+
 static inline enum outcome_status try_once(struct attempt *attempt) {
     struct store *store = attempt->store;
     const struct operation *operation = attempt->operation;
     attempt->outcome->created = false;
-    enum item_fate fate = items_find(store, operation->key, operation->hash, &attempt->place);
+    enum item_liveness liveness =
+        items_find(store, operation->key, operation->hash, &attempt->place);
+    if (!attempt->place.item && wants_the_item(attempt))
+        policy_note_miss(&store->policy, operation->hash, &store->segments, store->totals);
     switch (operation->kind) {
     case OPERATION_GET:
-        if (fate == ITEM_HAS_EXPIRED)
+        if (liveness == ITEM_EXPIRED)
             store->counters.get_expired++;
-        if (fate == ITEM_WAS_FLUSHED)
+        if (liveness == ITEM_FLUSHED)
             store->counters.get_flushed++;
         return get(attempt);
     case OPERATION_DELETE:
@@ -359,5 +388,5 @@ void store_execute(struct store *store, const struct operation *operation,
         outcome->status = OUTCOME_NO_MEMORY;
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
-    tally_outcome(&store->counters, operation, outcome);
+    counters_note_outcome(&store->counters, operation, outcome);
 }

@@ -1,76 +1,97 @@
 #include "policy.h"
 
-/* These were chosen by replaying recorded and synthetic traces. The miss ratios change only
- * slowly around them. */
-static const double FARE_OF_AVERAGE_ITEM = 6;
-static const double SMALL_ITEM = 0.875; /* of the average size */
-static const double GIANT_ITEM = 16;
-enum { FARE_OF_GIANT_IN_USE = 1 };
-static const double PROBATION_SHARE_MIN = 0.1;
-static const double PROBATION_SHARE_MAX = 0.95;
+/* These were chosen by replaying recorded and synthetic traces with several mixes of sizes. The
+ * miss ratios change only slowly around them. */
+static const double COST_OF_AVERAGE_ITEM = 3;         /* in credit, for one trip */
+static const double SMALL_ITEM = 0.875;               /* of the average size */
+static const double SMALL_ITEM_BUDGET_MAX = 1.0 / 64; /* of all items */
+static const double LARGE_ITEM = 16;
 
-/* How far a miss on a ghost moves the split, in items. A near miss is the better evidence. */
-static const double NEAR_MISS_STEP = 6;
-static const double FAR_MISS_STEP = 0.75;
+/* With the third that the stay needs, this leaves the main queue a few percent of the arena. */
+static const double PROBATION_EXTRA_MAX = 0.6;
+
+/* How far a miss on a ghost moves the split, in multiples of the item's size. A key that was only
+ * just evicted is the better evidence. */
+static const double NEAR_MISS_STEP = 2;
+static const double FAR_MISS_STEP = 0.25;
 enum { NEAR_MISS_AGE = GHOST_LIFETIME / 4 };
 
 bool policy_init(struct policy *policy, uint64_t limit, uint64_t ceiling) {
-    *policy = (struct policy){.probation_share = PROBATION_SHARE_MIN};
+    *policy = (struct policy){0};
     if (!ghosts_init(&policy->ghosts, ceiling))
         return false;
     ghosts_resize(&policy->ghosts, limit);
     return true;
 }
 
-enum queue policy_admit(const struct policy *policy, uint64_t hash) {
-    return ghosts_contain(&policy->ghosts, hash) ? QUEUE_MAIN : QUEUE_PROBATION;
+static void note_new_key_wanted(struct policy *policy, struct item_totals totals) {
+    if (policy->small_item_budget < SMALL_ITEM_BUDGET_MAX * (double)totals.items)
+        policy->small_item_budget++;
 }
 
-static void note_return_of_new_key(struct policy *policy, struct population population) {
-    if (policy->stake < (double)population.items / 16)
-        policy->stake++;
+static uint64_t within_maximum(uint64_t extra, const struct segments *segments) {
+    return min_u64(extra, (uint64_t)(PROBATION_EXTRA_MAX * (double)segments->arena.size));
 }
 
-void policy_note_miss(struct policy *policy, uint64_t hash, struct population population) {
-    struct ghost ghost;
-    if (!ghosts_report_miss(&policy->ghosts, hash, &ghost))
+void policy_note_miss(struct policy *policy, uint64_t hash, const struct segments *segments,
+                      struct item_totals totals) {
+    struct ghost *ghost = ghosts_find(&policy->ghosts, hash);
+    if (!ghost || ghost->missed)
         return;
-    double step = ghost.age < NEAR_MISS_AGE ? NEAR_MISS_STEP : FAR_MISS_STEP;
-    step /= (double)max_u64(population.items, 256);
-    double share = policy->probation_share;
-    if (ghost.queue == QUEUE_PROBATION) {
-        note_return_of_new_key(policy, population);
-        share = share + step < PROBATION_SHARE_MAX ? share + step : PROBATION_SHARE_MAX;
+    ghost->missed = true;
+    bool near = ghosts_age(&policy->ghosts, *ghost) < NEAR_MISS_AGE;
+    uint64_t step =
+        (uint64_t)((near ? NEAR_MISS_STEP : FAR_MISS_STEP) * (double)ghost_size(*ghost));
+    uint64_t extra = within_maximum(policy->probation_extra, segments);
+    if (ghost->queue == QUEUE_PROBATION) {
+        note_new_key_wanted(policy, totals);
+        policy->probation_extra = extra + step;
     } else {
-        share = share - step > PROBATION_SHARE_MIN ? share - step : PROBATION_SHARE_MIN;
+        policy->probation_extra = saturating_subtract(extra, step);
     }
-    policy->probation_share = share;
 }
 
-enum queue policy_choose_queue(const struct policy *policy, const struct segments *segments) {
-    uint32_t probation = segments->queued[QUEUE_PROBATION];
-    uint32_t main = segments->queued[QUEUE_MAIN];
-    /* A lone segment is the head, whose items were written a moment ago. */
-    bool over =
-        probation > 1 && (main == 1 || probation > policy->probation_share * (probation + main));
-    return over || main == 0 ? QUEUE_PROBATION : QUEUE_MAIN;
+uint64_t policy_probation_bytes(const struct policy *policy, const struct segments *segments,
+                                uint64_t recent) {
+    /* Segments have unused ends of up to 3%, and its two heads are only partly filled. */
+    uint64_t least = recent + recent / 32 + 2 * (uint64_t)segments->size;
+    return least + within_maximum(policy->probation_extra, segments);
+}
+
+enum queue policy_choose_queue(const struct policy *policy, const struct segments *segments,
+                               uint64_t recent) {
+    uint64_t probation = (uint64_t)segments->queued[QUEUE_PROBATION] * segments->size;
+    bool over = probation > policy_probation_bytes(policy, segments, recent);
+    return over || segments->queued[QUEUE_MAIN] == 0 ? QUEUE_PROBATION : QUEUE_MAIN;
+}
+
+static double relative_size(uint64_t footprint, struct item_totals totals) {
+    return (double)footprint * (double)totals.items / (double)totals.bytes;
+}
+
+static bool is_large_and_in_use(double size, unsigned credit) {
+    return size > LARGE_ITEM && credit > CREDIT_PER_HIT;
 }
 
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
-                  struct population population) {
+                  struct item_totals totals) {
     unsigned credit = item_credit(item);
-    double size = (double)footprint * (double)population.items / (double)population.bytes;
+    double size = relative_size(footprint, totals);
     if (queue == QUEUE_PROBATION && credit > 0) {
-        note_return_of_new_key(policy, population);
-    } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->stake >= size) {
-        policy->stake -= size;
+        note_new_key_wanted(policy, totals);
+    } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_budget >= size) {
+        policy->small_item_budget -= size;
         credit = CREDIT_PER_HIT;
     }
     if (credit == 0)
         return false;
-    uint64_t fare = clamp_u64((uint64_t)(size * FARE_OF_AVERAGE_ITEM), 1, credit);
-    if (size > GIANT_ITEM && policy_is_hot(item))
-        fare = FARE_OF_GIANT_IN_USE;
-    item_set_credit(item, credit - (unsigned)fare);
+    uint64_t cost_max = is_large_and_in_use(size, credit) ? 1 : min_u64(credit, CREDIT_PER_HIT);
+    uint64_t cost = clamp_u64((uint64_t)(size * COST_OF_AVERAGE_ITEM), 1, cost_max);
+    item_set_credit(item, credit - (unsigned)cost);
     return true;
+}
+
+unsigned policy_rank(const struct item *item, uint64_t footprint, struct item_totals totals) {
+    unsigned credit = item_credit(item);
+    return is_large_and_in_use(relative_size(footprint, totals), credit) ? RANK_MAX : credit;
 }

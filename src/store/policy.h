@@ -1,56 +1,65 @@
-/* What to forget: two FIFO queues with reinsertion, after S3-FIFO.
+/* What to forget, beyond the guaranteed stay: two FIFO queues with reinsertion, after S3-FIFO.
  *
- *     new key --> probation --has credit--> main --has credit--> main again
- *                     |                      ^  |
- *                     '------> ghost --------'  '--> ghost
+ *     write --> probation --has credit--> main --has credit--> main again
+ *                   |                       |
+ *                   '--------> ghost <------'
  *
- * A hit earns credit and a trip through a queue costs some, in proportion to the item's size, so
- * of two equally popular items the smaller stays longer. Any credit at all is good for one more
- * trip, and a giant that is hit repeatedly rides cheaply, so large items that are in use stay too.
+ * A hit earns credit, as does coming back while a ghost. A trip through a queue costs credit in
+ * proportion to the item's size, though never more than a hit earns, so of two equally popular
+ * items the smaller stays longer. Any credit at all is good for one more trip, and a large item
+ * that is hit repeatedly pays the least, so large items that are in use stay too.
  *
- * Small items are cheap to bet on, so they may enter the main queue without a hit. The bets are
- * paid for by new keys that did come back; a scan, in which none does, gets no bets.
+ * Small items are cheap to keep, so they may enter the main queue without a hit. The budget for
+ * that is earned by new keys that were asked for again; a scan, in which none is, earns nothing.
  *
- * The split between the queues follows the misses: one on a ghost moves it toward the queue that
- * let that key go. A scan makes no such misses and stays confined to probation, while data that is
- * written now and read much later widens probation until it fits. */
+ * Probation is never too short for the guaranteed stay. Beyond that, the split follows the misses:
+ * one on a ghost gives memory, in proportion to that item's size, to the queue that evicted it. A
+ * scan makes no such misses and stays confined to probation, while data that is written now and
+ * read much later widens probation until it fits. */
 #pragma once
 
 #include "ghosts.h"
 
 struct policy {
     struct ghosts ghosts;
-    double probation_share; /* of the segments in use */
-    double stake;           /* what may be bet on small items, in items of average size */
+    uint64_t probation_extra; /* bytes, beyond what the guaranteed stay needs */
+    double small_item_budget; /* in items of average size */
 };
 
 /* The cache as a whole, for scale. */
-struct population {
+struct item_totals {
     uint64_t items;
     uint64_t bytes;
 };
 
 bool policy_init(struct policy *policy, uint64_t limit, uint64_t ceiling);
 
-/* The queue for a key that is not in the cache. */
-enum queue policy_admit(const struct policy *policy, uint64_t hash);
+void policy_note_miss(struct policy *policy, uint64_t hash, const struct segments *segments,
+                      struct item_totals totals);
 
-void policy_note_miss(struct policy *policy, uint64_t hash, struct population population);
+/* How many bytes of segments probation may fill before it is evicted from. `recent` is how many
+ * are within the guaranteed stay. */
+uint64_t policy_probation_bytes(const struct policy *policy, const struct segments *segments,
+                                uint64_t recent);
 
 /* The queue to evict from next. It has a segment if either has. */
-enum queue policy_choose_queue(const struct policy *policy, const struct segments *segments);
+enum queue policy_choose_queue(const struct policy *policy, const struct segments *segments,
+                               uint64_t recent);
 
 /* Judges an item that has reached the end of a queue, and charges it if it may stay. */
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
-                  struct population population);
+                  struct item_totals totals);
 
-enum { CREDIT_PER_HIT = 8 };
+enum { CREDIT_PER_HIT = 8, RANK_MAX = CREDIT_MAX + 1 };
 
-/* Whether it has been hit more than once of late. */
-static inline bool policy_is_hot(const struct item *item) {
-    return item_credit(item) > CREDIT_PER_HIT;
-}
+/* How much an item deserves to stay, for when some must go before their turn. */
+unsigned policy_rank(const struct item *item, uint64_t footprint, struct item_totals totals);
 
 static inline uint8_t policy_reward(uint8_t credit) {
     return (uint8_t)min_u64(credit + (unsigned)CREDIT_PER_HIT, CREDIT_MAX);
+}
+
+/* The credit that a key starts with when it is not in the cache. */
+static inline uint8_t policy_first_credit(const struct policy *policy, uint64_t hash) {
+    return ghosts_find(&policy->ghosts, hash) ? CREDIT_PER_HIT : 0;
 }

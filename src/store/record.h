@@ -1,12 +1,13 @@
 /* The records that fill a segment, end to end with no padding. The first byte tells them apart.
  *
- *   1..250    item   | header, 16 | key | value | blob? | flags? | cas high? | expiry high? |
+ *   1..250    item   | header, 16 | key | value | blob? | flags? | cas high? | extension? |
  *   251..253  gap    one, two or three dead bytes
  *   254       gap    | 254 | size, 3 | dead bytes |
  *   255       piece  | 255 | length, 3 | blob, 4 | previous, 8 | next, 8 | part of a large value |
  *
  * An item's optional fields take four bytes each, and only when they would not be zero. So cas and
- * expiry have 64 bits and never wrap, yet the usual item pays for half of that. */
+ * expiry never wrap, yet the usual item pays only for their low bits. The extension has the top 8
+ * of the expiry's 40 bits, under the stamp that a few items need for their stay (see stay.h). */
 #pragma once
 
 #include "base/operation.h"
@@ -35,7 +36,7 @@ enum item_field {
     HAS_BLOB = 1 << 0,
     HAS_FLAGS = 1 << 1,
     HAS_CAS_HIGH = 1 << 2,
-    HAS_EXPIRY_HIGH = 1 << 3,
+    HAS_EXTENSION = 1 << 3,
     FIELD_MARKS = 15,
 };
 
@@ -72,6 +73,7 @@ struct draft {
     uint64_t expiry;
     uint32_t flags;
     uint32_t accessed;
+    uint32_t stamp;
     uint8_t state;
     uint8_t credit;
 };
@@ -110,7 +112,11 @@ static inline void item_set_blob(struct item *item, uint32_t blob) {
 }
 
 static inline uint64_t item_expiry(const struct item *item) {
-    return (uint64_t)item_field(item, HAS_EXPIRY_HIGH) << 32 | item->expiry_low;
+    return (uint64_t)(item_field(item, HAS_EXTENSION) & UINT8_MAX) << 32 | item->expiry_low;
+}
+
+static inline uint32_t item_stamp(const struct item *item) {
+    return item_field(item, HAS_EXTENSION) >> 8;
 }
 
 static inline uint64_t cas_low(uint64_t bits) {
@@ -141,10 +147,14 @@ static inline bool expiry_has_come(uint64_t expiry, uint64_t tick) {
     return expiry != NEVER && expiry <= tick;
 }
 
+static inline uint32_t draft_extension(const struct draft *draft) {
+    return draft->stamp << 8 | (uint32_t)(draft->expiry >> 32);
+}
+
 static inline unsigned draft_fields(const struct draft *draft) {
     return (draft->value.blob ? HAS_BLOB : 0U) | (draft->flags ? HAS_FLAGS : 0U) |
            (draft->cas >> CAS_LOW_BITS ? HAS_CAS_HIGH : 0U) |
-           (draft->expiry >> 32 ? HAS_EXPIRY_HIGH : 0U);
+           (draft_extension(draft) ? HAS_EXTENSION : 0U);
 }
 
 static inline size_t draft_size(const struct draft *draft) {
@@ -173,7 +183,7 @@ static inline void item_write(struct item *item, const struct draft *draft) {
     at = put_field(at + length, draft->value.blob);
     at = put_field(at, draft->flags);
     at = put_field(at, (uint32_t)(draft->cas >> CAS_LOW_BITS));
-    put_field(at, (uint32_t)(draft->expiry >> 32));
+    put_field(at, draft_extension(draft));
 }
 
 /* ---- Pieces and gaps ---- */

@@ -1,42 +1,51 @@
 #include "room.h"
 
 #include "cleaner.h"
+#include "eviction.h"
+#include "index_width.h"
 
 enum {
     TURN_ALLOWANCE = 200000,
     COST_PER_ATTEMPT = 100,
     COST_PER_SLOT_MOVED = 3,
-    COST_PER_PIECE_RENAMED = 100,
+    COST_PER_PIECE = 100,
     COST_OF_REMAPPING = 50000,
 
     SEGMENTS_MIN = 8,
 
-    /* Compaction is worth it, rather than eviction, while it frees at least this fraction. */
-    COMPACTION_SHARE = 16,
-
-    /* When all old items have credit, eviction copies them and frees nothing. It may copy this
-     * much on end, and this many bytes for each that it frees, before credit is ignored. A little
-     * before that, only the hot are spared. */
-    FRUITLESS_BYTES_MAX = 64 * MIB,
-    COPIED_PER_FREED_MAX = 32,
+    /* A full cache keeps this fraction of its segments free for writers, up to a maximum. */
+    RESERVE_SHARE = 256,
+    RESERVE_MAX = 16,
 };
 
 /* ---- The budget ---- */
 
+/* The table of ghosts takes no memory until the first eviction. */
+static uint64_t untouched(const struct store *store) {
+    return store->policy.ghosts.any ? 0 : store->policy.ghosts.table.size;
+}
+
 uint64_t room_memory(const struct store *store) {
     return sizeof *store + index_memory(&store->index) + segments_memory(&store->segments) +
-           store->blobs.table.size + store->policy.ghosts.table.size;
+           store->blobs.table.size + store->policy.ghosts.table.size - untouched(store);
+}
+
+/* Memory in use, and that set aside for the ghosts. An import may have the latter, since items
+ * never pack quite as they did before. */
+static uint64_t committed(const struct store *store) {
+    return room_memory(store) + (store->restored ? 0 : untouched(store));
+}
+
+static uint64_t bytes_to_widen(const struct index *index, uint32_t width) {
+    if (width <= index->width_above)
+        return 0;
+    return saturating_subtract(index_bytes_to_resize(index, width), index->table.size);
 }
 
 /* What is left of the limit once promises are kept. Negative when the arena has to shrink. */
 static int64_t headroom(const struct store *store) {
-    const struct index *index = &store->index;
-    uint64_t promised = store->lent;
-    if (store->wanted_width > 0) {
-        size_t needed = index_bytes_to_resize(index, store->wanted_width);
-        promised += saturating_subtract(needed, index->table.size);
-    }
-    return (int64_t)store->config.limit - (int64_t)(room_memory(store) + promised);
+    uint64_t promised = store->lent + bytes_to_widen(&store->index, store->wanted_width);
+    return (int64_t)store_capacity(store) - (int64_t)(committed(store) + promised);
 }
 
 static bool must_shrink(const struct store *store) {
@@ -46,12 +55,6 @@ static bool must_shrink(const struct store *store) {
 /* ---- Freeing segments ----
  *
  * A step returns whether it did anything. */
-
-static struct segment *most_garbage(const struct store *store, size_t at_least) {
-    struct heap_node *node = heap_least(&store->segments.by_garbage);
-    struct segment *segment = node ? CONTAINER_OF(node, struct segment, by_garbage) : NULL;
-    return segment && segment_garbage(segment) >= at_least ? segment : NULL;
-}
 
 static bool compact(struct store *store, struct segment *segment) {
     if (segment)
@@ -71,57 +74,50 @@ static bool sweep_expired(struct store *store) {
     return true;
 }
 
-static bool free_without_loss(struct store *store) {
-    return drop_flushed(store) || sweep_expired(store) ||
-           compact(store, most_garbage(store, store->segments.size / COMPACTION_SHARE));
-}
-
-static bool may_evict(const struct store *store) {
-    const struct blobs *blobs = &store->blobs;
-    uint64_t unheld = store->population.bytes + blobs->detached_bytes - blobs->held_bytes;
-    /* The items of held blobs count as unheld, but cannot go either. */
-    return !store->config.never_evict && !store->importing && unheld > blobs->held_bytes / 64;
-}
-
-static bool evict_segment(struct store *store) {
-    if (!may_evict(store))
+static bool free_dead_blobs(struct store *store) {
+    size_t pieces = 0;
+    if (!blobs_free_dead(&store->blobs, &pieces))
         return false;
-    struct segments *segments = &store->segments;
-    enum queue queue = policy_choose_queue(&store->policy, segments);
-    bool forced = store->fruitless_bytes > FRUITLESS_BYTES_MAX;
-    /* The chosen queue may hold nothing that can go, so forced evictions try both. */
-    enum queue other = queue == QUEUE_MAIN ? QUEUE_PROBATION : QUEUE_MAIN;
-    if (forced && store->forced_evictions++ % 2 == 0 && segments->queued[other] > 0)
-        queue = other;
-    enum cleaning cleaning =
-        store->fruitless_bytes > FRUITLESS_BYTES_MAX / 4 * 3 ? CLEAN_KEEP_HOT : CLEAN_EVICT;
-    uint64_t survived = cleaner_clean(store, segments_first(&segments->queues[queue]),
-                                      forced ? CLEAN_KEEP_HELD : cleaning);
-    store->evicting_until = store->tick + TICKS_PER_SECOND;
-    uint64_t waste = segments->size / COMPACTION_SHARE + ITEM_SIZE_MAX;
-    uint64_t freed = saturating_subtract(segments->size, survived + waste);
-    store->fruitless_bytes =
-        saturating_subtract(store->fruitless_bytes + segments->size, freed * COPIED_PER_FREED_MAX);
+    store->allowance -= (int64_t)(1 + pieces) * COST_PER_PIECE;
     return true;
 }
 
-/* With nothing to evict, even a byte of garbage is worth collecting. */
-static bool scrape(struct store *store) {
-    return compact(store, most_garbage(store, 1));
+/* Compacts the segment with the most garbage, if it has this much. */
+static bool collect_garbage(struct store *store, size_t at_least) {
+    return compact(store, segments_most_garbage(&store->segments, at_least));
 }
 
-static bool free_space(struct store *store) {
-    return free_without_loss(store) || evict_segment(store) || scrape(store);
+static bool free_without_loss(struct store *store) {
+    return drop_flushed(store) || free_dead_blobs(store) || sweep_expired(store) ||
+           collect_garbage(store, store->segments.size / COMPACTION_SHARE);
+}
+
+static bool evict(struct store *store) {
+    if (!eviction_is_possible(store))
+        return false;
+    eviction_step(store);
+    return true;
+}
+
+/* With nothing to evict, even a byte of garbage is worth collecting, but only if there are
+ * `needed` bytes of it in all. */
+static bool free_space(struct store *store, size_t needed) {
+    return free_without_loss(store) || evict(store) ||
+           (store->segments.garbage >= needed && collect_garbage(store, 1));
 }
 
 /* ---- Resizing the arena ---- */
 
+/* The tables that describe segments may each need another page for them. */
+static uint64_t affordable_segments(const struct store *store) {
+    int64_t bytes = headroom(store) - 4 * (int64_t)region_page_size();
+    return bytes > 0 ? (uint64_t)bytes >> store->segments.shift : 0;
+}
+
 /* It grows to the end of a huge page at a time, so that the kernel can use one. */
 static bool grow_arena(struct store *store) {
     struct segments *segments = &store->segments;
-    int64_t affordable = (headroom(store) - 4 * (int64_t)region_page_size()) / segments->size;
-    uint64_t count =
-        max_u64(affordable > 0 ? (uint64_t)affordable : 0, segments->count < SEGMENTS_MIN);
+    uint64_t count = max_u64(affordable_segments(store), segments->count < SEGMENTS_MIN);
     count = min_u64(count, (HUGE_PAGE - segments->arena.size % HUGE_PAGE) / segments->size);
     if (count == 0 || !segments_grow(segments, (uint32_t)count))
         return false;
@@ -135,7 +131,7 @@ static bool shrink_arena(struct store *store) {
     if (!segments->withheld)
         return false;
     if (segments->free_count == 0)
-        return free_space(store);
+        return free_space(store, segments->size);
     struct segment *last = segments_get(segments, segments->count - 1);
     if (!last->free)
         cleaner_clean(store, last, CLEAN_VACATE);
@@ -147,32 +143,19 @@ static bool shrink_arena(struct store *store) {
 
 /* ---- Resizing the index ---- */
 
-/* A young index doubles and more, to stay fast. But it never outgrows the number of items that the
- * limit can hold at today's sizes, so that in a full cache it is about five sixths full. Returns 0
- * if the present width will do. Counts are for one shard. */
-static uint32_t better_width(const struct store *store) {
+static uint32_t next_width(const struct store *store, bool full) {
     const struct index *index = &store->index;
-    double slots = (double)index->width_above * BUCKET_SLOTS;
-    double items = (double)index->count / index->shards;
-    double item_cost =
-        (double)store->population.bytes / (double)max_u64(store->population.items, 1) + 10;
-    double items_when_full = (double)store->config.limit / item_cost / index->shards;
-    double when_full = 1.2 * (items_when_full > items ? items_when_full : items) + 32;
-    double roomy = 2.5 * items + BUCKET_SLOTS;
-    double ideal = when_full < 1.25 * roomy ? when_full : roomy;
-
-    bool filling = items > 0.75 * slots && ideal > 1.125 * slots;
-    bool hollow = slots > 8 * items + 64;
-    bool oversized = when_full < 0.8 * slots;
-    if (index->crowded && ideal < 1.125 * slots)
-        ideal = 1.125 * slots;
-    else if (!index->crowded && !filling && !hollow && !oversized)
-        return 0;
-    uint32_t width = (uint32_t)(ideal / BUCKET_SLOTS) + 1;
-    return width == index->width_above ? 0 : width;
+    uint64_t capacity = store_capacity(store);
+    if (store->importing)
+        return index_import_width(index, store->totals, capacity, store->expected_items, full);
+    uint32_t width = index_better_width(index, store->totals, capacity);
+    /* What was just restored is not evicted merely for a faster index. */
+    bool affordable = (int64_t)(bytes_to_widen(index, width) + untouched(store)) <= headroom(store);
+    return store->restored && !affordable ? 0 : width;
 }
 
-static bool resize_index(struct store *store) {
+/* `full` says that a writer has found no slot. */
+static bool resize_index(struct store *store, bool full) {
     struct index *index = &store->index;
     if (index_is_resizing(index)) {
         store->allowance -= (int64_t)index_resize_step(index) * COST_PER_SLOT_MOVED;
@@ -182,7 +165,7 @@ static bool resize_index(struct store *store) {
         store->allowance -= COST_OF_REMAPPING;
         return true;
     }
-    uint32_t width = better_width(store);
+    uint32_t width = next_width(store, full);
     store->wanted_width = width > index->width_above ? width : 0;
     if (width == 0 || (store->wanted_width > 0 && must_shrink(store)))
         return false;
@@ -194,8 +177,8 @@ static bool resize_index(struct store *store) {
 
 static bool make_slot(struct store *store) {
     store->index.crowded = true;
-    return resize_index(store) || shrink_arena(store) || free_without_loss(store) ||
-           evict_segment(store);
+    return resize_index(store, true) || shrink_arena(store) || free_without_loss(store) ||
+           evict(store);
 }
 
 static bool make_space(struct store *store) {
@@ -203,8 +186,8 @@ static bool make_space(struct store *store) {
     segments->withheld = must_shrink(store);
     if (segments->withheld && segments->free_count > 0)
         return shrink_arena(store);
-    return drop_flushed(store) || compact(store, most_garbage(store, segments->size / 4 * 3)) ||
-           grow_arena(store) || free_space(store);
+    return drop_flushed(store) || collect_garbage(store, segments->size / 4 * 3) ||
+           grow_arena(store) || free_space(store, 1);
 }
 
 bool room_make(struct store *store, enum outcome_status *status) {
@@ -213,6 +196,7 @@ bool room_make(struct store *store, enum outcome_status *status) {
         *status = OUTCOME_BUSY;
         return false;
     }
+    store->restored = store->importing;
     store->allowance -= COST_PER_ATTEMPT;
     if (store->shortage == SHORT_OF_SLOT ? make_slot(store) : make_space(store))
         return true;
@@ -221,14 +205,46 @@ bool room_make(struct store *store, enum outcome_status *status) {
     return false;
 }
 
+/* ---- Importing ---- */
+
+void room_begin_import(struct store *store, uint64_t items) {
+    store->importing = store->restored = true;
+    store->expected_items = items;
+}
+
+void room_end_import(struct store *store) {
+    struct segments *segments = &store->segments;
+    store->importing = false;
+    store->wanted_width = 0;
+    /* Were writers to fill these too, the next import would have nothing to spare. */
+    while (segments->count > 0 && segments_get(segments, segments->count - 1)->free)
+        segments_drop_last(segments);
+}
+
 /* ---- In the background ---- */
 
 static bool trim_blobs(struct store *store) {
     size_t pieces = 0;
     if (!blobs_trim(&store->blobs, &pieces))
         return false;
-    store->allowance -= (int64_t)(1 + pieces) * COST_PER_PIECE_RENAMED;
+    store->allowance -= (int64_t)(1 + pieces) * COST_PER_PIECE;
     return true;
+}
+
+/* Whether to free a segment before a writer asks for one. Not while connections have most of the
+ * memory, since there may then be little else to evict. */
+static bool is_reserve_low(const struct store *store) {
+    const struct segments *segments = &store->segments;
+    uint64_t reserve = min_u64((segments->count + RESERVE_SHARE / 2) / RESERVE_SHARE, RESERVE_MAX);
+    return segments->free_count < reserve && !store->restored && affordable_segments(store) == 0 &&
+           store->lent + store->blobs.held_bytes < store_capacity(store) / 2 &&
+           eviction_is_possible(store);
+}
+
+static bool upkeep_step(struct store *store) {
+    return resize_index(store, false) || free_dead_blobs(store) || trim_blobs(store) ||
+           shrink_arena(store) || drop_flushed(store) || sweep_expired(store) ||
+           (is_reserve_low(store) && free_space(store, 1));
 }
 
 void store_begin_turn(struct store *store) {
@@ -239,12 +255,11 @@ void store_begin_turn(struct store *store) {
     store->upkeep_pending = true;
     store->allowance = TURN_ALLOWANCE;
     while (!writers_first && store->upkeep_pending && store->allowance > 0)
-        store->upkeep_pending = resize_index(store) || trim_blobs(store) || shrink_arena(store) ||
-                                drop_flushed(store) || sweep_expired(store);
+        store->upkeep_pending = upkeep_step(store);
 }
 
 int64_t store_next_work(const struct store *store) {
-    if (store->upkeep_pending)
+    if (store->upkeep_pending || store->blobs.first_dead || is_reserve_low(store))
         return store->now.steady;
     const struct heap_node *sweep = heap_least(&store->segments.by_due);
     uint64_t tick = sweep ? sweep->key : NOT_DUE;
@@ -256,6 +271,8 @@ int64_t store_next_work(const struct store *store) {
 void store_set_limit(struct store *store, uint64_t limit) {
     if (limit != store->config.limit)
         ghosts_resize(&store->policy.ghosts, min_u64(limit, store->config.ceiling));
+    if (limit < store->config.limit)
+        stay_end_all(&store->stay, store->last_cas);
     store->config.limit = limit;
     store->upkeep_pending = true;
 }
@@ -263,5 +280,5 @@ void store_set_limit(struct store *store, uint64_t limit) {
 uint64_t store_lend(struct store *store, uint64_t bytes) {
     store->upkeep_pending |= bytes > store->lent;
     store->lent = bytes;
-    return min_u64(bytes, saturating_subtract(store->config.limit, room_memory(store)));
+    return min_u64(bytes, saturating_subtract(store->config.limit, committed(store)));
 }

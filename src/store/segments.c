@@ -77,6 +77,11 @@ void segments_flush(struct segments *segments) {
     segments->flushes++;
 }
 
+static void set_ranked_garbage(struct segments *segments, struct segment *segment, uint32_t bytes) {
+    segments->garbage += bytes - (NO_GARBAGE - segment->by_garbage.key);
+    heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE - bytes);
+}
+
 /* Takes a segment out of the counts and heaps, but not out of its list. */
 static void withdraw(struct segments *segments, struct segment *segment) {
     if (segment->free) {
@@ -85,7 +90,7 @@ static void withdraw(struct segments *segments, struct segment *segment) {
     }
     if (!segment_is_flushed(segments, segment))
         segments->queued[segment->queue]--;
-    heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE);
+    set_ranked_garbage(segments, segment, 0);
     heap_change(&segments->by_due, &segment->by_due, NOT_DUE);
 }
 
@@ -97,7 +102,7 @@ void segments_open(struct segments *segments, enum head head, struct segment *se
         segment->opened = segments->second;
     }
     segment->free = false;
-    segment->used = 0;
+    segment->used = segment->latest_gap = 0;
     segment->flushes = segments->flushes;
     segment->queue = (uint8_t)queue_of_head(head);
     segments->queued[segment->queue]++;
@@ -117,6 +122,19 @@ void segments_close(struct segments *segments, const struct segment *segment) {
             segments->heads[head] = NULL;
 }
 
+void segments_requeue(struct segments *segments, struct segment *segment) {
+    struct list *queue = &segments->queues[QUEUE_MAIN];
+    segments_close(segments, segment);
+    segments->queued[segment->queue]--;
+    segments->queued[QUEUE_MAIN]++;
+    segment->queue = QUEUE_MAIN;
+    segment->opened = segments->second;
+    list_move_last(queue, &segment->link);
+    /* What is written to the head from now on is younger still. */
+    if (segments->heads[HEAD_MAIN])
+        list_move_last(queue, &segments->heads[HEAD_MAIN]->link);
+}
+
 void segments_release(struct segments *segments, struct segment *segment) {
     assert(segment->live == 0 && !segment->free);
     withdraw(segments, segment);
@@ -132,7 +150,13 @@ enum head segments_roomiest_head(const struct segments *segments) {
 }
 
 void segments_rank(struct segments *segments, struct segment *segment) {
-    heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE - segment_garbage(segment));
+    set_ranked_garbage(segments, segment, segment_garbage(segment));
+}
+
+struct segment *segments_most_garbage(const struct segments *segments, size_t at_least) {
+    struct heap_node *node = heap_least(&segments->by_garbage);
+    struct segment *segment = node ? CONTAINER_OF(node, struct segment, by_garbage) : NULL;
+    return segment && segment_garbage(segment) >= at_least ? segment : NULL;
 }
 
 static void write_gap(struct segments *segments, uint64_t address, size_t size) {
@@ -143,16 +167,34 @@ static void write_gap(struct segments *segments, uint64_t address, size_t size) 
     POISON(gap + header, size - header);
 }
 
+static void note_gap(struct segments *segments, uint64_t address) {
+    segment_of(segments, address)->latest_gap = (uint32_t)address & (segments->size - 1);
+}
+
 void segments_kill(struct segments *segments, uint64_t address, size_t size) {
     struct segment *segment = segment_of(segments, address);
     write_gap(segments, address, size);
     segment->live -= (uint32_t)size;
-    if (segment != segments->cleaning)
-        segments_rank(segments, segment);
+    if (segment == segments->cleaning)
+        return;
+    note_gap(segments, address);
+    segments_rank(segments, segment);
+}
+
+/* Makes `space` bytes, of which `live` were live, into a record of `size` and a gap. */
+static void occupy(struct segments *segments, uint64_t address, size_t space, size_t live,
+                   size_t size) {
+    struct segment *segment = segment_of(segments, address);
+    UNPOISON(segments_at(segments, address), size);
+    if (size < space)
+        write_gap(segments, address + size, space - size);
+    note_gap(segments, size < space ? address + size : address);
+    segment->live = (uint32_t)(segment->live - live + size);
+    segments_rank(segments, segment);
 }
 
 bool segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size) {
-    struct segment *segment = segment_of(segments, address);
+    const struct segment *segment = segment_of(segments, address);
     size_t space = size;
     if (address + size < segment_start(segments, segment) + segment->used) {
         const void *next = segments_at(segments, address + size);
@@ -160,10 +202,26 @@ bool segments_refit(struct segments *segments, uint64_t address, size_t size, si
     }
     if (new_size > space)
         return false;
-    UNPOISON(segments_at(segments, address), new_size);
-    if (new_size < space)
-        write_gap(segments, address + new_size, space - new_size);
-    segment->live = (uint32_t)(segment->live - size + new_size);
-    segments_rank(segments, segment);
+    occupy(segments, address, space, size, new_size);
     return true;
+}
+
+uint64_t segments_claim_gap(struct segments *segments, struct segment *segment, size_t size,
+                            size_t *read) {
+    uint64_t start = segment_start(segments, segment);
+    size_t offset = segment->latest_gap;
+    size_t space = 0; /* in the run of gaps that ends at the offset */
+    do {
+        const void *record = segments_at(segments, start + offset);
+        space = record_kind(record) == RECORD_GAP ? space + record_size(record) : 0;
+        offset += record_size(record);
+        ++*read;
+        if (space >= size) {
+            occupy(segments, start + offset - space, space, 0, size);
+            return start + offset - space;
+        }
+        if (offset == segment->used)
+            offset = space = 0;
+    } while (offset != segment->latest_gap);
+    return NO_ADDRESS;
 }

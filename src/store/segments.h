@@ -16,8 +16,9 @@
 
 enum queue { QUEUE_PROBATION, QUEUE_MAIN, QUEUE_COUNT };
 
-/* New records go to the young end of a queue. Records that compaction moves are packed apart from
- * them, so that they keep roughly their place in it. */
+/* New records go to the young end of probation, and those that survive a queue to that of main.
+ * Records that compaction moves are packed apart from them, so that they keep roughly their place
+ * in it. */
 enum head { HEAD_PROBATION, HEAD_MAIN, HEAD_PACK_PROBATION, HEAD_PACK_MAIN, HEAD_COUNT };
 
 static inline enum head head_for_new(enum queue queue) {
@@ -39,6 +40,7 @@ struct segment {
     uint64_t flushes;            /* how many there had been when it was opened */
     uint32_t used;               /* bytes of records */
     uint32_t live;               /* bytes of records that are not gaps */
+    uint32_t latest_gap;         /* an offset at which a record starts, and likely a gap */
     uint32_t opened;             /* the second */
     uint8_t queue;
     bool free;
@@ -60,6 +62,7 @@ struct segments {
     struct segment *cleaning; /* its counts are in flux, so it is ranked only afterwards */
     struct heap by_garbage;
     struct heap by_due;
+    uint64_t garbage; /* bytes, in all segments */
     uint64_t flushes;
     uint32_t second;  /* now, modulo ACCESS_MASK + 1 */
     bool backfilling; /* new segments go to the old end of their queue */
@@ -89,10 +92,21 @@ void segments_open_next(struct segments *segments, enum head head);
 /* Stops appending to a segment, if it is a head. */
 void segments_close(struct segments *segments, const struct segment *segment);
 
+/* Moves a segment, as it is, to the young end of the main queue. */
+void segments_requeue(struct segments *segments, struct segment *segment);
+
 /* Frees a segment that holds nothing live. */
 void segments_release(struct segments *segments, struct segment *segment);
 
 enum head segments_roomiest_head(const struct segments *segments);
+
+/* The segment with the most garbage, or NULL if it has less than this. */
+struct segment *segments_most_garbage(const struct segments *segments, size_t at_least);
+
+/* Claims live bytes in a gap of a segment, or returns NO_ADDRESS if none is large enough. Adds the
+ * number of records that it looked at to `read`. */
+uint64_t segments_claim_gap(struct segments *segments, struct segment *segment, size_t size,
+                            size_t *read);
 
 /* Turns live bytes into a gap. */
 void segments_kill(struct segments *segments, uint64_t address, size_t size);

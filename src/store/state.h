@@ -1,20 +1,40 @@
 /* The store's insides, for its own files.
  *
- *     operations.c  what each operation means     cleaner.c  emptying and sweeping one segment
- *     items.c       finding, saving, removing     room.c     where memory comes from and goes
- *     prepare.c     hashing and prefetching       time.c     ticks and expiries
- *     traversal.c   dumps, saving and restoring   store.c    making, flushing, statistics
+ * Each calls only those below it:
  *
- * These stand on index, segments, blobs and policy, which know nothing of the store as a whole. */
+ *     store.c       making, flushing, statistics     traversal.c  dumps, saving and restoring
+ *     operations.c  what each operation means        prepare.c    hashing and prefetching
+ *     room.c        where memory comes from and goes
+ *     eviction.c    finding items to evict
+ *     cleaner.c     compacting and sweeping one segment
+ *     items.c       finding, saving and removing an item
+ *     time.c        ticks and expiries
+ *
+ * These stand on index, segments, blobs, policy and stay, which know nothing of the store. */
 #pragma once
 
 #include "blobs.h"
 #include "index.h"
 #include "policy.h"
+#include "stay.h"
 #include "store/store.h"
 
 /* What a write lacked. */
 enum shortage { SHORT_OF_SPACE, SHORT_OF_SLOT };
+
+/* Rough costs, in nanoseconds of allowance. */
+enum {
+    COST_PER_SEGMENT = 500,
+    COST_PER_RECORD_READ = 8,
+    COST_PER_RECORD = 60, /* that is moved or removed, which means a miss in the index */
+};
+
+/* A search for items to evict (see eviction.h). */
+struct eviction_search {
+    uint64_t effort;
+    uint64_t freed;
+    uint32_t position; /* of the latest sample, as a fraction of the arena */
+};
 
 struct store {
     struct store_config config;
@@ -22,6 +42,7 @@ struct store {
     struct segments segments;
     struct blobs blobs;
     struct policy policy;
+    struct stay stay;
 
     struct moment now;
     int64_t tick_phase; /* added to the steady clock before it is cut into ticks */
@@ -30,7 +51,7 @@ struct store {
     uint64_t last_cas;
 
     /* Of the items that have not been flushed. */
-    struct population population;
+    struct item_totals totals;
     uint64_t sizes[STORE_SIZE_CLASSES];
     struct store_counters counters;
 
@@ -42,20 +63,30 @@ struct store {
     bool upkeep_pending;
     uint32_t wanted_width; /* of an index that waits for memory to grow, or 0 */
     uint64_t lent;
-    uint64_t fruitless_bytes; /* copied by evictions that freed too little */
-    uint64_t forced_evictions;
-    uint64_t evicting_until; /* a tick, shortly after the latest eviction */
     bool importing;
+    bool restored;           /* from the start of an import until a writer next needs room */
     uint64_t expected_items; /* of the import */
+
+    /* Kept by eviction.c. */
+    struct eviction_search search;
+    uint64_t evicting_until; /* a tick, shortly after the latest eviction */
+    store_eviction_callback *on_eviction;
+    void *eviction_context;
 
     char digits[20]; /* the value of the latest counter outcome */
 };
+
+/* The limit, as far as there is address space for it. */
+static inline uint64_t store_capacity(const struct store *store) {
+    return min_u64(store->config.limit, store->config.ceiling);
+}
 
 /* ---- Time ---- */
 
 enum { TICK_NANOSECONDS = 1000000000 / TICKS_PER_SECOND, LONG_AGO = 1 };
 
 void time_init(struct store *store, struct moment now);
+void time_set(struct store *store, struct moment now);
 
 /* The tick at which an exptime has come. It is early by less than a tick, and never late. */
 uint64_t time_expiry(const struct store *store, int64_t exptime);

@@ -1,6 +1,7 @@
 /* The store as a whole: its making, flushing, large values in transit and statistics. */
 #include <stdlib.h>
 
+#include "eviction.h"
 #include "items.h"
 #include "room.h"
 
@@ -23,8 +24,10 @@ struct store *store_create(const struct store_config *config, struct moment now)
     store->config = *config;
     uint64_t ceiling = clamp_u64(config->ceiling, config->limit, MEMORY_LIMIT_MAX);
     store->config.ceiling = ceiling;
-    if (!segments_init(&store->segments, segment_size_for(config->limit), ceiling) ||
-        !index_init(&store->index, shards_for(config->limit), ceiling / 2) ||
+    /* The index grows down toward the arena. Together they keep within the ceiling or, if that is
+     * tiny, within one huge page more. */
+    if (!segments_init(&store->segments, segment_size_for(config->limit), ceiling + HUGE_PAGE) ||
+        !index_init(&store->index, shards_for(config->limit), &store->segments.arena) ||
         !blobs_init(&store->blobs, &store->segments, ceiling) ||
         !policy_init(&store->policy, config->limit, ceiling)) {
         store_destroy(store);
@@ -45,13 +48,24 @@ void store_destroy(struct store *store) {
     free(store);
 }
 
+void store_set_time(struct store *store, struct moment now) {
+    time_set(store, now);
+    if (expiry_has_come(store->flush_tick, store->tick))
+        store_flush(store, 0);
+}
+
+void store_on_eviction(struct store *store, store_eviction_callback *callback, void *context) {
+    store->on_eviction = callback;
+    store->eviction_context = context;
+}
+
 void store_flush(struct store *store, int64_t exptime) {
     store->flush_tick = time_expiry(store, exptime);
     if (store->flush_tick > store->tick)
         return;
     store->flush_tick = NEVER;
     segments_flush(&store->segments);
-    store->population = (struct population){0};
+    store->totals = (struct item_totals){0};
     memset(store->sizes, 0, sizeof store->sizes);
     store->upkeep_pending = true;
 }
@@ -113,12 +127,13 @@ bool store_reader_take(struct store *store, struct store_reader *reader, struct 
 struct store_stats store_stats(const struct store *store) {
     const struct segments *segments = &store->segments;
     const struct index *index = &store->index;
+    uint64_t recent = eviction_recent_bytes(store);
     const struct segment *oldest =
-        segments_first(&segments->queues[policy_choose_queue(&store->policy, segments)]);
+        segments_first(&segments->queues[policy_choose_queue(&store->policy, segments, recent)]);
     return (struct store_stats){
         .counters = store->counters,
-        .items = store->population.items,
-        .bytes = store->population.bytes,
+        .items = store->totals.items,
+        .bytes = store->totals.bytes,
         .limit = store->config.limit,
         .memory = room_memory(store),
         .segment_size = segments->size,
@@ -131,7 +146,8 @@ struct store_stats store_stats(const struct store *store) {
         .index_resizing = index_is_resizing(index),
         .index_displacement = index->displacement,
         .oldest_seconds = oldest ? time_since(store, oldest->opened) : 0,
-        .probation_bytes = (uint64_t)(store->policy.probation_share * (double)store->config.limit),
+        .probation_bytes =
+            min_u64(policy_probation_bytes(&store->policy, segments, recent), store->config.limit),
     };
 }
 

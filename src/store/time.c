@@ -15,15 +15,13 @@ static uint64_t tick_at(const struct store *store, int64_t steady) {
 void time_init(struct store *store, struct moment now) {
     int64_t lead = (now.wall - now.steady + MILLISECOND / 2) % TICK_NANOSECONDS;
     store->tick_phase = lead + (LONG_AGO + 1) * (int64_t)TICK_NANOSECONDS;
-    store_set_time(store, now);
+    time_set(store, now);
 }
 
-void store_set_time(struct store *store, struct moment now) {
+void time_set(struct store *store, struct moment now) {
     store->now = now;
     store->tick = tick_at(store, now.steady);
     store->segments.second = store->tick / TICKS_PER_SECOND & ACCESS_MASK;
-    if (expiry_has_come(store->flush_tick, store->tick))
-        store_flush(store, 0);
 }
 
 uint64_t time_from_wall_ms(const struct store *store, int64_t wall_ms) {

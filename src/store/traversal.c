@@ -24,7 +24,7 @@ bool store_scan(struct store *store, uint64_t *cursor, store_entry_callback *cal
         __builtin_prefetch(segments_at(&store->segments, addresses[i]));
     for (size_t i = 0; i < count; i++) {
         const struct item *item = segments_at(&store->segments, addresses[i]);
-        if (items_fate(store, item) != ITEM_LIVES)
+        if (items_liveness(store, item) != ITEM_LIVE)
             continue;
         struct store_entry entry = items_describe(store, item);
         if (callback(context, &entry) == STORE_REMOVE) {
@@ -52,7 +52,7 @@ static void export_segment(struct store *store, const struct segment *segment,
         const struct item *item = (const void *)record;
         __builtin_prefetch(record + 2 * KIB);
         if (record_kind(record) != RECORD_ITEM || item_credit(item) < pass->least_credit ||
-            item_credit(item) > pass->most_credit || items_fate(store, item) != ITEM_LIVES)
+            item_credit(item) > pass->most_credit || items_liveness(store, item) != ITEM_LIVE)
             continue;
         struct store_entry entry = items_describe(store, item);
         callback(context, &entry);
@@ -62,12 +62,9 @@ static void export_segment(struct store *store, const struct segment *segment,
 void store_export(struct store *store, store_entry_callback *callback, void *context) {
     enum { HOT = CREDIT_MAX / 2 + 1 };
     static const struct export_pass passes[] = {
-        {QUEUE_MAIN, HOT, CREDIT_MAX},
-        {QUEUE_PROBATION, HOT, CREDIT_MAX},
-        {QUEUE_MAIN, 1, HOT - 1},
-        {QUEUE_PROBATION, 1, HOT - 1},
-        {QUEUE_MAIN, 0, 0},
-        {QUEUE_PROBATION, 0, 0},
+        {QUEUE_MAIN, HOT, CREDIT_MAX}, {QUEUE_PROBATION, HOT, CREDIT_MAX},
+        {QUEUE_MAIN, 1, HOT - 1},      {QUEUE_PROBATION, 1, HOT - 1},
+        {QUEUE_PROBATION, 0, 0},       {QUEUE_MAIN, 0, 0},
     };
     for (const struct export_pass *pass = passes; pass < passes + COUNT_OF(passes); pass++) {
         struct list *queue = &store->segments.queues[pass->queue];
@@ -84,8 +81,8 @@ struct store_carryover store_carryover(const struct store *store) {
 /* ---- Restoring ---- */
 
 void store_import_begin(struct store *store, uint64_t items) {
-    store->importing = store->segments.backfilling = true;
-    store->expected_items = items;
+    room_begin_import(store, items);
+    store->segments.backfilling = true;
 }
 
 bool store_import(struct store *store, const struct store_entry *entry) {
@@ -116,8 +113,10 @@ bool store_import(struct store *store, const struct store_entry *entry) {
 }
 
 void store_import_end(struct store *store, struct store_carryover carryover) {
-    store->importing = store->segments.backfilling = false;
+    room_end_import(store);
+    store->segments.backfilling = false;
     store->last_cas = carryover.last_cas;
+    stay_end_all(&store->stay, store->last_cas);
     store->flush_tick = time_from_wall_ms(store, carryover.flush_at_ms);
     /* The heads are at the old ends of their queues, which is no place for new items. */
     for (enum head head = 0; head < HEAD_COUNT; head++)

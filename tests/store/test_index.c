@@ -27,9 +27,10 @@ static void assert_holds(const struct index *index, uint64_t count) {
         assert_int_equal(contains(index, hash_of(number), address_of(number)), number < count);
 }
 
-static struct index index_of_width(uint32_t width) {
+static struct index index_of_width(struct region *space, uint32_t width) {
     struct index index;
-    assert_true(index_init(&index, SHARDS, MIB));
+    assert_true(region_reserve(space, MIB, REGION_SMALL_PAGES));
+    assert_true(index_init(&index, SHARDS, space));
     assert_true(index_begin_resize(&index, width));
     while (index_is_resizing(&index))
         index_resize_step(&index);
@@ -37,7 +38,8 @@ static struct index index_of_width(uint32_t width) {
 }
 
 TEST(every_slot_is_found_at_every_step_of_growing_and_shrinking) {
-    struct index index = index_of_width(40);
+    struct region space;
+    struct index index = index_of_width(&space, 40);
     uint64_t count = 0;
     const uint32_t widths[] = {41, 300, 37, 64};
     for (size_t i = 0; i < COUNT_OF(widths); i++) {
@@ -54,11 +56,13 @@ TEST(every_slot_is_found_at_every_step_of_growing_and_shrinking) {
     assert_int_equal(index.table.size, round_up(SHARDS * 64 * CACHE_LINE, region_page_size()));
     assert_false(index_begin_resize(&index, 20));
     index_free(&index);
+    region_free(&space);
 }
 
 TEST(colliding_slots_wrap_round_and_shift_back) {
     const uint64_t last_home = TAG_COUNT - 1;
-    struct index index = index_of_width(4);
+    struct region space;
+    struct index index = index_of_width(&space, 4);
     uint64_t count = 0;
     for (; index_has_room(&index, last_home); count++)
         index_insert(&index, last_home, count);
@@ -72,11 +76,25 @@ TEST(colliding_slots_wrap_round_and_shift_back) {
     }
     assert_int_equal(index.displacement, 0);
     index_free(&index);
+    region_free(&space);
+}
+
+TEST(a_shard_that_is_yet_to_shrink_takes_no_more_than_it_will_hold) {
+    struct region space;
+    struct index index = index_of_width(&space, 40);
+    assert_true(index_begin_resize(&index, 4));
+    uint64_t count = 0;
+    for (; index_has_room(&index, hash_of(0)); count++)
+        index_insert(&index, hash_of(0), count);
+    assert_int_equal(count, 31);
+    index_free(&index);
+    region_free(&space);
 }
 
 TEST(a_scan_sees_each_slot_once_while_the_table_is_resized) {
     enum { COUNT = 800 };
-    struct index index = index_of_width(40);
+    struct region space;
+    struct index index = index_of_width(&space, 40);
     for (uint64_t number = 0; number < COUNT; number++)
         index_insert(&index, hash_of(number), number);
     uint8_t seen[COUNT] = {0};
@@ -93,12 +111,14 @@ TEST(a_scan_sees_each_slot_once_while_the_table_is_resized) {
     for (size_t number = 0; number < COUNT; number++)
         assert_int_equal(seen[number], 1);
     index_free(&index);
+    region_free(&space);
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_slot_is_found_at_every_step_of_growing_and_shrinking),
         cmocka_unit_test(colliding_slots_wrap_round_and_shift_back),
+        cmocka_unit_test(a_shard_that_is_yet_to_shrink_takes_no_more_than_it_will_hold),
         cmocka_unit_test(a_scan_sees_each_slot_once_while_the_table_is_resized),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,7 +1,8 @@
-/* Random operations of every kind, against a plain map that never forgets.
+/* Random operations of every kind, against a plain map.
  *
- * The store may lack an item only if it has evicted something since that item was stored. Otherwise
- * it must agree with the map exactly. MODEL_SEEDS sets how many seeds each scenario gets. */
+ * The map drops an item when the store announces its eviction, which must come after the item's
+ * guaranteed stay. So the two must agree exactly, on every miss too. MODEL_SEEDS sets how many
+ * seeds each scenario gets. */
 #include <stdlib.h>
 
 #include "base/random.h"
@@ -26,9 +27,9 @@ struct expected {
     struct buffer value;
     uint32_t flags;
     uint64_t cas;
-    int64_t deadline;   /* steady time, or 0 */
-    uint64_t evictions; /* when it was last known to be there */
-    bool unbroken;      /* present ever since the scan began */
+    int64_t deadline; /* steady time, or 0 */
+    uint64_t written; /* bytes, up to and including its latest write */
+    bool unbroken;    /* present ever since the scan began */
     bool scanned;
 };
 
@@ -46,6 +47,10 @@ struct model {
     struct cache cache;
     struct expected items[KEYS_MAX];
     struct transfer transfers[TRANSFERS];
+    uint64_t limit;
+    uint64_t lent;
+    uint64_t written;
+    uint64_t stays_ended; /* for the writes up to this many bytes */
     int64_t flush_at;
     uint64_t scan_cursor;
     char key[KEY_MAX + NUMBER_DIGITS_MAX];
@@ -54,10 +59,6 @@ struct model {
 
 static uint64_t roll(struct model *model, uint64_t bound) {
     return random_below(&model->random, bound);
-}
-
-static uint64_t evictions(const struct model *model) {
-    return store_stats(model->cache.store).counters.evictions;
 }
 
 static struct slice key_of(struct model *model, size_t number) {
@@ -73,6 +74,24 @@ static void forget(struct expected *item) {
 
 /* ---- Checking ---- */
 
+static struct expected *item_of(struct model *model, struct slice key) {
+    uint64_t number = 0;
+    assert_true(number_parse(slice_take_word(&key), &number));
+    return &model->items[number];
+}
+
+static void check_eviction(void *context, const struct store_entry *entry) {
+    struct model *model = context;
+    struct expected *item = item_of(model, entry->key);
+    assert_true(item->present);
+    assert_int_equal(entry->cas, item->cas);
+    uint64_t left = model->limit - model->lent - store_held_bytes(model->cache.store);
+    if (item->written > model->stays_ended)
+        assert_in_range(model->written - item->written, min_u64(model->limit / 3, left / 2),
+                        UINT64_MAX);
+    forget(item);
+}
+
 static void check_key(struct model *model, size_t number) {
     struct expected *item = &model->items[number];
     int64_t now = model->cache.now.steady;
@@ -82,7 +101,7 @@ static void check_key(struct model *model, size_t number) {
         &model->cache, (struct operation){.key = key_of(model, number), .options = WITH_NO_BUMP});
     if (found.status == OUTCOME_NOT_FOUND) {
         bool nearly_due = item->deadline != 0 && now >= item->deadline - TICK;
-        assert_true(!item->present || nearly_due || evictions(model) > item->evictions);
+        assert_true(!item->present || nearly_due);
         forget(item);
         return;
     }
@@ -95,7 +114,6 @@ static void check_key(struct model *model, size_t number) {
     assert_int_equal(found.cas, item->cas);
     assert_int_equal((found.state & ITEM_STALE) != 0, item->stale);
     assert_int_equal(found.ttl == TTL_FOREVER, item->deadline == 0);
-    item->evictions = evictions(model);
 }
 
 /* ---- What an operation should do ---- */
@@ -213,7 +231,6 @@ static void operate(struct model *model, const struct transfer *transfer) {
     struct operation operation = random_operation(model, number, transfer != NULL);
     operation.value =
         transfer ? transfer->upload : (struct value){bytes.data, (uint32_t)bytes.length, 0};
-    uint64_t evictions_before = evictions(model);
     struct outcome outcome = cache_run(&model->cache, operation);
     if (outcome.status == OUTCOME_NO_MEMORY || outcome.status == OUTCOME_BLOCKED) {
         assert_int_equal(outcome.status == OUTCOME_NO_MEMORY, model->scenario.never_evict);
@@ -223,18 +240,11 @@ static void operate(struct model *model, const struct transfer *transfer) {
         return;
     }
     uint64_t counter = 0;
-    /* Making room for an operation may evict the very item that it is about. */
-    if (evictions(model) > evictions_before) {
-        item->unbroken = false;
-        if (outcome.status != predict(item, &operation, &counter))
-            forget(item);
-    }
     assert_int_equal(outcome.status, predict(item, &operation, &counter));
     if (outcome.status != OUTCOME_OK)
         return;
     bool was_present = item->present;
     apply(model, item, &operation, bytes, counter);
-    item->evictions = evictions(model);
     if (!item->present || operation.kind == OPERATION_GET)
         return;
     if (operation.options & WITH_NEW_CAS)
@@ -242,6 +252,9 @@ static void operate(struct model *model, const struct transfer *transfer) {
     else if (was_present)
         assert_int_not_equal(outcome.cas, item->cas);
     item->cas = outcome.cas;
+    if (outcome.footprint > 0)
+        assert_in_range(outcome.footprint - operation.key.length - item->value.length, 16, 32);
+    item->written = model->written += outcome.footprint;
 }
 
 static void step_upload(struct model *model, struct transfer *transfer) {
@@ -283,10 +296,7 @@ static void step_reader(struct model *model, struct transfer *transfer) {
 
 static enum store_verdict note_scanned(void *context, const struct store_entry *entry) {
     struct model *model = context;
-    struct slice key = entry->key;
-    uint64_t number = 0;
-    assert_true(number_parse(slice_take_word(&key), &number));
-    struct expected *item = &model->items[number];
+    struct expected *item = item_of(model, entry->key);
     assert_true(item->present && !item->scanned);
     assert_int_equal(entry->cas, item->cas);
     item->scanned = true;
@@ -328,9 +338,13 @@ static void step_rarely(struct model *model) {
         model->flush_at = model->cache.now.steady + delay * SECOND;
         pass_time(model, 0);
     } else if (choice < 4) {
-        store_set_limit(store, LIMIT + roll(model, 3) * MIB);
+        uint64_t limit = LIMIT + roll(model, 3) * MIB;
+        uint64_t served =
+            saturating_subtract(model->written, limit < model->limit ? 0 : model->limit / 3);
+        model->stays_ended = max_u64(model->stays_ended, served);
+        store_set_limit(store, model->limit = limit);
     } else if (choice < 7) {
-        store_lend(store, roll(model, 2) * roll(model, MIB / 2));
+        store_lend(store, model->lent = roll(model, 2) * roll(model, MIB / 2));
     } else if (choice == 7 && !model->scenario.never_evict) {
         cache_settle(&model->cache);
         assert_in_range(store_stats(store).memory, 0, store_stats(store).limit);
@@ -363,6 +377,8 @@ static void run_seed(struct scenario scenario, uint64_t seed) {
         model->noise[i] = (char)(0x80 | roll(model, 128));
     model->cache = cache_open(
         (struct store_config){LIMIT, 4 * LIMIT, VALUE_MAX, scenario.never_evict, .seed = {{seed}}});
+    model->limit = LIMIT;
+    store_on_eviction(model->cache.store, check_eviction, model);
     for (size_t i = 0; i < scenario.steps; i++)
         step(model);
     for (size_t number = 0; number < scenario.keys; number++) {
@@ -371,7 +387,7 @@ static void run_seed(struct scenario scenario, uint64_t seed) {
     }
     struct store_counters counters = store_stats(model->cache.store).counters;
     assert_true(counters.segments_cleaned > 0);
-    assert_true(!scenario.never_evict || counters.evictions == 0);
+    assert_int_equal(counters.evictions == 0, scenario.never_evict);
     for (size_t i = 0; i < TRANSFERS; i++) {
         buffer_free(&model->transfers[i].uploaded);
         buffer_free(&model->transfers[i].unread);
@@ -391,7 +407,7 @@ static void run(struct scenario scenario) {
 }
 
 TEST(small_items) {
-    run((struct scenario){KEYS_MAX, 600, false, 150000});
+    run((struct scenario){KEYS_MAX, 1000, false, 150000});
 }
 
 TEST(small_items_without_eviction) {

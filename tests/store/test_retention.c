@@ -1,39 +1,20 @@
-/* What a full cache keeps, and how its memory moves. */
+/* What a full cache keeps, beyond the guaranteed stay. */
 #include "support/cache.h"
 #include "support/test.h"
 
-enum { LIMIT = 16 * MIB, OVERHEAD = 40 };
+enum { LIMIT = 16 * MIB };
 
-static struct cache new_cache(bool never_evict) {
-    return cache_open(
-        (struct store_config){.limit = LIMIT, .ceiling = 4 * LIMIT, .never_evict = never_evict});
-}
-
-/* Keys that take this percentage of the limit. */
 static struct key_set share(const char *prefix, size_t percent, uint32_t size) {
-    return (struct key_set){prefix, LIMIT / 100 * percent / (size + OVERHEAD), size, 0};
-}
-
-static void make_popular(struct cache *cache, struct key_set keys) {
-    cache_fill(cache, keys);
-    for (int round = 0; round < 3; round++)
-        cache_hits(cache, keys);
-}
-
-static void assert_mostly_kept(struct cache *cache, struct key_set keys) {
-    assert_in_range(cache_hits(cache, keys), keys.count * 95 / 100, keys.count);
-}
-
-static uint64_t evictions(const struct cache *cache) {
-    return store_stats(cache->store).counters.evictions;
+    return key_share(LIMIT, prefix, percent, size);
 }
 
 TEST(a_scan_of_any_size_of_item_leaves_the_working_set) {
     const uint32_t sizes[] = {30, 500, 50000};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        struct cache cache = new_cache(false);
-        struct key_set working = share("working", 70, 500);
-        make_popular(&cache, working);
+        struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+        /* The scan has its stay, and tiny items need a large index too. */
+        struct key_set working = share("working", sizes[i] < 100 ? 50 : 60, 500);
+        cache_make_popular(&cache, working);
         cache_fill(&cache, share("scan", 400, sizes[i]));
         assert_int_equal(cache_hits(&cache, working), working.count);
         cache_close(&cache);
@@ -41,37 +22,37 @@ TEST(a_scan_of_any_size_of_item_leaves_the_working_set) {
 }
 
 TEST(a_new_working_set_displaces_an_old_popular_one) {
-    struct cache cache = new_cache(false);
-    make_popular(&cache, share("old", 90, 500));
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    cache_make_popular(&cache, share("old", 90, 500));
     struct key_set new = share("new", 70, 500);
     for (int round = 0; round < 3; round++) {
         cache_hits(&cache, new);
         cache_run_every(&cache, new, OPERATION_ADD, 1);
     }
-    assert_mostly_kept(&cache, new);
+    assert_in_range(cache_hits(&cache, new), new.count * 95 / 100, new.count);
     cache_close(&cache);
 }
 
 TEST(large_items_in_use_outlast_a_stream_of_small_ones) {
-    struct cache cache = new_cache(false);
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
     struct key_set large = share("large", 40, 300 * KIB);
-    make_popular(&cache, large);
+    cache_make_popular(&cache, large);
     for (char prefix[] = "a"; prefix[0] <= 'p'; prefix[0]++) {
         assert_int_equal(cache_hits(&cache, large), large.count);
-        make_popular(&cache, share(prefix, 10, 200));
+        cache_make_popular(&cache, share(prefix, 10, 200));
     }
-    assert_true(evictions(&cache) > 0);
+    assert_true(cache_counters(&cache).evictions > 0);
     cache_close(&cache);
 }
 
 TEST(probation_widens_for_data_that_is_read_once_and_much_later) {
-    struct cache cache = new_cache(false);
-    make_popular(&cache, share("old", 90, 500));
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    cache_make_popular(&cache, share("old", 90, 500));
     size_t hits = 0;
     struct key_set batch = {0};
     for (char prefix[] = "A"; prefix[0] <= 'z'; prefix[0]++) {
         cache_fill(&cache, share(prefix, 5, 500));
-        char earlier[] = {(char)(prefix[0] - 8), '\0'};
+        char earlier[] = {(char)(prefix[0] - 12), '\0'};
         batch = share(earlier, 5, 500);
         hits = cache_hits(&cache, batch);
     }
@@ -80,7 +61,7 @@ TEST(probation_widens_for_data_that_is_read_once_and_much_later) {
 }
 
 TEST(deleted_and_expired_items_make_room_before_live_ones_do) {
-    struct cache cache = new_cache(false);
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
     struct key_set lasting = share("lasting", 60, 300);
     struct key_set brief = share("brief", 30, 300);
     brief.exptime = 1;
@@ -89,108 +70,85 @@ TEST(deleted_and_expired_items_make_room_before_live_ones_do) {
     size_t deleted = cache_run_every(&cache, lasting, OPERATION_DELETE, 4);
     cache_wait(&cache, SECOND);
     cache_fill(&cache, share("newer", 45, 1500));
-    assert_int_equal(evictions(&cache), 0);
+    assert_int_equal(cache_counters(&cache).evictions, 0);
     assert_int_equal(cache_hits(&cache, lasting), lasting.count - deleted);
     cache_close(&cache);
 }
 
-TEST(eviction_goes_on_when_every_item_has_credit) {
-    struct cache cache = cache_open((struct store_config){.limit = 128 * MIB});
-    struct key_set hot = {"hot", 32000, 4000, 0};
-    make_popular(&cache, hot);
-    uint64_t moved_before = store_stats(cache.store).counters.bytes_moved;
-    assert_int_equal(cache_fill(&cache, (struct key_set){"new", 1200, 4000, 0}), 1200);
-    struct store_counters counters = store_stats(cache.store).counters;
-    assert_true(counters.evicted_active > 0);
-    assert_in_range(counters.bytes_moved - moved_before, 64 * MIB, 200 * MIB);
-    cache_close(&cache);
-}
-
-TEST(without_eviction_the_space_of_one_item_is_reused) {
-    struct cache cache = new_cache(true);
-    struct key_set keys = share("key", 120, 700);
-    size_t stored = cache_fill(&cache, keys);
-    assert_in_range(stored, share("key", 95, 700).count, keys.count - 1);
-    assert_int_equal(store_stats(cache.store).counters.store_no_memory, keys.count - stored);
-    for (size_t i = 1; i <= 20; i++) {
-        assert_int_equal(
-            cache_run_every(&cache, (struct key_set){"key", i, 0, 0}, OPERATION_DELETE, 1), 1);
-        assert_int_equal(
-            cache_run_every(&cache, (struct key_set){"new", i, 700, 0}, OPERATION_ADD, 1), 1);
-    }
-    assert_int_equal(store_stats(cache.store).items, stored);
-    assert_int_equal(evictions(&cache), 0);
-    cache_close(&cache);
-}
-
-TEST(the_index_gives_memory_back_when_items_grow) {
-    struct cache cache = new_cache(false);
-    cache_fill(&cache, share("tiny", 120, 1));
-    assert_true(store_stats(cache.store).index_bytes > LIMIT / 8);
-    store_flush(cache.store, 0);
-    struct key_set large = share("large", 96, 20000);
+TEST(every_kind_of_lookup_widens_probation_by_the_size_of_what_it_missed) {
+    const enum operation_kind kinds[] = {OPERATION_GET,    OPERATION_ADD,    OPERATION_REPLACE,
+                                         OPERATION_APPEND, OPERATION_DELETE, OPERATION_INCREMENT};
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    cache_fill(&cache, share("small", 5, 50));
+    cache_make_popular(&cache, share("old", 60, 3000));
+    struct key_set large = {"large", COUNT_OF(kinds), 512 * KIB, 0};
     cache_fill(&cache, large);
-    assert_true(store_stats(cache.store).index_bytes < LIMIT / 100);
-    assert_int_equal(cache_hits(&cache, large), large.count);
+    cache_fill(&cache, share("newer", 45, 3000));
+    large.size = 1;
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        uint64_t before = store_stats(cache.store).probation_bytes;
+        cache_run_on(&cache, large, i, (struct operation){.kind = (uint8_t)kinds[i]});
+        uint64_t after = store_stats(cache.store).probation_bytes;
+        assert_in_range(after - before, 128 * KIB, 2 * MIB);
+        cache_run_on(&cache, large, i, (struct operation){.kind = (uint8_t)kinds[i]});
+        assert_int_equal(store_stats(cache.store).probation_bytes, after);
+    }
     cache_close(&cache);
 }
 
-TEST(memory_follows_the_limit_and_what_is_lent) {
-    struct cache cache = new_cache(false);
-    store_set_limit(cache.store, 2 * LIMIT);
-    struct key_set keys = share("key", 180, 500);
-    cache_fill(&cache, keys);
-    assert_int_equal(cache_hits(&cache, keys), keys.count);
-
-    store_set_limit(cache.store, LIMIT);
-    assert_int_equal(store_lend(cache.store, 4 * MIB), 0);
-    cache_settle(&cache);
-    assert_int_equal(store_lend(cache.store, 4 * MIB), 4 * MIB);
-    assert_in_range(store_stats(cache.store).memory, LIMIT - 5 * MIB, LIMIT - 4 * MIB);
-    assert_in_range(store_stats(cache.store).bytes, LIMIT - 6 * MIB, LIMIT - 4 * MIB);
+TEST(a_key_that_comes_back_soon_after_its_eviction_outlives_a_scan) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    struct key_set returning = {"returning", 100, 3000, 0};
+    struct key_set first_time = {"firsttime", 100, 3000, 0};
+    cache_fill(&cache, returning);
+    cache_fill(&cache, share("scan", 110, 3000));
+    assert_true(cache_counters(&cache).evictions > returning.count);
+    cache_fill(&cache, returning);
+    cache_fill(&cache, first_time);
+    cache_fill(&cache, share("again", 200, 3000));
+    assert_in_range(cache_hits(&cache, returning), 95, 100);
+    assert_int_equal(cache_hits(&cache, first_time), 0);
     cache_close(&cache);
 }
 
-TEST(a_writer_is_told_to_wait_while_held_values_fill_the_cache) {
-    struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
-    static const char part[16 * KIB];
-    struct value upload = {0};
-    enum outcome_status status = OUTCOME_OK;
-    for (; status == OUTCOME_OK || status == OUTCOME_BUSY; store_begin_turn(cache.store))
-        status = store_upload(cache.store, &upload, (struct slice){part, sizeof part});
-    assert_int_equal(status, OUTCOME_BLOCKED);
-    assert_int_equal(store_held_bytes(cache.store), upload.length);
-    struct key_set large = {"large", 1, 100 * KIB, 0};
-    assert_int_equal(cache_fill(&cache, large), 0);
-    store_release_upload(cache.store, &upload);
-    assert_int_equal(cache_fill(&cache, large), 1);
+TEST(small_unread_items_are_kept_only_while_new_keys_prove_useful) {
+    for (size_t useful = 0; useful < 2; useful++) {
+        struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+        struct key_set read = share("read", 20, 3000);
+        struct key_set small = {"small", 100, 50, 0};
+        cache_fill(&cache, read);
+        read.count *= useful;
+        cache_hits(&cache, read);
+        cache_fill(&cache, small);
+        cache_fill(&cache, share("scan", 200, 3000));
+        assert_int_equal(cache_hits(&cache, small), useful * small.count);
+        cache_close(&cache);
+    }
+}
+
+TEST(cold_items_go_before_a_long_run_of_hot_ones) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    struct key_set hot = share("hot", 40, 1000);
+    cache_make_popular(&cache, hot);
+    for (char prefix[] = "a"; prefix[0] <= 'z'; prefix[0]++) {
+        cache_fill(&cache, share(prefix, 12, 1000));
+        cache_hits(&cache, share(prefix, 12, 1000));
+        assert_int_equal(cache_hits(&cache, hot), hot.count);
+    }
     cache_close(&cache);
 }
 
-TEST(without_eviction_a_write_that_fits_no_head_fails) {
-    struct cache cache = new_cache(true);
-    store_import_begin(cache.store, 0);
-    store_import(cache.store, &(struct store_entry){.key = SLICE("hot"), .heat = UINT8_MAX});
-    store_import_end(cache.store, (struct store_carryover){0});
-    struct key_set keys = share("key", 120, 900);
-    keys.count = cache_fill(&cache, keys);
-    keys.size = 3000;
-    assert_int_equal(cache_run_every(&cache, keys, OPERATION_APPEND, keys.count - 1), 0);
-    assert_int_equal(cache_hits(&cache, keys), keys.count);
-    cache_close(&cache);
-}
-
-TEST(the_table_of_large_values_shrinks_around_those_that_remain) {
-    struct cache cache = cache_open((struct store_config){.limit = 128 * MIB});
-    struct key_set keys = {"key", 29000, 4200, 0};
-    cache_fill(&cache, keys);
-    cache_fill(&cache, (struct key_set){"last", 10, 4200, 0});
-    assert_int_equal(cache_run_every(&cache, keys, OPERATION_DELETE, 1), keys.count);
-    store_set_limit(cache.store, 2 * MIB);
-    cache_settle(&cache);
-    struct store_stats stats = store_stats(cache.store);
-    assert_in_range(stats.memory - stats.segments * stats.segment_size, 0, 256 * KIB);
-    assert_int_equal(cache_hits(&cache, (struct key_set){"last", 10, 0, 0}), 10);
+TEST(a_writer_sweeps_expired_items_before_it_evicts) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    struct key_set lasting = share("lasting", 50, 1000);
+    struct key_set brief = share("brief", 45, 1000);
+    brief.exptime = 1;
+    cache_fill(&cache, lasting);
+    cache_fill(&cache, brief);
+    cache_wait(&cache, SECOND);
+    /* It needs more than the sweeping of every other turn can free. */
+    assert_int_equal(cache_fill(&cache, (struct key_set){"large", 1, LIMIT / 100 * 40, 0}), 1);
+    assert_int_equal(cache_hits(&cache, lasting), lasting.count);
     cache_close(&cache);
 }
 
@@ -201,13 +159,11 @@ int main(void) {
         cmocka_unit_test(large_items_in_use_outlast_a_stream_of_small_ones),
         cmocka_unit_test(probation_widens_for_data_that_is_read_once_and_much_later),
         cmocka_unit_test(deleted_and_expired_items_make_room_before_live_ones_do),
-        cmocka_unit_test(eviction_goes_on_when_every_item_has_credit),
-        cmocka_unit_test(without_eviction_the_space_of_one_item_is_reused),
-        cmocka_unit_test(the_index_gives_memory_back_when_items_grow),
-        cmocka_unit_test(memory_follows_the_limit_and_what_is_lent),
-        cmocka_unit_test(a_writer_is_told_to_wait_while_held_values_fill_the_cache),
-        cmocka_unit_test(without_eviction_a_write_that_fits_no_head_fails),
-        cmocka_unit_test(the_table_of_large_values_shrinks_around_those_that_remain),
+        cmocka_unit_test(every_kind_of_lookup_widens_probation_by_the_size_of_what_it_missed),
+        cmocka_unit_test(a_key_that_comes_back_soon_after_its_eviction_outlives_a_scan),
+        cmocka_unit_test(small_unread_items_are_kept_only_while_new_keys_prove_useful),
+        cmocka_unit_test(cold_items_go_before_a_long_run_of_hot_ones),
+        cmocka_unit_test(a_writer_sweeps_expired_items_before_it_evicts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -59,23 +59,37 @@ void cache_read(struct cache *cache, struct value value, struct buffer *into) {
         buffer_append(into, run);
 }
 
+struct outcome cache_run_on(struct cache *cache, struct key_set keys, size_t number,
+                            struct operation operation) {
+    char space[KEY_MAX];
+    struct buffer key = BUFFER_OVER(space);
+    buffer_append(&key, slice_of(keys.prefix));
+    buffer_append_number(&key, 1000000 + number);
+    uint32_t size = operation_has_value(&operation) ? keys.size : 0;
+    char *bytes = malloc(size + 1);
+    memset(bytes, '0', size);
+    operation.key = buffer_slice(&key);
+    operation.value = (struct value){bytes, size, 0};
+    operation.exptime = keys.exptime;
+    struct outcome outcome = cache_run(cache, operation);
+    free(bytes);
+    return outcome;
+}
+
 size_t cache_run_every(struct cache *cache, struct key_set keys, enum operation_kind kind,
                        size_t stride) {
-    char *bytes = calloc(1, keys.size + 1);
     size_t successes = 0;
     for (size_t i = 0; i < keys.count; i += stride) {
-        char space[KEY_MAX];
-        struct buffer key = BUFFER_OVER(space);
-        buffer_append(&key, slice_of(keys.prefix));
-        buffer_append_number(&key, 1000000 + i);
-        struct operation operation = {.key = buffer_slice(&key),
-                                      .kind = (uint8_t)kind,
-                                      .value = {bytes, keys.size, 0},
-                                      .exptime = keys.exptime};
-        successes += cache_run(cache, operation).status == OUTCOME_OK;
+        struct operation operation = {.kind = (uint8_t)kind};
+        successes += cache_run_on(cache, keys, i, operation).status == OUTCOME_OK;
         if (i / stride % 64 == 0)
             store_begin_turn(cache->store);
     }
-    free(bytes);
     return successes;
+}
+
+void cache_make_popular(struct cache *cache, struct key_set keys) {
+    cache_fill(cache, keys);
+    for (int round = 0; round < 3; round++)
+        cache_hits(cache, keys);
 }

@@ -38,12 +38,29 @@ struct key_set {
     int64_t exptime;
 };
 
+/* Keys that take this percentage of a limit, with their headers and their part of the index. */
+static inline struct key_set key_share(uint64_t limit, const char *prefix, size_t percent,
+                                       uint32_t size) {
+    return (struct key_set){prefix, limit / 100 * percent / (size + 40), size, 0};
+}
+
+/* Runs an operation, given all but its key and value, on one key of a set. */
+struct outcome cache_run_on(struct cache *cache, struct key_set keys, size_t number,
+                            struct operation operation);
+
 /* Runs one kind of operation on every `stride`th key. Returns how many succeeded. */
 size_t cache_run_every(struct cache *cache, struct key_set keys, enum operation_kind kind,
                        size_t stride);
 
 static inline size_t cache_fill(struct cache *cache, struct key_set keys) {
     return cache_run_every(cache, keys, OPERATION_SET, 1);
+}
+
+/* Stores the keys and reads each three times. */
+void cache_make_popular(struct cache *cache, struct key_set keys);
+
+static inline struct store_counters cache_counters(const struct cache *cache) {
+    return store_stats(cache->store).counters;
 }
 
 static inline size_t cache_hits(struct cache *cache, struct key_set keys) {

@@ -15,8 +15,9 @@ static void require(bool holds, const char *condition, int line) {
 }
 
 /* What walking the log finds, to set against what the store believes. */
-struct census {
-    struct population population;
+struct recount {
+    struct item_totals totals;
+    uint64_t garbage;
     uint64_t indexed;
     uint64_t pieces;
     uint64_t items_with_blobs;
@@ -24,7 +25,7 @@ struct census {
 };
 
 static void check_item(const struct store *store, const struct segment *segment, uint64_t address,
-                       struct census *census) {
+                       struct recount *recount) {
     const struct item *item = segments_at(&store->segments, address);
     REQUIRE(item->key_length > 0);
     size_t matches = 0;
@@ -35,21 +36,21 @@ static void check_item(const struct store *store, const struct segment *segment,
         REQUIRE(other == item || !slice_equals(item_key(other), item_key(item)));
     }
     REQUIRE(matches == 1);
-    census->indexed++;
+    recount->indexed++;
     if (item->marks & HAS_BLOB) {
         REQUIRE(blobs_get(&store->blobs, item_field(item, HAS_BLOB))->item == address);
-        census->items_with_blobs++;
+        recount->items_with_blobs++;
     }
     REQUIRE(item_expiry(item) == NEVER || segment->by_due.key != NOT_DUE);
-    if (items_fate(store, item) != ITEM_WAS_FLUSHED) {
-        census->population.items++;
-        census->population.bytes += items_footprint(store, item);
-        census->sizes[items_size_class(items_footprint(store, item))]++;
+    if (items_liveness(store, item) != ITEM_FLUSHED) {
+        recount->totals.items++;
+        recount->totals.bytes += items_footprint(store, item);
+        recount->sizes[items_size_class(items_footprint(store, item))]++;
     }
 }
 
 static void check_segment(const struct store *store, const struct segment *segment,
-                          struct census *census) {
+                          struct recount *recount) {
     const struct segments *segments = &store->segments;
     REQUIRE(segment->used <= segments->size);
     REQUIRE(!segment->free || segment->used == 0);
@@ -57,17 +58,21 @@ static void check_segment(const struct store *store, const struct segment *segme
     uint64_t address = segment_start(segments, segment);
     uint64_t end = address + segment->used;
     uint64_t live = 0;
+    uint64_t latest_gap = address + segment->latest_gap;
+    bool gap_is_on_a_record = segment->used == 0;
     while (address < end) {
         const void *record = segments_at(segments, address);
         REQUIRE(record_size(record) > 0);
+        gap_is_on_a_record |= address == latest_gap;
         if (record_kind(record) == RECORD_ITEM)
-            check_item(store, segment, address, census);
-        census->pieces += record_kind(record) == RECORD_PIECE;
+            check_item(store, segment, address, recount);
+        recount->pieces += record_kind(record) == RECORD_PIECE;
         live += record_kind(record) == RECORD_GAP ? 0 : record_size(record);
         address += record_size(record);
     }
     REQUIRE(address == end);
-    REQUIRE(live == segment->live);
+    REQUIRE(live == segment->live && gap_is_on_a_record);
+    recount->garbage += segment_garbage(segment);
 }
 
 static void check_heap(const struct heap *heap, uint32_t count) {
@@ -110,7 +115,7 @@ static void check_lists(const struct segments *segments) {
 }
 
 /* Returns how many pieces it has. */
-static uint64_t check_chain(const struct store *store, uint32_t number) {
+static uint64_t check_chain(const struct store *store, uint32_t number, bool whole) {
     const struct blob *blob = blobs_get(&store->blobs, number);
     uint64_t previous = NO_ADDRESS;
     uint64_t length = 0;
@@ -123,11 +128,11 @@ static uint64_t check_chain(const struct store *store, uint32_t number) {
         previous = address;
         address = piece->next;
     }
-    REQUIRE(previous == blob->last && length == blob->length);
+    REQUIRE(previous == blob->last && (length == blob->length || !whole));
     return pieces;
 }
 
-static void check_blobs(const struct store *store, const struct census *census) {
+static void check_blobs(const struct store *store, const struct recount *recount) {
     const struct blobs *blobs = &store->blobs;
     struct blobs found = {0};
     uint64_t pieces = 0;
@@ -140,14 +145,19 @@ static void check_blobs(const struct store *store, const struct census *census) 
         found.held_bytes += blob->holders > 0 ? blob->length : 0;
         found.detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
         owned += blob->item != NO_ADDRESS;
-        pieces += check_chain(store, number);
+        pieces += check_chain(store, number, true);
+    }
+    for (uint32_t dead = blobs->first_dead; dead; dead = blobs_get(blobs, dead)->next_dead) {
+        REQUIRE(blobs_get(blobs, dead)->item == NO_ADDRESS && blobs_get(blobs, dead)->holders == 0);
+        found.count++;
+        pieces += check_chain(store, dead, false);
     }
     REQUIRE(found.count == blobs->count && found.held_bytes == blobs->held_bytes);
     REQUIRE(found.detached_bytes == blobs->detached_bytes);
-    REQUIRE(pieces == census->pieces && owned == census->items_with_blobs);
+    REQUIRE(pieces == recount->pieces && owned == recount->items_with_blobs);
 }
 
-static void check_index(const struct index *index, const struct census *census) {
+static void check_index(const struct index *index, const struct recount *recount) {
     uint64_t total = 0;
     uint64_t displacement = 0;
     for (uint32_t number = 0; number < index->shards; number++) {
@@ -162,22 +172,24 @@ static void check_index(const struct index *index, const struct census *census) 
         REQUIRE(count == index->counts[number] && count < shard.width * BUCKET_SLOTS);
         total += count;
     }
-    REQUIRE(total == index->count && total == census->indexed);
+    REQUIRE(total == index->count && total == recount->indexed);
     REQUIRE(displacement == index->displacement);
 }
 
 void store_check_invariants(const struct store *store) {
     const struct segments *segments = &store->segments;
-    struct census census = {0};
+    struct recount recount = {0};
     for (size_t number = 0; number < segments->count; number++)
-        check_segment(store, segments_get(segments, number), &census);
+        check_segment(store, segments_get(segments, number), &recount);
+    REQUIRE(recount.garbage == segments->garbage);
+    REQUIRE(segments->arena.size + store->index.table.size <= segments->arena.capacity);
     check_lists(segments);
     check_heap(&segments->by_garbage, segments->count);
     check_heap(&segments->by_due, segments->count);
-    check_blobs(store, &census);
-    check_index(&store->index, &census);
-    REQUIRE(census.population.items == store->population.items);
-    REQUIRE(census.population.bytes == store->population.bytes);
-    REQUIRE(memcmp(census.sizes, store->sizes, sizeof census.sizes) == 0);
+    check_blobs(store, &recount);
+    check_index(&store->index, &recount);
+    REQUIRE(recount.totals.items == store->totals.items);
+    REQUIRE(recount.totals.bytes == store->totals.bytes);
+    REQUIRE(memcmp(recount.sizes, store->sizes, sizeof recount.sizes) == 0);
     REQUIRE(segments->arena.size == (size_t)segments->count * segments->size);
 }

@@ -3,8 +3,9 @@
 
 #include "store/store.h"
 
-static inline void tally_write(struct store_counters *counters, const struct operation *operation,
-                               enum outcome_status status) {
+static inline void counters_note_write(struct store_counters *counters,
+                                       const struct operation *operation,
+                                       enum outcome_status status) {
     counters->cmd_set++;
     counters->total_items += status == OUTCOME_OK;
     if (operation->options & WITH_COMPARE &&
@@ -15,8 +16,9 @@ static inline void tally_write(struct store_counters *counters, const struct ope
     }
 }
 
-static inline void tally_outcome(struct store_counters *counters, const struct operation *operation,
-                                 const struct outcome *outcome) {
+static inline void counters_note_outcome(struct store_counters *counters,
+                                         const struct operation *operation,
+                                         const struct outcome *outcome) {
     enum outcome_status status = outcome->status;
     if (status >= OUTCOME_TOO_LARGE || operation->options & WITH_NO_STATS) {
         counters->store_too_large += status == OUTCOME_TOO_LARGE;
@@ -44,7 +46,7 @@ static inline void tally_outcome(struct store_counters *counters, const struct o
         counters->decr_misses += status == OUTCOME_NOT_FOUND;
         break;
     default:
-        tally_write(counters, operation, status);
+        counters_note_write(counters, operation, status);
         return;
     }
     if (outcome->created)

@@ -1,0 +1,227 @@
+#include "eviction.h"
+
+#include "cleaner.h"
+#include "items.h"
+
+/* The effort of a search is counted in peeks, which read only the first few records of a segment.
+ */
+enum {
+    PEEK_RECORDS = 16,
+    EFFORT_OF_PASS = 16,
+    /* Sampling begins after as many passes as compaction takes to free a segment, at worst. */
+    EFFORT_FOR_QUEUES = COMPACTION_SHARE * EFFORT_OF_PASS,
+    EFFORT_PER_RANK = 4 * EFFORT_OF_PASS,
+    /* From here on, rank counts for nothing and every sample gets a whole pass. */
+    EFFORT_EXHAUSTIVE = EFFORT_FOR_QUEUES + EFFORT_PER_RANK * (RANK_MAX + 1),
+    /* Sampling has seen every segment after three passes for each. */
+    EFFORT_PER_SEGMENT = 3 * EFFORT_OF_PASS,
+};
+
+enum { BATCH = 32 }; /* evictions whose misses in the index overlap (see prepare.c) */
+
+/* One pass over a segment. */
+struct pass {
+    struct store *store;
+    enum queue queue;
+    struct stay_window window;
+    bool sampling;
+    uint64_t rank_max; /* of the items that sampling evicts */
+    uint64_t evicted;  /* bytes, wherever they lay */
+    size_t batched;
+    struct item *batch[BATCH];
+};
+
+bool eviction_is_possible(const struct store *store) {
+    const struct blobs *blobs = &store->blobs;
+    uint64_t unheld = store->totals.bytes + blobs->detached_bytes - blobs->held_bytes;
+    /* The items of held blobs count as unheld, but cannot go either. */
+    return !store->config.never_evict && !store->importing && unheld > blobs->held_bytes / 64;
+}
+
+/* The stay is shortened only when connections have more than a third of the memory. Half of what
+ * they leave still fits, even as tiny items that need half as much again for the index. */
+static struct stay_window current_window(const struct store *store) {
+    uint64_t left =
+        saturating_subtract(store_capacity(store), store->lent + store->blobs.held_bytes);
+    uint64_t length = min_u64(store_capacity(store) / STAY_SHARE + 1, left / 2);
+    return stay_window(&store->stay, length, store->last_cas);
+}
+
+static uint64_t recent_bytes(const struct store *store, const struct stay_window *window) {
+    return window->bytes + store->blobs.detached_bytes;
+}
+
+uint64_t eviction_recent_bytes(const struct store *store) {
+    struct stay_window window = current_window(store);
+    return recent_bytes(store, &window);
+}
+
+/* ---- Removing ---- */
+
+static void evict(struct pass *pass, struct item *item, uint64_t hash) {
+    struct store *store = pass->store;
+    struct store_counters *counters = &store->counters;
+    counters->evictions++;
+    counters->evicted_unfetched += !(item->marks & ITEM_FETCHED);
+    counters->evicted_nonzero += item_expiry(item) != NEVER;
+    counters->evicted_active += item_credit(item) > 0;
+    counters->evicted_time = time_since(store, item_accessed(item));
+    if (store->on_eviction) {
+        struct store_entry entry = items_describe(store, item);
+        store->on_eviction(store->eviction_context, &entry);
+    }
+    uint64_t footprint = items_footprint(store, item);
+    pass->evicted += footprint;
+    ghosts_add(&store->policy.ghosts, hash, pass->queue, footprint);
+    struct place place = items_place_at(store, items_address(store, item), hash);
+    items_remove(store, &place);
+}
+
+static void remove_batch(struct pass *pass) {
+    struct store *store = pass->store;
+    uint64_t hashes[BATCH];
+    const struct bucket *homes[BATCH];
+    size_t count = pass->batched;
+    if (count == 0)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        hashes[i] = items_hash(store, item_key(pass->batch[i]));
+        homes[i] = index_home(&store->index, hashes[i]);
+    }
+    index_prefetch(&store->index, homes, count);
+    for (size_t i = 0; i < count; i++)
+        ghosts_prefetch(&store->policy.ghosts, hashes[i]);
+    for (size_t i = 0; i < count; i++)
+        if (items_reclaim_if_dead(store, items_address(store, pass->batch[i]), hashes[i]))
+            evict(pass, pass->batch[i], hashes[i]);
+    store->allowance -= (int64_t)count * COST_PER_RECORD;
+    pass->batched = 0;
+}
+
+/* ---- Choosing ---- */
+
+/* Charges an item that stays on its credit. */
+static inline bool must_go(struct pass *pass, struct item *item) {
+    struct store *store = pass->store;
+    if (items_liveness(store, item) != ITEM_LIVE)
+        return true;
+    if (stay_covers(&pass->window, item_cas(item), item_stamp(item)))
+        return false;
+    uint64_t footprint = items_footprint(store, item);
+    if (pass->sampling)
+        return policy_rank(item, footprint, store->totals) <= pass->rank_max;
+    return !policy_spare(&store->policy, item, footprint, pass->queue, store->totals);
+}
+
+/* The item to judge at a record, or NULL. One with a blob is judged where its bytes are: by a queue
+ * at its first piece, so that it is charged once a trip, and by sampling at any. */
+static inline struct item *item_to_judge(const struct pass *pass, uint64_t address) {
+    const struct store *store = pass->store;
+    void *record = segments_at(&store->segments, address);
+    if (record_kind(record) == RECORD_ITEM)
+        return ((struct item *)record)->marks & HAS_BLOB ? NULL : record;
+    if (record_kind(record) == RECORD_GAP)
+        return NULL;
+    const struct blob *blob = blobs_get(&store->blobs, ((struct piece *)record)->blob);
+    bool here = pass->sampling || blob->first == address;
+    return here && blob->item != NO_ADDRESS && blob->holders == 0
+               ? segments_at(&store->segments, blob->item)
+               : NULL;
+}
+
+static void examine(struct pass *pass, const struct segment *segment) {
+    struct store *store = pass->store;
+    uint64_t address = segment_start(&store->segments, segment);
+    for (uint64_t end = address + segment->used; address < end;) {
+        const char *record = segments_at(&store->segments, address);
+        __builtin_prefetch(record + 2 * KIB);
+        uint64_t next = address + record_size(record);
+        struct item *item = item_to_judge(pass, address);
+        if (item && must_go(pass, item))
+            pass->batch[pass->batched++] = item;
+        /* The item of a blob goes at once, or another of its pieces could add it again. */
+        bool is_piece = record_kind(record) == RECORD_PIECE;
+        if (is_piece || pass->batched == BATCH)
+            remove_batch(pass);
+        if (is_piece)
+            blobs_free_piece_if_dead(&store->blobs, address);
+        store->allowance -= is_piece ? COST_PER_RECORD : COST_PER_RECORD_READ;
+        address = next;
+    }
+    remove_batch(pass);
+    store->search.effort += EFFORT_OF_PASS;
+}
+
+static enum queue chosen_queue(const struct pass *pass) {
+    const struct store *store = pass->store;
+    return policy_choose_queue(&store->policy, &store->segments,
+                               recent_bytes(store, &pass->window));
+}
+
+/* Whether a sampled segment looks worth a pass. */
+static bool peek(struct pass *pass, const struct segment *segment) {
+    const struct segments *segments = &pass->store->segments;
+    /* The queue that is within its share is looked at only once the other has no cold items. */
+    if (pass->queue != chosen_queue(pass) && pass->rank_max < CREDIT_PER_HIT)
+        return false;
+    uint64_t address = segment_start(segments, segment);
+    uint64_t end = address + segment->used;
+    for (size_t i = 0; i < PEEK_RECORDS && address < end; i++) {
+        struct item *item = item_to_judge(pass, address);
+        if (item && must_go(pass, item))
+            return true;
+        address += record_size(segments_at(segments, address));
+    }
+    return false;
+}
+
+/* ---- Searching ---- */
+
+static void evict_from_sample(struct pass *pass) {
+    struct segments *segments = &pass->store->segments;
+    struct eviction_search *search = &pass->store->search;
+    /* Steps of the golden ratio spread evenly, however many are taken. */
+    search->position += UINT32_C(0x9e3779b9);
+    const struct segment *segment =
+        segments_get(segments, (uint64_t)search->position * segments->count >> 32);
+    pass->sampling = true;
+    pass->queue = segment->queue;
+    pass->rank_max = (search->effort - EFFORT_FOR_QUEUES) / EFFORT_PER_RANK;
+    if (search->effort >= EFFORT_EXHAUSTIVE || peek(pass, segment))
+        examine(pass, segment);
+    else
+        search->effort++;
+}
+
+static void evict_from_queue(struct pass *pass) {
+    struct store *store = pass->store;
+    struct segments *segments = &store->segments;
+    pass->queue = chosen_queue(pass);
+    struct segment *segment = segments_first(&segments->queues[pass->queue]);
+    examine(pass, segment);
+    if (segments->size - segment->live >= segments->size / COMPACTION_SHARE)
+        cleaner_clean(store, segment, CLEAN_REQUEUE);
+    else
+        segments_requeue(segments, segment);
+}
+
+void eviction_step(struct store *store) {
+    const struct segments *segments = &store->segments;
+    struct eviction_search *search = &store->search;
+    struct pass pass = {.store = store};
+    /* If nothing else is left, as can happen beside an item of half the limit, the stay ends. */
+    if (search->effort < EFFORT_EXHAUSTIVE + (uint64_t)EFFORT_PER_SEGMENT * segments->count)
+        pass.window = current_window(store);
+    if (search->effort < EFFORT_FOR_QUEUES)
+        evict_from_queue(&pass);
+    else
+        evict_from_sample(&pass);
+    store->allowance -= COST_PER_SEGMENT;
+    store->evicting_until = store->tick + TICKS_PER_SECOND;
+
+    /* Less than this is not worth compacting for, so it frees nothing yet. */
+    if (pass.evicted >= segments->size / COMPACTION_SHARE)
+        search->freed += pass.evicted;
+    if (search->freed >= segments->size / 2)
+        search->freed = search->effort = 0;
+}

@@ -1,0 +1,22 @@
+/* Finding items to evict, with a bounded search.
+ *
+ * A step normally takes the oldest segment of the queue that the policy names. Its items are
+ * charged or evicted, and what is left joins the young end of the main queue.
+ *
+ * The oldest segments may free nothing for a long way, because all their items have credit or are
+ * within their stay. So a search for half a segment's worth of bytes gives the queues only so many
+ * steps. It then samples segments from all over the arena, and evicts the items with the least
+ * credit, accepting a little more as it goes on. At most about half of the memory is within its
+ * stay, so this ends soon, and cold items anywhere go before hot ones. */
+#pragma once
+
+#include "state.h"
+
+/* Whether there is anything that may be evicted. */
+bool eviction_is_possible(const struct store *store);
+
+/* Examines one segment, and draws on the turn's allowance. Eviction must be possible. */
+void eviction_step(struct store *store);
+
+/* How many of the latest bytes written are within their stay, or are still being uploaded. */
+uint64_t eviction_recent_bytes(const struct store *store);
