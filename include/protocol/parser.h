@@ -14,7 +14,16 @@ enum parser_state {
     PARSER_AT_REQUEST,
     PARSER_IN_KEYS,
     PARSER_SKIPPING_LINE,
-    PARSER_SKIPPING_BYTES, /* and then a terminator, on the text wire */
+    PARSER_SKIPPING_VALUE, /* and then a terminator, on the text wire */
+};
+
+/* What to answer once a value has been discarded. */
+struct deferred_answer {
+    const char *text;
+    uint32_t opaque;
+    uint8_t opcode;
+    uint8_t status;
+    uint8_t dialect;
 };
 
 /* Zero it, then set value_max and, unless the first byte is to decide, the wire. */
@@ -22,10 +31,14 @@ struct parser {
     uint32_t value_max;
     uint8_t wire;
     uint8_t state;
-    uint16_t style; /* of the multiget, or of the request whose value is being skipped */
-    bool touching;  /* the multiget is a gat */
-    uint32_t count; /* keys so far, or bytes left to skip */
-    int64_t exptime;
+    uint16_t style;    /* of the multiget, or of the request whose value is being skipped */
+    bool touching;     /* the multiget is a gat */
+    bool before_login; /* a `set` is a login, of which only the length and the value matter */
+    uint32_t count;    /* keys so far, or bytes left to skip */
+    union {
+        int64_t exptime; /* of the gat */
+        struct deferred_answer answer;
+    };
 };
 
 enum parse_result {
@@ -42,8 +55,10 @@ enum parse_result {
 enum parse_result parser_next(struct parser *parser, struct slice input, struct request *request,
                               char *key_space);
 
-/* Has the next `length` bytes, which end a request's value, discarded with their terminator. */
-void parser_skip_value(struct parser *parser, const struct request *request, uint32_t length);
+/* Gives up on an operation's value, of which `length` bytes are still to come. They are discarded,
+ * and the answer is then that it was too large or, if it was not, that memory is out. The caller
+ * still runs the operation, which fails without its value and drops any old one. */
+void parser_refuse_value(struct parser *parser, struct request *request, uint32_t length);
 
 /* Checks what follows a value and sets the request's size to its length. If it is wrong, the
  * request becomes an error. */

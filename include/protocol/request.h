@@ -48,6 +48,9 @@ enum style {
     STYLE_DEBUG = 1 << 6,
     STYLE_CLOSE = 1 << 7,   /* the connection ends after the reply */
     STYLE_BARE_LF = 1 << 8, /* the line ended in LF alone, so its value may too */
+    /* The value is discarded. The request comes again after that, as the COMMAND_ANSWER that says
+     * why, and has no reply until then. */
+    STYLE_DEFERRED = 1 << 9,
 };
 
 enum {

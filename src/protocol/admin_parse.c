@@ -1,5 +1,5 @@
 /* Text commands about the server as a whole. */
-#include "parsing.h"
+#include "parsers.h"
 
 enum { ARGUMENTS_MAX = 6, THE_ONLY_CLASS = 1, CLASS_COUNT = 64 };
 
@@ -19,23 +19,8 @@ static enum parse_result answer(const struct arguments *arguments, const char *t
     return request_answer(arguments->request, text);
 }
 
-/* Drops a final noreply, and says whether between `least` and `most` words are left. A word in
- * noreply's place is tolerated, as it is by memcached. */
-static bool take_noreply(struct arguments *arguments, size_t least, size_t most) {
-    size_t count = arguments->count;
-    if (count < least || count > most + 1)
-        return false;
-    if (count > 0 && slice_is(arguments->words[count - 1], "noreply")) {
-        arguments->request->style |= STYLE_QUIET;
-        arguments->count--;
-    }
-    return true;
-}
-
 static enum parse_result parse_number_for(struct arguments *arguments, enum command command,
                                           const char *complaint) {
-    if (!take_noreply(arguments, 1, 1))
-        return answer(arguments, "ERROR");
     if (!number_parse(arguments->words[0], &arguments->request->number))
         return answer(arguments, complaint);
     return ask(arguments, command);
@@ -50,8 +35,6 @@ static enum parse_result parse_memory_limit(struct arguments *arguments) {
 }
 
 static enum parse_result parse_flush(struct arguments *arguments) {
-    if (!take_noreply(arguments, 0, 1))
-        return answer(arguments, "ERROR");
     if (arguments->count > 0 &&
         !number_parse_signed(arguments->words[0], &arguments->request->operation.exptime))
         return answer(arguments, "CLIENT_ERROR invalid exptime argument");
@@ -62,8 +45,10 @@ static enum parse_result parse_flush(struct arguments *arguments) {
 static enum parse_result parse_delete_prefix(struct arguments *arguments) {
     if (arguments->count == 0)
         return answer(arguments, "ERROR");
-    if (arguments->count == 2)
-        take_noreply(arguments, 1, 1);
+    if (arguments->count == 2 && slice_is(arguments->words[1], "noreply")) {
+        arguments->request->style |= STYLE_QUIET;
+        arguments->count--;
+    }
     if (arguments->count != 1 || arguments->words[0].length > KEY_MAX)
         return answer(arguments, BAD_FORMAT);
     arguments->request->text = arguments->words[0];
@@ -170,9 +155,12 @@ static enum parse_result parse_crawler(struct arguments *arguments) {
         return answer(arguments, "OK");
     if (arguments->count != 2)
         return answer(arguments, "ERROR");
-    if (slice_is(action, "sleep") || slice_is(action, "tocrawl"))
-        return answer(arguments,
-                      number_parse(arguments->words[1], &request->number) ? "OK" : BAD_FORMAT);
+    if (slice_is(action, "sleep") || slice_is(action, "tocrawl")) {
+        if (!number_parse(arguments->words[1], &request->number))
+            return answer(arguments, BAD_FORMAT);
+        bool too_long = slice_is(action, "sleep") && request->number > 1000000;
+        return answer(arguments, too_long ? "CLIENT_ERROR sleep must be one second or less" : "OK");
+    }
     bool metadump = slice_is(action, "metadump");
     bool crawl = slice_is(action, "crawl");
     if (!metadump && !crawl && !slice_is(action, "mgdump"))
@@ -184,10 +172,31 @@ static enum parse_result parse_crawler(struct arguments *arguments) {
     return ask(arguments, metadump ? COMMAND_METADUMP : COMMAND_MGDUMP);
 }
 
+/* Digits, with or without a point among them. */
+static bool is_decimal(struct slice word) {
+    size_t digits = 0;
+    for (size_t i = 0; i < word.length; i++)
+        digits += word.data[i] >= '0' && word.data[i] <= '9';
+    return digits > 0 && digits + (memchr(word.data, '.', word.length) != NULL) == word.length;
+}
+
+/* automove <0, 1 or 2>, or automove <setting> <number> */
+static const char *answer_to_automove(struct slice setting, struct slice value) {
+    uint64_t number = 0;
+    if (slice_is(setting, "ratio") || slice_is(setting, "freeratio"))
+        return is_decimal(value) ? "OK" : "ERROR";
+    bool window = slice_is(setting, "window");
+    if (!number_parse(window ? value : setting, &number))
+        return BAD_FORMAT;
+    if (window && (number < 3 || number > 1800))
+        return "CLIENT_ERROR automove window too low or too high";
+    return window || number <= 2 ? "OK" : "ERROR";
+}
+
 static enum parse_result parse_slabs(struct arguments *arguments) {
     struct slice action = arguments->words[0];
-    if (slice_is(action, "automove") && take_noreply(arguments, 2, 3))
-        return answer(arguments, "OK");
+    if (slice_is(action, "automove") && arguments->count >= 2)
+        return answer(arguments, answer_to_automove(arguments->words[1], arguments->words[2]));
     if (!slice_is(action, "reassign") || arguments->count != 3)
         return answer(arguments, "ERROR");
     int64_t from = 0;
@@ -195,49 +204,76 @@ static enum parse_result parse_slabs(struct arguments *arguments) {
     if (!number_parse_signed(arguments->words[1], &from) ||
         !number_parse_signed(arguments->words[2], &to))
         return answer(arguments, BAD_FORMAT);
-    return answer(arguments, from == to ? "SAME src and dst class are identical" : "OK");
+    if (from == to)
+        return answer(arguments, "SAME src and dst class are identical");
+    bool known = from >= -1 && from < CLASS_COUNT && to >= 0 && to < CLASS_COUNT;
+    return answer(arguments, known ? "OK" : "BADCLASS invalid src or dst class id");
+}
+
+/* tune <hot percent> <warm percent> <hot factor> <warm factor> */
+static const char *answer_to_tune(const struct slice *values) {
+    uint64_t hot = 0;
+    uint64_t warm = 0;
+    if (!number_parse(values[0], &hot) || !number_parse(values[1], &warm) ||
+        !is_decimal(values[2]) || !is_decimal(values[3]))
+        return "ERROR";
+    return hot > 80 || warm > 80 - hot ? "ERROR hot and warm pcts must not exceed 80" : "OK";
 }
 
 static enum parse_result parse_lru(struct arguments *arguments) {
     struct slice action = arguments->words[0];
-    size_t needed = slice_is(action, "tune") ? 5 : 2;
-    bool known = needed == 5 || slice_is(action, "mode") || slice_is(action, "temp_ttl");
-    return answer(arguments, known && take_noreply(arguments, needed, needed) ? "OK" : "ERROR");
+    struct slice value = arguments->words[1];
+    if (slice_is(action, "tune"))
+        return answer(arguments, answer_to_tune(arguments->words + 1));
+    bool known = slice_is(action, "mode")
+                     ? slice_is(value, "flat") || slice_is(value, "segmented")
+                     : slice_is(action, "temp_ttl") && number_parse_signed(value, &(int64_t){0});
+    return answer(arguments, known ? "OK" : "ERROR");
 }
 
 /* ---- Dispatch ---- */
 
-/* A web page can make a browser post to the cache. Hanging up keeps the body from being run. */
-static bool is_http(struct slice rest) {
-    const char *space = memrchr(rest.data, ' ', rest.length);
-    return space && slice_starts_with(slice_between(space, slice_end(rest)), SLICE(" HTTP/"));
+static enum parse_result parse_unknown(struct arguments *arguments) {
+    return answer(arguments, "ERROR");
+}
+
+struct admin_command {
+    const char *name;
+    enum parse_result (*parse)(struct arguments *arguments);
+    bool takes_noreply;
+};
+
+static const struct admin_command *find_command(struct slice name) {
+    static const struct admin_command commands[] = {
+        {"mn", parse_no_op, false},           {"version", parse_version, false},
+        {"stats", parse_stats, false},        {"quit", parse_quit, false},
+        {"END", parse_quit, false},           {"flush_all", parse_flush, true},
+        {"PURGE", parse_flush, true},         {"delete_prefix", parse_delete_prefix, false},
+        {"verbosity", parse_verbosity, true}, {"cache_memlimit", parse_memory_limit, true},
+        {"shutdown", parse_shutdown, false},  {"lru_crawler", parse_crawler, false},
+        {"slabs", parse_slabs, true},         {"lru", parse_lru, true},
+        {NULL, parse_unknown, true},
+    };
+    const struct admin_command *command = commands;
+    while (command->name && !slice_is(name, command->name))
+        command++;
+    return command;
 }
 
 enum parse_result admin_parse(struct line *line, struct slice name) {
-    static const struct {
-        const char *name;
-        enum parse_result (*parse)(struct arguments *arguments);
-    } commands[] = {
-        {"mn", parse_no_op},
-        {"version", parse_version},
-        {"stats", parse_stats},
-        {"quit", parse_quit},
-        {"END", parse_quit},
-        {"flush_all", parse_flush},
-        {"PURGE", parse_flush},
-        {"delete_prefix", parse_delete_prefix},
-        {"verbosity", parse_verbosity},
-        {"cache_memlimit", parse_memory_limit},
-        {"shutdown", parse_shutdown},
-        {"lru_crawler", parse_crawler},
-        {"slabs", parse_slabs},
-        {"lru", parse_lru},
-    };
+    const struct admin_command *command = find_command(name);
     struct arguments arguments = {.request = line->request,
                                   .rest = slice_between(line->at, line->end)};
-    arguments.count = line_words(line, arguments.words, ARGUMENTS_MAX);
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
-        if (slice_is(name, commands[i].name))
-            return commands[i].parse(&arguments);
-    return is_http(arguments.rest) ? parse_quit(&arguments) : answer(&arguments, "ERROR");
+    bool ends_like_http = slice_starts_with(line_last_word(line), SLICE("HTTP/"));
+    if (command->takes_noreply)
+        line_note_noreply(line);
+    line_words(line, arguments.words, ARGUMENTS_MAX);
+    while (arguments.count < ARGUMENTS_MAX && arguments.words[arguments.count].length > 0)
+        arguments.count++;
+    /* A web page can make a browser post to the cache. Hanging up keeps the body from being run.
+     * PURGE is an HTTP method as well as a command. */
+    if (ends_like_http && (!command->name || arguments.count >= 2))
+        return parse_quit(&arguments);
+    arguments.count -= (line->request->style & STYLE_QUIET) != 0;
+    return command->parse(&arguments);
 }

@@ -1,6 +1,7 @@
 /* Binary requests. No length in a header is used before it has been checked against the opcode. */
 #include "binary.h"
-#include "parsing.h"
+#include "parsers.h"
+#include "value.h"
 
 /* What an opcode's body must be. */
 enum shape {
@@ -145,8 +146,8 @@ enum parse_result binary_parse(struct parser *parser, struct slice input, struct
     if (lengths.key > KEY_MAX || (opcode->shape != SHAPE_UNKNOWN && !fits(opcode->shape, lengths)))
         return refuse(request, STATUS_INVALID, STYLE_CLOSE);
     if (opcode->shape == SHAPE_UNKNOWN) {
-        parser_skip_value(parser, request, body);
-        return refuse(request, STATUS_UNKNOWN_COMMAND, 0);
+        refuse(request, STATUS_UNKNOWN_COMMAND, 0);
+        return value_discard(parser, request, body);
     }
 
     struct operation *operation = &request->operation;
@@ -172,5 +173,5 @@ enum parse_result binary_parse(struct parser *parser, struct slice input, struct
     if (!operation_has_value(operation))
         return PARSE_COMPLETE;
     operation->value.length = (uint32_t)lengths.value;
-    return take_value(parser, input, request);
+    return value_take(parser, input, request);
 }

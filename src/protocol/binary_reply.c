@@ -1,4 +1,4 @@
-#include "replying.h"
+#include "writers.h"
 
 struct response {
     enum binary_status status;
@@ -43,25 +43,6 @@ void binary_reply_plain(struct buffer *out, const struct request *request,
     buffer_close(out, put_slice(put_slice(at, key), value));
 }
 
-static enum binary_status status_for(const struct request *request, enum outcome_status status) {
-    switch (status) {
-    case OUTCOME_NOT_FOUND:
-        return STATUS_NOT_FOUND;
-    case OUTCOME_CAS_DIFFERS:
-        return STATUS_EXISTS;
-    case OUTCOME_NOT_A_NUMBER:
-        return STATUS_NOT_A_NUMBER;
-    case OUTCOME_TOO_LARGE:
-        return STATUS_TOO_LARGE;
-    case OUTCOME_NOT_STORED:
-        if (request->operation.kind == OPERATION_ADD)
-            return STATUS_EXISTS;
-        return request->operation.kind == OPERATION_REPLACE ? STATUS_NOT_FOUND : STATUS_NOT_STORED;
-    default:
-        return STATUS_NO_MEMORY;
-    }
-}
-
 static enum reply_progress reply_hit(struct buffer *out, const struct request *request,
                                      const struct outcome *outcome, struct slice key) {
     struct value value = request->style & STYLE_VALUE ? outcome->value : (struct value){0};
@@ -93,6 +74,6 @@ enum reply_progress binary_reply(struct buffer *out, const struct request *reque
     if (outcome->status == OUTCOME_OK)
         reply_change(out, request, outcome);
     else
-        binary_reply_plain(out, request, status_for(request, outcome->status), key, SLICE(""));
+        binary_reply_plain(out, request, error_status(request, outcome->status), key, SLICE(""));
     return REPLY_DONE;
 }

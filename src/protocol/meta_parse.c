@@ -1,8 +1,10 @@
 /* The meta commands: mg, ms, md, ma and me. Each is a key and a set of one-letter flags. */
 #include "base/encoding.h"
-#include "parsing.h"
+#include "parsers.h"
+#include "value.h"
 
 #define BAD_TOKEN "CLIENT_ERROR bad token in command line format"
+#define LONG_OPAQUE "CLIENT_ERROR opaque token too long"
 
 /* What a letter does to a request, apart from any token that follows it. */
 struct flag {
@@ -71,8 +73,9 @@ static const char *take_token(struct request *request, char letter, struct slice
                    ? NULL
                    : "CLIENT_ERROR invalid numeric initial value";
     case 'M':
-        *mode = token.data[0];
-        return token.length == 1 ? NULL : "CLIENT_ERROR incorrect length for M token";
+        /* Only its first letter counts, so MSET is MS. */
+        *mode = token.length > 0 ? token.data[0] : '?';
+        return NULL;
     case 'O':
         request->text = token;
         return NULL;
@@ -138,9 +141,8 @@ static bool take_key(struct line *line, enum operation_kind kind) {
     return request->operation.key.length > 0;
 }
 
-/* Reads the flags and finishes the key. md and ma have one error line for any bad flag, which they
- * pass as `flag_error`. */
-static const char *take_rest(struct line *line, char *mode, const char *flag_error) {
+/* Reads the flags and finishes the key. */
+static const char *take_rest(struct line *line, char *mode) {
     struct request *request = line->request;
     const char *error = take_flags(line, mode);
     if (!error && request->operation.options & WITH_BINARY_KEY)
@@ -148,8 +150,8 @@ static const char *take_rest(struct line *line, char *mode, const char *flag_err
     if (request->operation.key.length > KEY_MAX)
         return BAD_FORMAT;
     if (error)
-        return flag_error ? flag_error : error;
-    return request->text.length > META_OPAQUE_MAX ? "CLIENT_ERROR opaque token too long" : NULL;
+        return error;
+    return request->text.length > META_OPAQUE_MAX ? LONG_OPAQUE : NULL;
 }
 
 static enum parse_result finish(struct request *request, const char *error) {
@@ -165,8 +167,8 @@ static void ignore_zero_cas(struct operation *operation) {
 enum parse_result meta_parse_get(struct line *line, unsigned variant) {
     struct request *request = line->request;
     if (!take_key(line, variant))
-        return request_answer(request, "ERROR");
-    const char *error = take_rest(line, &(char){0}, NULL);
+        return request_answer(request, BAD_FORMAT);
+    const char *error = take_rest(line, &(char){0});
     request->operation.options |= WITH_CLAIM;
     request->operation.flags = 0;
     if (request->operation.options & WITH_COMPARE)
@@ -185,6 +187,8 @@ static const char *set_store_mode(struct operation *operation, char mode) {
     /* No item ever had a cas of 0, so a write with that is wrong, not late. */
     if (operation->options & WITH_COMPARE && operation->cas == 0)
         operation->options &= (uint16_t)~WITH_INVALIDATE;
+    if (operation->options & WITH_NEW_CAS && operation->new_cas == 0)
+        operation->options &= (uint16_t)~WITH_NEW_CAS;
     /* T is the new item's time here, not a touch. */
     operation->options &= (uint16_t)~WITH_TOUCH;
     return NULL;
@@ -198,36 +202,34 @@ enum parse_result meta_parse_set(struct line *line, unsigned variant) {
     struct request *request = line->request;
     struct operation *operation = &request->operation;
     if (!take_key(line, variant))
-        return request_answer(request, "ERROR");
+        return request_answer(request, BAD_FORMAT);
     if (!parse_value_length(line_word(line), &operation->value.length))
         return request_answer(request, BAD_FORMAT);
     char mode = 'S';
-    const char *error = take_rest(line, &mode, NULL);
+    const char *error = take_rest(line, &mode);
     error = error ? error : set_store_mode(operation, mode);
     if (!error)
-        return take_value(line->parser, line->input, request);
-    /* memcached gives up on an overlong key before it looks at the length. */
-    if (operation->key.length <= KEY_MAX)
-        parser_skip_value(line->parser, request, operation->value.length);
-    return request_answer(request, error);
+        return value_take(line->parser, line->input, request);
+    request_answer(request, error);
+    return value_discard(line->parser, request, operation->value.length);
 }
-
-#define BAD_FLAG "CLIENT_ERROR invalid or duplicate flag"
 
 enum parse_result meta_parse_delete(struct line *line, unsigned variant) {
     if (!take_key(line, variant))
-        return request_answer(line->request, "ERROR");
-    return finish(line->request, take_rest(line, &(char){0}, BAD_FLAG));
+        return request_answer(line->request, BAD_FORMAT);
+    return finish(line->request, take_rest(line, &(char){0}));
 }
 
 enum parse_result meta_parse_arithmetic(struct line *line, unsigned variant) {
     struct operation *operation = &line->request->operation;
     if (!take_key(line, variant))
-        return request_answer(line->request, "ERROR");
+        return request_answer(line->request, BAD_FORMAT);
     operation->delta = 1;
     operation->initial = 0;
     char mode = 'I';
-    const char *error = take_rest(line, &mode, BAD_FLAG);
+    const char *error = take_rest(line, &mode);
+    if (error && strcmp(error, LONG_OPAQUE) != 0)
+        error = "CLIENT_ERROR invalid or duplicate flag";
     operation->flags = 0;
     ignore_zero_cas(operation);
     if (mode == 'D' || mode == '-')

@@ -1,5 +1,5 @@
 #include "base/encoding.h"
-#include "replying.h"
+#include "writers.h"
 
 static char *put_flag(char *to, char letter) {
     to[0] = ' ';
@@ -88,7 +88,7 @@ static void reply_code(struct buffer *out, struct slice code, const struct reque
 
 static void reply_failure(struct buffer *out, const struct request *request,
                           const struct outcome *outcome) {
-    const char *error = text_error(request, outcome->status);
+    const char *error = error_line(request, outcome->status);
     if (error)
         reply_line(out, slice_of(error));
     else if (outcome->status == OUTCOME_NOT_STORED)
@@ -111,11 +111,6 @@ static bool sends_value(const struct request *request, const struct outcome *out
              outcome->cas != 0);
 }
 
-/* Quiet hides a get's miss, and the success of anything else but this. */
-static bool is_new_counter(const struct request *request, const struct outcome *outcome) {
-    return outcome->created && !operation_has_value(&request->operation);
-}
-
 enum reply_progress meta_reply(struct buffer *out, const struct request *request,
                                const struct outcome *outcome) {
     bool get = request->operation.kind == OPERATION_GET;
@@ -127,7 +122,8 @@ enum reply_progress meta_reply(struct buffer *out, const struct request *request
         reply_debug(out, request, outcome);
         return REPLY_DONE;
     }
-    if (!get && request->style & STYLE_QUIET && !is_new_counter(request, outcome))
+    /* Quiet hides a get's miss, and the success of anything else. */
+    if (!get && request->style & STYLE_QUIET)
         return REPLY_DONE;
 
     bool with_value = sends_value(request, outcome);

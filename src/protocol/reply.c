@@ -1,8 +1,10 @@
 /* Choosing the dialect, and the replies that are a single line or status. */
-#include "replying.h"
+#include "writers.h"
 
 enum reply_progress reply_outcome(struct buffer *out, const struct request *request,
                                   const struct outcome *outcome) {
+    if (request->style & STYLE_DEFERRED)
+        return REPLY_DONE;
     if (request->dialect == DIALECT_TEXT)
         return text_reply(out, request, outcome);
     if (request->dialect == DIALECT_META)
@@ -40,10 +42,12 @@ static const struct {
     [NOTICE_FLUSH_DISABLED] = {"CLIENT_ERROR flush_all not allowed", STATUS_AUTH_ERROR, ""},
     [NOTICE_PREFIX_DELETION_DISABLED] = {"CLIENT_ERROR delete_prefix not allowed",
                                          STATUS_AUTH_ERROR, ""},
-    [NOTICE_SHUTDOWN_DISABLED] = {"ERROR: shutdown not enabled", STATUS_AUTH_ERROR, ""},
+    [NOTICE_SHUTDOWN_DISABLED] = {"SERVER_ERROR: shutdown not enabled", STATUS_AUTH_ERROR, ""},
     [NOTICE_CACHEDUMP_DISABLED] = {"CLIENT_ERROR stats cachedump not allowed", STATUS_AUTH_ERROR,
                                    ""},
-    [NOTICE_KEY_DUMP_DISABLED] = {"ERROR metadump not allowed", STATUS_AUTH_ERROR, ""},
+    [NOTICE_METADUMP_DISABLED] = {"ERROR metadump not allowed", STATUS_AUTH_ERROR, ""},
+    [NOTICE_MGDUMP_DISABLED] = {"ERROR key dump not allowed", STATUS_AUTH_ERROR, ""},
+    [NOTICE_DETAIL_DISABLED] = {"CLIENT_ERROR stats detail not allowed", STATUS_AUTH_ERROR, ""},
     [NOTICE_KEY_STATS_DISABLED] = {"CLIENT_ERROR key statistics not allowed", STATUS_AUTH_ERROR,
                                    ""},
     [NOTICE_LIMIT_TOO_SMALL] =

@@ -1,19 +1,4 @@
-#include "replying.h"
-
-const char *text_error(const struct request *request, enum outcome_status status) {
-    switch (status) {
-    case OUTCOME_NOT_A_NUMBER:
-        return "CLIENT_ERROR cannot increment or decrement non-numeric value";
-    case OUTCOME_TOO_LARGE:
-        return "SERVER_ERROR object too large for cache";
-    case OUTCOME_NO_MEMORY:
-        return operation_has_value(&request->operation)
-                   ? "SERVER_ERROR out of memory storing object"
-                   : "SERVER_ERROR out of memory";
-    default:
-        return NULL;
-    }
-}
+#include "writers.h"
 
 static enum reply_progress reply_retrieval(struct buffer *out, const struct request *request,
                                            const struct outcome *outcome) {
@@ -64,6 +49,6 @@ enum reply_progress text_reply(struct buffer *out, const struct request *request
     else if (outcome->status == OUTCOME_CAS_DIFFERS)
         reply_line(out, SLICE("EXISTS"));
     else
-        reply_line(out, slice_of(text_error(request, outcome->status)));
+        reply_line(out, slice_of(error_line(request, outcome->status)));
     return REPLY_DONE;
 }

@@ -17,13 +17,15 @@ static enum notice prohibition(const struct settings *settings, enum command com
     case COMMAND_CACHEDUMP:
         return settings->dumps_disabled ? NOTICE_CACHEDUMP_DISABLED : NOTICE_OK;
     case COMMAND_METADUMP:
+        return settings->dumps_disabled ? NOTICE_METADUMP_DISABLED : NOTICE_OK;
     case COMMAND_MGDUMP:
-        return settings->dumps_disabled ? NOTICE_KEY_DUMP_DISABLED : NOTICE_OK;
+        return settings->dumps_disabled ? NOTICE_MGDUMP_DISABLED : NOTICE_OK;
     case COMMAND_STATS_HOTKEYS:
+        return settings->dumps_disabled ? NOTICE_KEY_STATS_DISABLED : NOTICE_OK;
     case COMMAND_DETAIL_ON:
     case COMMAND_DETAIL_OFF:
     case COMMAND_DETAIL_DUMP:
-        return settings->dumps_disabled ? NOTICE_KEY_STATS_DISABLED : NOTICE_OK;
+        return settings->dumps_disabled ? NOTICE_DETAIL_DISABLED : NOTICE_OK;
     default:
         return NOTICE_OK;
     }

@@ -52,7 +52,10 @@ enum step login_sasl(struct session *session, struct exchange *exchange,
 static bool answer(struct session *session, struct exchange *exchange, struct request *request) {
     if (request->command == COMMAND_SASL_LIST || request->command == COMMAND_SASL_AUTH)
         return login_sasl(session, exchange, request) == STEP_DONE;
-    if (request->command == COMMAND_IGNORE || request->style & STYLE_MORE)
+    /* A request whose value is discarded is answered here at once, and not again after that. */
+    bool deferred = request->style & STYLE_DEFERRED;
+    if (request->command == (deferred ? COMMAND_ANSWER : COMMAND_IGNORE) ||
+        request->style & STYLE_MORE)
         return !(request->style & STYLE_CLOSE);
     const struct operation *operation = &request->operation;
     bool is_login = request->dialect == DIALECT_TEXT && request->command == COMMAND_OPERATION &&
@@ -71,9 +74,11 @@ enum wish login_serve(struct session *session, struct exchange *exchange) {
     struct session_context *context = session->context;
     struct request *request = &context->batch.requests[0];
     session->parser.value_max = SASL_MESSAGE_MAX;
+    session->parser.before_login = true;
     enum parse_result result =
         parser_next(&session->parser, exchange->input, request, context->batch.key_spaces[0]);
     session->parser.value_max = (uint32_t)context->settings.value_max;
+    session->parser.before_login = false;
     if (result == PARSE_COMPLETE) {
         exchange->consumed = request->size;
         return answer(session, exchange, request) ? WISH_TURN : WISH_CLOSE;

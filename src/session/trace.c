@@ -33,6 +33,8 @@ void trace_request(uint64_t verbosity, int fd, const struct request *request, st
                            : slice_starts_with(answer, SLICE("ERROR")) ||
                                  slice_starts_with(answer, SLICE("CLIENT_ERROR")) ||
                                  slice_starts_with(answer, SLICE("SERVER_ERROR"));
+    /* Of operations, only those that have failed are answered later. */
+    is_error |= request->style & STYLE_DEFERRED;
     if (request->command == COMMAND_IGNORE || (verbosity < 2 && !is_error))
         return;
     /* A line that was not understood may be a stray value, or a password, so it is not shown. */

@@ -11,7 +11,7 @@ enum { UPLOAD_PART = 16 * KIB };
 /* Runs the request without its value, which fails it, and has the rest of the value discarded. */
 static void give_up(struct session *session, struct exchange *exchange, struct request *request,
                     uint32_t remaining) {
-    parser_skip_value(&session->parser, request, remaining);
+    parser_refuse_value(&session->parser, request, remaining);
     session_run(session, exchange, request);
     loop_unreserve(session->context->loop, exchange->connection);
 }

@@ -76,7 +76,35 @@ TEST(binary_parses_alike_however_it_is_cut) {
 }
 
 TEST(a_value_that_is_too_large_is_left_out_and_skipped) {
-    assert_parses(SLICE("set a 0 0 9\r\nget inner\r\nget b\r\n"), "[a=?][b=?]");
+    assert_parses(SLICE("set a 0 0 9\r\nget inner\r\nget b\r\n"),
+                  "[a=?][SERVER_ERROR object too large for cache][b=?]");
+}
+
+/* `header` and `rest` together are one request that is refused. */
+static void assert_answer_waits(struct slice header, struct slice rest) {
+    struct parsing parsing;
+    assert_int_equal(begin(&parsing, header), PARSE_COMPLETE);
+    struct request *request = &parsing.request;
+    assert_true(request->style & STYLE_DEFERRED && request->command != COMMAND_ANSWER);
+    struct buffer input = {0};
+    grow_by(&input, slice_after(header, request->size), 1);
+    grow_by(&input, rest, 1);
+    struct slice all = buffer_slice(&input);
+    parser_next(&parsing.parser, slice_first(all, all.length - 1), request, parsing.key_space);
+    assert_int_equal(request->command, COMMAND_IGNORE);
+    parser_next(&parsing.parser, slice_after(all, request->size), request, parsing.key_space);
+    assert_int_equal(request->command, COMMAND_ANSWER);
+    buffer_free(&input);
+}
+
+TEST(a_refusal_is_answered_only_after_the_last_byte_of_the_value) {
+    assert_answer_waits(SLICE("set a 0 0 9\r\n"), SLICE("123456789\r\n"));
+    assert_answer_waits(SLICE("set a x 0 9\r\n"), SLICE("123456789\r\n"));
+    assert_answer_waits(SLICE("ms a 9\r\n"), SLICE("123456789\r\n"));
+    struct buffer packet = {0};
+    packet_from_words(&packet, SLICE("append key=b value=123456789"));
+    assert_answer_waits(slice_first(buffer_slice(&packet), packet.length - 1), SLICE("9"));
+    buffer_free(&packet);
 }
 
 TEST(a_multiget_may_be_longer_than_any_other_line) {
@@ -135,6 +163,7 @@ int main(void) {
         cmocka_unit_test(text_parses_alike_however_it_is_cut),
         cmocka_unit_test(binary_parses_alike_however_it_is_cut),
         cmocka_unit_test(a_value_that_is_too_large_is_left_out_and_skipped),
+        cmocka_unit_test(a_refusal_is_answered_only_after_the_last_byte_of_the_value),
         cmocka_unit_test(a_multiget_may_be_longer_than_any_other_line),
         cmocka_unit_test(every_field_of_a_cas_reaches_the_operation),
         cmocka_unit_test(a_pending_value_can_be_collected_elsewhere),

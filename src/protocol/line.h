@@ -1,4 +1,4 @@
-/* What the parsers share: splitting a line into words, starting a request, taking a value. */
+/* What the parsers share: splitting a line into words, and starting a request. */
 #pragma once
 
 #include "base/number.h"
@@ -46,19 +46,26 @@ static inline struct slice line_word(struct line *line) {
     return slice_between(start, line->at);
 }
 
-/* Stores up to `capacity` words, and empty ones after them. Returns how many there were, or
- * capacity + 1 if there were more. */
-static inline size_t line_words(struct line *line, struct slice *words, size_t capacity) {
-    size_t count = 0;
-    for (size_t i = 0; i < capacity; i++) {
-        words[i] = line->at < line->end ? line_word(line) : (struct slice){line->end, 0};
-        count += words[i].length > 0;
-    }
-    return count + (line->at < line->end && line_word(line).length > 0);
+/* Takes `count` words, which are empty once the line is used up. */
+static inline void line_words(struct line *line, struct slice *words, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        words[i] = line_word(line);
 }
 
-static inline void line_note_noreply(struct line *line, struct slice word) {
-    if (slice_equals(word, SLICE("noreply")))
+/* Of the words not yet taken. It is empty if there are none. */
+static inline struct slice line_last_word(const struct line *line) {
+    const char *end = line->end;
+    while (end > line->at && end[-1] == ' ')
+        end--;
+    const char *start = end;
+    while (start > line->at && start[-1] != ' ')
+        start--;
+    return slice_between(start, end);
+}
+
+/* As in memcached, words beyond a command's arguments are ignored, unless the last is this. */
+static inline void line_note_noreply(struct line *line) {
+    if (slice_equals(line_last_word(line), SLICE("noreply")))
         line->request->style |= STYLE_QUIET;
 }
 
@@ -82,6 +89,13 @@ static inline void request_begin(struct request *request, enum dialect dialect, 
     request->operation.exptime = 0;
 }
 
+/* For input that cannot be followed any further. */
+static inline enum parse_result request_line_too_long(struct request *request, struct slice input) {
+    request_begin(request, DIALECT_TEXT, input.length);
+    request->style = STYLE_CLOSE;
+    return request_answer(request, "CLIENT_ERROR line too long");
+}
+
 /* The length of a value, which memcached keeps within 31 bits, terminator included. */
 static inline bool parse_value_length(struct slice word, uint32_t *length) {
     uint64_t number = 0;
@@ -99,22 +113,5 @@ static inline bool parse_client_flags(struct slice word, uint32_t *flags) {
     return true;
 }
 
-/* Goes on from a request's header to its value, whose length is set. */
-enum parse_result take_value(struct parser *parser, struct slice input, struct request *request);
-
+/* Parses the rest of a line whose first word named the command. */
 typedef enum parse_result command_parser(struct line *line, unsigned variant);
-
-enum parse_result text_parse(struct parser *parser, struct slice input, struct request *request,
-                             char *key_space);
-enum parse_result text_parse_key(struct parser *parser, struct slice input,
-                                 struct request *request);
-enum parse_result binary_parse(struct parser *parser, struct slice input, struct request *request);
-
-command_parser meta_parse_get, meta_parse_set, meta_parse_delete, meta_parse_arithmetic,
-    meta_parse_debug;
-
-/* Any command that is not about one key. */
-enum parse_result admin_parse(struct line *line, struct slice name);
-
-/* What follows "stats", for both wires. False if it is no known report. */
-bool admin_parse_report(struct slice subject, struct request *request);

@@ -1,7 +1,7 @@
 /* The writers for each dialect, behind protocol/reply.h. */
 #pragma once
 
-#include "binary.h"
+#include "errors.h"
 #include "protocol/reply.h"
 
 typedef enum reply_progress outcome_writer(struct buffer *out, const struct request *request,
@@ -12,9 +12,6 @@ outcome_writer text_reply, meta_reply, binary_reply;
 /* A response with no extras and no cas. A failure with an empty value gets the status's message. */
 void binary_reply_plain(struct buffer *out, const struct request *request,
                         enum binary_status status, struct slice key, struct slice value);
-
-/* The line for a failure that text and meta commands word alike, or NULL if it is not one. */
-const char *text_error(const struct request *request, enum outcome_status status);
 
 static inline void reply_line(struct buffer *out, struct slice line) {
     buffer_close(out, put_slice(put_slice(buffer_open(out, line.length + 2), line), SLICE("\r\n")));
