@@ -16,7 +16,8 @@ struct request_counters {
 };
 
 struct stats {
-    int64_t started; /* steady time */
+    int64_t started;       /* steady time */
+    uint64_t upload_bytes; /* of values that are arriving */
     struct request_counters counters;
     struct turn_meter turn_meter;
     struct hot_keys hot_keys;

@@ -18,6 +18,8 @@ from servers import HOST, MIB, Failure, Server, our_server, run_bench
 
 LIMIT_MIB = 64
 CROWD = 10_000
+# Connections may take half of -m, and the index and the headers take a little.
+ITEMS_KEPT = 0.4
 LARGE = 1_000_000
 FILL = "--depth 16 --sets 100 --distribution fresh --value-size 300 --operations 300000"
 
@@ -87,22 +89,32 @@ BEHAVIOURS: dict[str, Callable[[int], bytes]] = {
 MIXED = list(BEHAVIOURS.values())
 
 
-def check(build: Path, name: str, scenario: Callable[[Server], None]) -> None:
-    with our_server(build, LIMIT_MIB, CROWD + 100) as server:
-        run_bench(build, server, FILL)
+def overcrowd(server: Server) -> None:
+    """Under -M nothing can be evicted to pay for connections, so the last ones are refused."""
+    with ExitStack() as stack:
+        for _ in range(2 * CROWD - 200):
+            stack.enter_context(socket.create_connection((HOST, server.port)))
+    time.sleep(0.5)
+    if server.stats()["rejected_connections"] == "0":
+        raise Failure("no connection was refused")
+
+
+def check(build: Path, name: str, scenario: Callable[[Server], None], *options: str) -> None:
+    with our_server(build, LIMIT_MIB, 2 * CROWD, options) as server:
+        run_bench(build, server, f"{FILL} --allow-refusals" if "-M" in options else FILL)
         scenario(server)
         stats, peak = server.stats(), server.peak_resident_mib()
     kept = int(stats["bytes"]) / (LIMIT_MIB * MIB)
     print(f"{name}: peak {peak:.1f} MiB, items fill {kept:.0%}, {stats['stall_kicks']} closed")
-    if peak > LIMIT_MIB + 8 or kept < 0.5:
+    if peak > LIMIT_MIB + 8 or kept < ITEMS_KEPT:
         raise Failure("the memory promise was broken")
 
 
 def main() -> None:
     build = Path(sys.argv[1] if len(sys.argv) > 1 else "build")
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    if most < CROWD + 200:
-        raise Failure(f"this needs `ulimit -n {CROWD + 200}`")
+    if most < 2 * CROWD:
+        raise Failure(f"this needs `ulimit -n {2 * CROWD}`")
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     for name, behaviour in BEHAVIOURS.items():
         check(build, f"{CROWD:,} clients that {name}", crowd_that(behaviour))
@@ -117,6 +129,7 @@ def main() -> None:
         run_bench(build, server, f"--connections {CROWD} --duration 3")
 
     check(build, f"{CROWD:,} busy connections", hold_and_serve)
+    check(build, "Twice as many idle ones, with -M", overcrowd, "-M")
 
 
 if __name__ == "__main__":

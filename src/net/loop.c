@@ -5,20 +5,10 @@
 #include "state.h"
 
 #define TURN_LENGTH (400 * MICROSECOND)
+#define LONG_QUEUE (20 * MILLISECOND)
 #define GROUP_OVERTIME (200 * MICROSECOND)
-#define REST_INTERVAL (5 * MILLISECOND)
 
-enum {
-    EVENTS_MAX = 256,
-    WAKINGS_PER_INTERVAL = 64,
-};
-
-bool loop_control(const struct loop *loop, int operation, int fd, uint32_t events,
-                  enum source *source) {
-    struct epoll_event event = {.events = events};
-    event.data.ptr = source;
-    return epoll_ctl(loop->epoll, operation, fd, &event) == 0;
-}
+enum { EVENTS_MAX = 256, ADMISSIONS_MAX = 16 };
 
 struct loop *loop_create(const struct loop_config *config) {
     struct loop *loop = calloc(1, sizeof *loop);
@@ -28,16 +18,19 @@ struct loop *loop_create(const struct loop_config *config) {
     loop->now = clock_read_steady(config->clock);
     loop->watch = SOURCE_WATCH;
     loop->accepting = true;
-    loop->next_check = INT64_MAX;
-    list_init(&loop->free);
-    list_init(&loop->ready);
-    list_init(&loop->resting);
-    list_init(&loop->activity);
+    loop->next_timeout = INT64_MAX;
+    struct list *lists[] = {&loop->free,    &loop->light,     &loop->bulk,
+                            &loop->holders, &loop->auxiliary, &loop->idle};
+    for (size_t i = 0; i < COUNT_OF(lists); i++)
+        list_init(lists[i]);
+    for (size_t need = 0; need < NEED_COUNT; need++)
+        list_init(&loop->budget.queues[need]);
+    loop_set_memory_limit(loop, config->memory_limit);
     loop->slot_size =
         round_up(sizeof(struct connection) + config->handlers.session_size, CACHE_LINE);
-    size_t slots = (size_t)config->connection_limit + VISITORS_MAX;
+    size_t slots = (size_t)config->connection_limit + AUXILIARY_MAX;
     loop->epoll = epoll_create1(EPOLL_CLOEXEC);
-    if (loop->epoll >= 0 && pressure_init(loop) &&
+    if (loop->epoll >= 0 && page_pool_init(&loop->pool, config->buffer_space) &&
         region_reserve(&loop->slots, slots * loop->slot_size, REGION_SMALL_PAGES))
         return loop;
     loop_destroy(loop);
@@ -48,10 +41,10 @@ void loop_destroy(struct loop *loop) {
     if (!loop)
         return;
     for (size_t number = 0; number < loop->slots_used; number++)
-        if (loop_slot_at(loop, number)->fd >= 0)
-            admission_close(loop, loop_slot_at(loop, number));
+        if (loop_slot(loop, number)->wait != WAIT_CLOSED)
+            connection_wait(loop, loop_slot(loop, number), WAIT_CLOSED);
     region_free(&loop->slots);
-    page_pool_free(&loop->pressure.pool);
+    page_pool_free(&loop->pool);
     if (loop->epoll >= 0)
         close(loop->epoll);
     free(loop);
@@ -65,54 +58,13 @@ int64_t loop_now(const struct loop *loop) {
     return loop->now;
 }
 
-/* ---- Whose turn it is ---- */
-
-void loop_leave_turn(struct loop *loop, struct connection *connection) {
-    if (connection->rest != REST_NONE)
-        loop->resting_for[connection->rest]--;
-    connection->rest = REST_NONE;
-    list_remove(&connection->turn);
-}
-
-void loop_make_ready(struct loop *loop, struct connection *connection) {
-    if (connection->rest != REST_NONE)
-        loop_leave_turn(loop, connection);
-    if (!list_is_linked(&connection->turn))
-        list_move_last(&loop->ready, &connection->turn);
-}
-
-void loop_rest(struct loop *loop, struct connection *connection, enum rest rest) {
-    loop_leave_turn(loop, connection);
-    connection->rest = (uint8_t)rest;
-    loop->resting_for[rest]++;
-    list_move_last(&loop->resting, &connection->turn);
-}
-
-static void wake_resting(struct loop *loop) {
-    if (loop->now < loop->next_waking || list_is_empty(&loop->resting))
-        return;
-    loop->next_waking = loop->now + REST_INTERVAL;
-    for (size_t i = 0; i < WAKINGS_PER_INTERVAL && !list_is_empty(&loop->resting); i++)
-        loop_make_ready(loop, first_in_turn(&loop->resting));
-}
-
-/* Most connections never fill their socket, and are spared these events. */
-bool loop_watch_output(struct loop *loop, struct connection *connection) {
-    if (!connection->watches_output)
-        connection->watches_output =
-            loop_control(loop, EPOLL_CTL_MOD, connection->fd, INPUT_EVENTS | EPOLLOUT | EPOLLET,
-                         &connection->source);
-    return connection->watches_output;
-}
-
-/* ---- A turn ---- */
+/* ---- Waiting ---- */
 
 int64_t loop_next_work(const struct loop *loop) {
-    if (!list_is_empty(&loop->ready))
+    if (!list_is_empty(&loop->light) || !list_is_empty(&loop->bulk) ||
+        page_pool_excess(&loop->pool) > 0)
         return loop->now;
-    int64_t waking = list_is_empty(&loop->resting) ? INT64_MAX : loop->next_waking;
-    int64_t resuming = loop->accepting ? INT64_MAX : loop->paused_at + ACCEPT_PAUSE;
-    return earlier(loop->next_check, earlier(waking, resuming));
+    return earlier(loop->next_timeout, accept_next_work(loop));
 }
 
 static int timeout_ms(const struct loop *loop, int64_t deadline) {
@@ -124,20 +76,17 @@ static int timeout_ms(const struct loop *loop, int64_t deadline) {
     return (int)min_u64((uint64_t)((deadline - loop->now - 1) / MILLISECOND) + 1, INT32_MAX);
 }
 
+/* Only an event that the connection waits for wakes it, so each round counts as activity. */
 static void note_events(struct loop *loop, struct connection *connection, uint32_t events) {
-    if (events & (EPOLLIN | EPOLLRDHUP | EPOLLHUP | EPOLLERR))
-        connection->readable = !connection->ended;
-    if (events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR))
-        connection->hung_up = true;
-    if (events & EPOLLPRI)
-        connection->urgent = true;
-    if (events & EPOLLOUT)
-        connection->blocked = false;
-    /* One that waits for memory would not read or write, and so not notice a reset. */
-    if (events & EPOLLERR &&
-        (connection->wish == WISH_RESERVATION || connection->wish == WISH_MEMORY))
-        connection->wish = WISH_CLOSE;
-    loop_make_ready(loop, connection);
+    bool writing = connection->wait == WAIT_OUTPUT;
+    bool reading = !writing || connection->phase == PHASE_LONG_LINE;
+    bool had_input = connection->events & EPOLLIN;
+    connection->events |= (uint16_t)(events | (events & PEER_CLOSED ? EPOLLIN : 0));
+    /* Input that was there already is reported again whenever the socket is armed for output. */
+    bool awaited = events & (EPOLLERR | EPOLLHUP) || (writing && events & EPOLLOUT) ||
+                   (reading && connection->events & EPOLLIN && !(writing && had_input));
+    if (awaited && connection->wait != WAIT_TURN)
+        connection_wait(loop, connection, WAIT_TURN);
 }
 
 bool loop_wait(struct loop *loop, int64_t deadline) {
@@ -157,35 +106,64 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
     return watched;
 }
 
-/* Closes at least one connection that is due, and more while the turn lasts. */
-static void close_overdue(struct loop *loop, int64_t began) {
-    for (;;) {
-        int64_t stalled = pressure_relieve(loop);
-        loop->next_check = earlier(stalled, admission_close_idle(loop));
-        if (loop->next_check > loop->now)
-            return;
-        loop->now = clock_read_steady(loop->config.clock);
-        if (loop->now - began >= TURN_LENGTH)
-            return;
-    }
+/* ---- Serving ---- */
+
+/* Serves at least one, and more until the deadline. Those left over go first next time. */
+static void serve_until(struct loop *loop, struct list *due, struct list *ready, int64_t deadline) {
+    for (bool in_time = true; in_time && !list_is_empty(due); in_time = loop->now < deadline)
+        round_serve(loop, due, deadline + GROUP_OVERTIME);
+    list_move_all(due, ready);
+    list_move_all(ready, due);
 }
 
+/* Light connections go first, but bulk ones that are waiting get half the turn. Both lists are
+ * taken at the start, so nobody is served twice. */
 void loop_serve(struct loop *loop, int64_t began) {
-    wake_resting(loop);
-
-    /* Nobody is served twice in a turn, and those that time runs out on go first in the next. */
-    struct list due;
-    list_init(&due);
-    list_move_all(&due, &loop->ready);
-    for (bool in_time = true; in_time && !list_is_empty(&due);) {
-        connections_serve(loop, &due, began + TURN_LENGTH + GROUP_OVERTIME);
-        in_time = loop->now - began < TURN_LENGTH;
-    }
-    list_move_all(&due, &loop->ready);
-    list_move_all(&loop->ready, &due);
+    struct list light;
+    struct list bulk;
+    list_init(&light);
+    list_init(&bulk);
+    list_move_all(&light, &loop->light);
+    list_move_all(&bulk, &loop->bulk);
+    /* A crowd of new connections all count as light. While it is worked off, the latest arrival
+     * goes first in each turn, or a single client would wait for the whole crowd. */
+    if (!list_is_empty(&light) && began - first_in_queue(&light)->last_active > LONG_QUEUE)
+        list_move_first(&light, light.previous);
+    serve_until(loop, &light, &loop->light, began + TURN_LENGTH / (list_is_empty(&bulk) ? 1 : 2));
+    serve_until(loop, &bulk, &loop->bulk, began + TURN_LENGTH);
     /* After the serving, so that a connection that has just ended makes way for the next. */
-    admission_accept(loop);
-    close_overdue(loop, began);
+    accept_connections(loop);
+    connection_trim_slots(loop);
+    page_pool_trim(&loop->pool);
+}
+
+/* Wakes a few of those that wait for memory. Returns whether one has to go on waiting, and will
+ * have to until another connection lets go of some. */
+static bool admit_waiting(struct loop *loop) {
+    bool is_short = false;
+    for (enum need need = 0; need < NEED_COUNT; need++) {
+        for (size_t i = 0; i < ADMISSIONS_MAX && !list_is_empty(&loop->budget.queues[need]); i++) {
+            struct connection *admitted = budget_admit(loop, need);
+            if (!admitted) {
+                is_short |= need != NEED_PAGES || !loop->budget.loan.growing;
+                break;
+            }
+            connection_wait(loop, admitted, WAIT_TURN);
+        }
+    }
+    return is_short;
+}
+
+void loop_end_turn(struct loop *loop, int64_t began, struct loan loan) {
+    loop->budget.loan = loan;
+    do {
+        bool is_short = admit_waiting(loop) || budget_is_overdrawn(loop);
+        int64_t stalled = is_short ? timeouts_release_stalled(loop) : INT64_MAX;
+        loop->next_timeout = earlier(stalled, timeouts_close_idle(loop));
+        if (loop->next_timeout > loop->now)
+            return;
+        loop->now = clock_read_steady(loop->config.clock);
+    } while (loop->now - began < TURN_LENGTH);
 }
 
 /* ---- Statistics ---- */
@@ -196,10 +174,8 @@ struct loop_stats loop_stats(const struct loop *loop) {
         .connections = loop->connections,
         .connection_structures = loop->slots_used,
         .accepting = loop->accepting,
-        .buffer_bytes = loop->pressure.pool.used_bytes,
-        .reserved_bytes = pressure_reserved(&loop->pressure),
-        .waiting_connections = (uint64_t)loop->pressure.queued + loop->resting_for[REST_FOR_PAGES] +
-                               loop->resting_for[REST_FOR_STORE],
+        .buffer_bytes = loop->pool.used_bytes,
+        .waiting_connections = loop->budget.waiting,
     };
 }
 
@@ -208,11 +184,11 @@ void loop_reset_counters(struct loop *loop) {
 }
 
 static const char *state_name(const struct connection *connection) {
-    if (connection->blocked || connection_is_writing(connection))
+    if (connection->wait == WAIT_OUTPUT)
         return "conn_mwrite";
-    if (connection->reservation > 0)
+    if (connection->phase == PHASE_UPLOAD)
         return "conn_nread";
-    return connection->wish == WISH_INPUT ? "conn_waiting" : "conn_parse_cmd";
+    return connection->wait == WAIT_INPUT ? "conn_waiting" : "conn_parse_cmd";
 }
 
 bool loop_next_socket(const struct loop *loop, uint64_t *cursor, struct socket_report *report) {
@@ -223,9 +199,8 @@ bool loop_next_socket(const struct loop *loop, uint64_t *cursor, struct socket_r
         return true;
     }
     while (*cursor - loop->listener_count < loop->slots_used) {
-        const struct connection *connection =
-            loop_slot_at(loop, (*cursor)++ - loop->listener_count);
-        if (connection->fd >= 0) {
+        const struct connection *connection = loop_slot(loop, (*cursor)++ - loop->listener_count);
+        if (connection->wait != WAIT_CLOSED) {
             *report = (struct socket_report){connection->fd, false, state_name(connection),
                                              connection->last_active};
             return true;

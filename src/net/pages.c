@@ -46,18 +46,25 @@ static uint32_t take_page(struct page_pool *pool) {
     return page;
 }
 
-static void give_page(struct page_pool *pool, uint32_t page) {
-    uint32_t *list = &pool->first_cached;
-    if (pool->cached_bytes < PAGE_CACHE_BYTES) {
-        pool->cached_bytes += pool->page_size;
-    } else {
-        region_discard(&pool->pages, (size_t)(page - 1) * pool->page_size, pool->page_size);
-        list = &pool->first_discarded;
-    }
+static void push(struct page_pool *pool, uint32_t *list, uint32_t page) {
     *link_of(pool, page) = *list;
     *list = page;
+}
+
+static void give_page(struct page_pool *pool, uint32_t page) {
+    push(pool, &pool->first_cached, page);
+    pool->cached_bytes += pool->page_size;
     pool->used_bytes -= pool->page_size;
     POISON(page_at(pool, page), pool->page_size);
+}
+
+void page_pool_trim(struct page_pool *pool) {
+    for (size_t i = 0; i < PAGES_TRIMMED_MAX && page_pool_excess(pool) > 0; i++) {
+        uint32_t page = pop(pool, &pool->first_cached);
+        region_discard(&pool->pages, (size_t)(page - 1) * pool->page_size, pool->page_size);
+        push(pool, &pool->first_discarded, page);
+        pool->cached_bytes -= pool->page_size;
+    }
 }
 
 bool page_queue_push(struct page_pool *pool, struct page_queue *queue, struct slice bytes) {

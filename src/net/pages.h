@@ -1,13 +1,13 @@
 /* Where connections keep bytes between rounds: queues of pages from one pool.
  *
- * Pages do not fragment, and beyond a small cache a free one goes back to the kernel, so the pool
+ * Pages do not fragment, and beyond a small cache free ones go back to the kernel, so the pool
  * takes exactly the memory that it says. */
 #pragma once
 
 #include "base/region.h"
 #include "base/slice.h"
 
-enum { PAGE_CACHE_BYTES = 256 * KIB };
+enum { PAGE_CACHE_BYTES = 256 * KIB, PAGES_TRIMMED_MAX = 32 };
 
 /* Pages are numbered from 1. */
 struct page_pool {
@@ -31,6 +31,13 @@ struct page_queue {
 
 bool page_pool_init(struct page_pool *pool, size_t capacity);
 void page_pool_free(struct page_pool *pool);
+
+/* Free pages beyond the cache stay resident until they are trimmed, a few at each call. */
+void page_pool_trim(struct page_pool *pool);
+
+static inline size_t page_pool_excess(const struct page_pool *pool) {
+    return saturating_subtract(pool->cached_bytes, PAGE_CACHE_BYTES);
+}
 
 /* False if the kernel has no more memory, in which case only some of the bytes were added. */
 bool page_queue_push(struct page_pool *pool, struct page_queue *queue, struct slice bytes);

@@ -1,9 +1,12 @@
-/* The loop's insides, for its own files.
+/* The loop's insides. Each file calls only those below it:
  *
- *     loop.c        waiting, and whose turn it is
- *     admission.c   accepting and closing
- *     connection.c  one round of service: read, serve, write
- *     pressure.c    the shares of memory, and what happens when one runs out
+ *     loop.c        events, and whose turn it is
+ *     accept.c      listeners
+ *     timeouts.c    stalled and idle connections
+ *     round.c       one round of service: read, serve, write
+ *     connection.c  opening, closing and changes of state
+ *     budget.c      what connections may hold, and who waits for more
+ *     pages.c       where they keep bytes between rounds
  *
  * Sockets are edge-triggered. All connections share one input and one output buffer, and keep in
  * pages only what a round leaves over, so an idle connection owns no buffer. */
@@ -16,53 +19,35 @@
 #include "net/loop.h"
 #include "pages.h"
 
-enum { OUTPUT_LIMIT = 128 * KIB, VISITORS_MAX = 16, GROUP_BYTES = KIB };
-
-#define ACCEPT_PAUSE (50 * MILLISECOND)
-
-enum { INPUT_EVENTS = EPOLLIN | EPOLLRDHUP | EPOLLPRI };
-
-/* What a connection can hold while it waits for its peer. */
-enum holding { HOLDING_PAGES, HOLDING_RESERVATION, HOLDING_ATTACHMENT, HOLDING_COUNT };
-
-/* Why a connection is tried again on a timer. */
-enum rest { REST_NONE, REST_FOR_PAGES, REST_FOR_STORE, REST_COUNT };
-
-/* Uploads are admitted in turn, or at once while a little room that is kept for that lasts. */
-enum lane { LANE_QUEUED, LANE_EXPRESS, LANE_COUNT };
+enum {
+    INPUT_WINDOW = 192 * KIB,
+    OUTPUT_LIMIT = 128 * KIB,
+    GROUP_BYTES = KIB, /* no more connections are read into a group once it has this much */
+    AUXILIARY_MAX = 16,
+    PEER_CLOSED = EPOLLRDHUP | EPOLLHUP | EPOLLERR,
+};
 
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
 
 struct connection {
     enum source source;
-    int fd; /* -1 in a free slot */
-    uint8_t wish;
-    bool readable; /* the kernel may have input */
-    bool hung_up;  /* ... and will get no more */
-    bool ended;    /* ... and has none left */
-    bool urgent;   /* a read may stop short of the end */
-    bool blocked;  /* the socket has no room for output */
+    int fd;
+    uint8_t wait;  /* WAIT_CLOSED in a free slot */
+    uint8_t phase; /* as the session left it */
     bool attached;
-    bool mid_line;
-    bool trusted;
-    bool watches_output;
-    uint8_t rest;
-    bool left_incomplete; /* the start of a request is waiting in the kernel */
-    bool wants_pages;     /* ... and has to be taken out */
-    bool progressed;      /* in this round */
+    bool bulk; /* its last round did much work, or left output over */
+    bool auxiliary;
+    uint16_t events;   /* all that epoll has reported; EPOLLIN only while there may be input */
+    uint32_t wanted;   /* bytes, while it is in a queue for memory */
+    uint32_t reserved; /* bytes that it has been promised */
+    int kernel_bytes;  /* in the socket's queue when it began to wait for its peer */
     struct page_queue input;
     struct page_queue output;
-    struct list turn; /* among the ready, the resting or the free */
     int64_t last_active;
-    struct list activity; /* by last_active, if there is an idle timeout */
-    struct list reservation_queue;
-    uint8_t lane;
-    uint32_t reservation; /* held, or wanted while queued */
-    int unsent;           /* in the kernel, when the peer was last seen to make progress */
-    int64_t stalled_since;
-    struct list stalls[HOLDING_COUNT];
-    struct connection **seat; /* of a visitor */
+    struct list queue;    /* for a turn or for memory, or among the free slots */
+    struct list holders;  /* while it holds memory and waits for its peer */
+    struct list activity; /* among the idle connections, or the auxiliary ones */
     /* The session follows. */
 };
 
@@ -74,26 +59,29 @@ struct listener {
     int64_t last_active;
 };
 
-struct pressure {
-    struct page_pool pool;
-    uint64_t share;   /* for pages, and as much again for uploads */
-    uint64_t granted; /* of the memory limit, to the whole loop */
-    uint64_t reserved[LANE_COUNT];
-    uint64_t pinned;
-    struct list reservation_queue;
-    uint32_t queued;
-    bool newest_next;
-    struct connection *long_reader;    /* the one that may read ahead beyond the share */
-    struct list stalls[HOLDING_COUNT]; /* the longest stalled first */
+enum need {
+    NEED_PAGES,
+    NEED_BRIEF_VALUE, /* one that is small, or whose peer has already sent all it will */
+    NEED_VALUE,
+    NEED_COUNT,
+};
+
+struct budget {
+    uint64_t limit;
+    struct loan loan;
+    uint64_t reserved;
+    uint32_t waiting;
+    struct list queues[NEED_COUNT];
+    bool newest_next[NEED_COUNT];
 };
 
 struct loop {
     struct loop_config config;
     int epoll;
     int64_t now;
+    enum source watch;
     struct listener listeners[2 * LISTENERS_MAX];
     size_t listener_count;
-    enum source watch;
     bool accepting;
     int64_t paused_at;
 
@@ -101,17 +89,18 @@ struct loop {
     size_t slot_size;
     uint32_t slots_used; /* up to the last that may be in use */
     uint32_t connections;
-    struct connection *visitors[VISITORS_MAX]; /* connections to the side services */
-    uint64_t visits;
+    uint32_t auxiliary_connections;
     struct list free;
-    struct list ready;
-    struct list resting; /* tried again on a timer */
-    uint32_t resting_for[REST_COUNT];
-    int64_t next_waking;
-    struct list activity;
-    int64_t next_check; /* for stalled and idle connections */
+    struct list light; /* those that wait for a turn ... */
+    struct list bulk;  /* ... in two classes */
+    /* These three have the least recently active first. The last is kept only for idle_timeout. */
+    struct list holders;
+    struct list auxiliary;
+    struct list idle;
+    int64_t next_timeout;
 
-    struct pressure pressure;
+    struct budget budget;
+    struct page_pool pool;
     struct loop_counters counters;
     char input[GROUP_BYTES + INPUT_WINDOW];
     char output[OUTPUT_LIMIT + OUTPUT_SLACK];
@@ -121,73 +110,78 @@ static inline void *connection_session(struct connection *connection) {
     return connection + 1;
 }
 
-static inline bool connection_is_writing(const struct connection *connection) {
-    return connection->output.length > 0 || connection->attached;
+static inline struct connection *first_in_queue(const struct list *queue) {
+    return CONTAINER_OF(queue->next, struct connection, queue);
 }
 
-/* Whether it is the server that keeps it waiting: for a turn, or for memory. */
-static inline bool connection_awaits_server(const struct connection *connection) {
-    return !connection->blocked &&
-           (list_is_linked(&connection->turn) || list_is_linked(&connection->reservation_queue));
-}
-
-static inline struct connection *first_in_turn(const struct list *list) {
-    return CONTAINER_OF(list->next, struct connection, turn);
-}
-
-static inline struct connection *loop_slot_at(const struct loop *loop, size_t number) {
+static inline struct connection *loop_slot(const struct loop *loop, size_t number) {
     return (struct connection *)(void *)(loop->slots.data + number * loop->slot_size);
 }
 
-/* ---- loop.c ---- */
+static inline bool loop_control(const struct loop *loop, int operation, int fd, uint32_t events,
+                                void *source) {
+    return epoll_ctl(loop->epoll, operation, fd, &(struct epoll_event){events, {source}}) == 0;
+}
 
-bool loop_control(const struct loop *loop, int operation, int fd, uint32_t events,
-                  enum source *source);
-void loop_leave_turn(struct loop *loop, struct connection *connection);
-void loop_make_ready(struct loop *loop, struct connection *connection);
-void loop_rest(struct loop *loop, struct connection *connection, enum rest rest);
-bool loop_watch_output(struct loop *loop, struct connection *connection);
-
-/* ---- admission.c ---- */
+/* ---- accept.c ---- */
 
 /* Takes a few connections from each listener that is ready. */
-void admission_accept(struct loop *loop);
-void admission_close(struct loop *loop, struct connection *connection);
+void accept_connections(struct loop *loop);
 
-/* Closes the idlest connection if its time is up. Returns when to call again. */
-int64_t admission_close_idle(struct loop *loop);
+/* When a pause in accepting ends, or INT64_MAX. */
+int64_t accept_next_work(const struct loop *loop);
 
-/* ---- connection.c ---- */
+/* ---- timeouts.c ----
+ *
+ * Each deals with at most one connection, and returns when to call again: now, later or INT64_MAX.
+ */
+
+/* Frees what the longest-stalled connection holds. Call it only while memory is needed. */
+int64_t timeouts_release_stalled(struct loop *loop);
+int64_t timeouts_close_idle(struct loop *loop);
+
+/* ---- round.c ---- */
 
 /* Takes one connection or a few from the front of a list, and gives each a round. Some may be put
  * off again if the deadline passes. */
-void connections_serve(struct loop *loop, struct list *due, int64_t deadline);
+void round_serve(struct loop *loop, struct list *due, int64_t deadline);
 
-/* ---- pressure.c ---- */
+/* ---- connection.c ---- */
 
-static inline uint64_t pressure_reserved(const struct pressure *pressure) {
-    return pressure->reserved[LANE_QUEUED] + pressure->reserved[LANE_EXPRESS];
-}
+/* Puts a connection in a state, and in the lists that go with it. WAIT_CLOSED closes it. */
+void connection_wait(struct loop *loop, struct connection *connection, enum wait wait);
 
-bool pressure_init(struct loop *loop);
+/* Logs that it is about to be closed for memory, and counts that; or that its upload has failed. */
+void connection_report_stall(struct loop *loop, const struct connection *connection, bool closing);
 
-/* Whether there is too little room left for the worst that a round can leave over. */
-bool pressure_is_high(const struct loop *loop);
+/* The bytes in the socket's queue that the connection's peer is to fill or to drain. */
+int connection_kernel_bytes(const struct connection *connection);
 
-/* Whether `bytes` more can go into pages. */
-bool pressure_allows(const struct loop *loop, size_t bytes);
+/* Gives back a few of the free slots at the end of the table. */
+void connection_trim_slots(struct loop *loop);
 
-/* The same, for input that is read ahead of the session. */
-bool pressure_allows_reading_ahead(struct loop *loop, struct connection *connection);
+/* ---- budget.c ---- */
 
-/* Makes room for `bytes` at once, by closing other stalled connections however briefly they have
- * been. If there are none, it reports this one as closed and returns false. */
-bool pressure_force_room(struct loop *loop, struct connection *connection, size_t bytes);
+/* Whether somebody waits for memory, or there is too little for all that a round can leave over. */
+bool budget_is_low(const struct loop *loop);
 
-/* To be called after each round, and before a connection is closed. */
-void pressure_track(struct loop *loop, struct connection *connection);
-void pressure_forget(struct loop *loop, struct connection *connection);
+/* Whether the table of connections may grow by one slot. */
+bool budget_allows_slot(const struct loop *loop);
 
-/* Closes the longest-stalled connection that holds something which is short, if it has had its
- * grace. Returns when to call again: perhaps now, or INT64_MAX. */
-int64_t pressure_relieve(struct loop *loop);
+/* Whether `bytes` of output, which the kernel has refused, may go into pages. */
+bool budget_allows_output(const struct loop *loop, size_t bytes);
+
+/* Whether `bytes` of input may be taken from the kernel. If not, it joins the queue for that. */
+bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes);
+
+/* Whether a round may risk output while memory is low. If not, it joins the same queue. */
+bool budget_request_round(struct loop *loop, struct connection *connection);
+
+void budget_leave_queue(struct loop *loop, struct connection *connection);
+void budget_set_reserved(struct loop *loop, struct connection *connection, uint32_t bytes);
+
+/* The next connection of a queue, which must have one, if there is now room for it. */
+struct connection *budget_admit(struct loop *loop, enum need need);
+
+/* Whether connections hold nearly all of the memory limit, as they can after it was lowered. */
+bool budget_is_overdrawn(const struct loop *loop);

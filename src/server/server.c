@@ -7,25 +7,20 @@
 
 #include "base/log.h"
 
-/* cache_memlimit can use as much as the machine has, or if address space is scarce, what -m said.
- */
-static struct store *create_store(const struct server *server, struct moment now) {
-    const struct settings *settings = &server->sessions.settings;
+/* `ceiling` is the most memory that cache_memlimit will be able to make use of. */
+static struct store *create_store(const struct settings *settings, uint64_t ceiling,
+                                  struct moment now) {
     struct store_config config = {
         .limit = settings->memory_limit,
-        .ceiling = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE),
+        .ceiling = ceiling,
         .value_max = (uint32_t)settings->value_max,
         .never_evict = settings->never_evict,
         .without_cas = settings->without_cas,
     };
-    if (getentropy(&config.seed, sizeof config.seed) != 0)
-        return NULL;
-    struct store *store = store_create(&config, now);
-    config.ceiling = config.limit;
-    return store ? store : store_create(&config, now);
+    return getentropy(&config.seed, sizeof config.seed) == 0 ? store_create(&config, now) : NULL;
 }
 
-static struct loop *create_loop(struct server *server) {
+static struct loop *create_loop(struct server *server, uint64_t buffer_space) {
     const struct settings *settings = &server->sessions.settings;
     return loop_create(&(struct loop_config){
         .handlers = session_handlers(&server->sessions),
@@ -33,9 +28,10 @@ static struct loop *create_loop(struct server *server) {
         .connection_limit = (uint32_t)settings->connection_limit,
         .idle_timeout = (int64_t)settings->idle_seconds * SECOND,
         .memory_limit = settings->memory_limit,
-        .auxiliary_service = SERVICE_METRICS,
+        .buffer_space = buffer_space + 4 * MIB,
         .trusting = !server->sessions.credentials,
         .refusal = SLICE("ERROR Too many open connections\r\n"),
+        .auxiliary_service = SERVICE_METRICS,
     });
 }
 
@@ -45,24 +41,39 @@ static struct moment read_clocks(struct server *server, int64_t steady) {
     return session_moment(&server->sessions, steady);
 }
 
+/* Makes both the store and the loop, or neither. */
+static bool create_parts(struct server *server, uint64_t ceiling, uint64_t buffer_space) {
+    struct session_context *sessions = &server->sessions;
+    struct moment now = read_clocks(server, clock_read_steady(server->clock));
+    struct store *store = create_store(&sessions->settings, ceiling, now);
+    struct loop *loop = store ? create_loop(server, buffer_space) : NULL;
+    if (!loop) {
+        store_destroy(store);
+        return false;
+    }
+    sessions->store = server->store = store;
+    sessions->loop = server->loop = loop;
+    return true;
+}
+
 struct server *server_create(const struct settings *settings, const struct credentials *credentials,
                              struct clock clock) {
     struct server *server = calloc(1, sizeof *server);
     if (server) {
-        struct session_context *sessions = &server->sessions;
         server->clock = clock;
-        sessions->settings = *settings;
-        sessions->credentials = credentials;
-        if (stats_init(&sessions->stats, settings, clock_read_steady(clock)))
-            sessions->loop = server->loop = create_loop(server);
-        if (server->loop)
-            sessions->store = server->store =
-                create_store(server, read_clocks(server, clock_read_steady(clock)));
-        if (server->store)
+        server->sessions.settings = *settings;
+        server->sessions.credentials = credentials;
+        /* Address space is set aside for all the machine's memory, or if it is scarce, for little
+         * more than the limit. */
+        uint64_t limit = settings->memory_limit;
+        uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+        if (stats_init(&server->sessions.stats, settings, clock_read_steady(clock)) &&
+            (create_parts(server, machine, max_u64(machine, limit) / 2) ||
+             create_parts(server, limit, limit / 16)))
             return server;
     }
     log_line("cannot set up the cache: %s", strerror(errno));
-    server_destroy(server);
+    free(server);
     return NULL;
 }
 
@@ -86,11 +97,14 @@ struct moment server_sync_time(struct server *server) {
 }
 
 /* The store gives up memory for connections, and they take no more than it has given. */
-static void balance_memory(struct server *server) {
+static struct loan lend_memory(struct server *server) {
     uint64_t heap = session_heap_bytes(&server->sessions);
-    uint64_t lent = store_lend(server->store, loop_memory_wanted(server->loop) + heap);
-    loop_grant_memory(server->loop, saturating_subtract(lent, heap));
-    loop_note_pinned(server->loop, store_pinned_bytes(server->store));
+    uint64_t wanted = loop_memory_wanted(server->loop) + heap;
+    uint64_t lent = store_lend(server->store, wanted);
+    return (struct loan){
+        .bytes = saturating_subtract(lent, heap),
+        .growing = lent < wanted && store_next_work(server->store) <= loop_now(server->loop),
+    };
 }
 
 bool server_turn(struct server *server, int64_t deadline) {
@@ -101,7 +115,7 @@ bool server_turn(struct server *server, int64_t deadline) {
     hot_keys_set_time(&server->sessions.stats.hot_keys, began);
     store_begin_turn(server->store);
     loop_serve(server->loop, began);
-    balance_memory(server);
+    loop_end_turn(server->loop, began, lend_memory(server));
     turn_meter_add(&server->sessions.stats.turn_meter, clock_read_steady(server->clock) - began);
     return watched;
 }

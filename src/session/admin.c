@@ -1,12 +1,11 @@
 /* Commands about the server as a whole, and which settings forbid them. */
-#include "scans.h"
 #include "state.h"
 #include "stats/reports.h"
 
 enum { MEMORY_LIMIT_MIN_MIB = 8 };
 
 /* NOTICE_OK if the command is allowed. */
-static enum notice prohibition(const struct settings *settings, enum command command) {
+static enum notice refusal_of(const struct settings *settings, enum command command) {
     switch (command) {
     case COMMAND_FLUSH:
         return settings->flush_disabled ? NOTICE_FLUSH_DISABLED : NOTICE_OK;
@@ -71,26 +70,27 @@ static enum notice act(struct session_context *context, const struct request *re
     }
 }
 
-static bool report_step(struct session *session, struct exchange *exchange,
-                        const struct request *request) {
-    struct stats_sources sources = session_stats_sources(session, exchange);
-    return report_write(&(struct report){&sources, request, exchange->output,
-                                         exchange->output_limit, &session->job.cursor});
+static bool report_step(struct round *round, const struct request *request) {
+    struct stats_sources sources = round_stats_sources(round);
+    return report_write(&(struct report){&sources, request, round->exchange->output,
+                                         round->exchange->output_limit,
+                                         &round->session->job.cursor});
 }
 
-static enum step step_of_job(struct session *session, bool finished) {
+static enum step step_of_job(struct round *round, bool finished) {
+    round->effort_left -= REPORT_EFFORT;
     if (finished)
-        session->job = (struct job){0};
+        round->session->job = (struct job){0};
     return finished ? STEP_DONE : STEP_NEEDS_TURN;
 }
 
-enum step admin_run(struct session *session, struct exchange *exchange,
-                    const struct request *request) {
-    struct session_context *context = session->context;
+enum step admin_run(struct round *round, const struct request *request) {
+    struct session_context *context = round->context;
+    round->effort_left -= ADMIN_EFFORT;
     context->stats.counters.cmd_flush += request->command == COMMAND_FLUSH;
-    enum notice forbidden = prohibition(&context->settings, request->command);
-    if (forbidden != NOTICE_OK) {
-        reply_notice(exchange->output, request, forbidden);
+    enum notice refusal = refusal_of(&context->settings, request->command);
+    if (refusal != NOTICE_OK) {
+        reply_notice(round->exchange->output, request, refusal);
         return STEP_DONE;
     }
     switch (request->command) {
@@ -99,12 +99,12 @@ enum step admin_run(struct session *session, struct exchange *exchange,
         return STEP_DONE_AND_CLOSE;
     case COMMAND_SASL_LIST:
     case COMMAND_SASL_AUTH:
-        return login_sasl(session, exchange, request);
+        return login_sasl(round, request);
     case COMMAND_DELETE_PREFIX:
     case COMMAND_CACHEDUMP:
     case COMMAND_METADUMP:
     case COMMAND_MGDUMP:
-        return step_of_job(session, scans_step(session, exchange, request));
+        return step_of_job(round, scans_step(round, request));
     case COMMAND_STATS:
     case COMMAND_STATS_SETTINGS:
     case COMMAND_STATS_ITEMS:
@@ -113,9 +113,9 @@ enum step admin_run(struct session *session, struct exchange *exchange,
     case COMMAND_STATS_CONNS:
     case COMMAND_STATS_HOTKEYS:
     case COMMAND_DETAIL_DUMP:
-        return step_of_job(session, report_step(session, exchange, request));
+        return step_of_job(round, report_step(round, request));
     default:
-        reply_notice(exchange->output, request, act(context, request));
+        reply_notice(round->exchange->output, request, act(context, request));
         return STEP_DONE;
     }
 }

@@ -1,57 +1,52 @@
-/* The gate of -Y. In text a login is a `set` whose value is "user password"; in binary it is SASL
+/* Logins under -Y. In text a login is a `set` whose value is "user password"; in binary it is SASL
  * PLAIN. Until one succeeds, nothing reaches the store and no request is traced. */
 #include "base/log.h"
 #include "state.h"
 
 enum { LOGIN_REQUEST_MAX = 2 * KIB };
 
-static bool check(struct session *session, struct exchange *exchange, struct slice user,
-                  struct slice password) {
-    struct session_context *context = session->context;
-    exchange->trusted = credentials_accept(context->credentials, user, password);
+static bool check(struct round *round, struct slice user, struct slice password) {
+    struct session_context *context = round->context;
+    bool accepted = credentials_accept(context->credentials, user, password);
+    round->exchange->phase = accepted ? PHASE_REQUESTS : PHASE_UNTRUSTED;
     context->stats.counters.auth_cmds++;
-    context->stats.counters.auth_errors += !exchange->trusted;
-    if (!exchange->trusted && context->settings.verbosity > 0)
-        log_line("connection %d: authentication failed", session->fd);
-    return exchange->trusted;
+    context->stats.counters.auth_errors += !accepted;
+    if (!accepted && context->settings.verbosity > 0)
+        log_line("connection %d: authentication failed", round->session->fd);
+    return accepted;
 }
 
-static enum notice log_in_with_text(struct session *session, struct exchange *exchange,
-                                    struct value value) {
+static enum notice log_in_with_text(struct round *round, struct value value) {
     struct slice password = value.data ? (struct slice){value.data, value.length} : SLICE("");
     struct slice user = slice_take_until(&password, ' ');
     if (password.length == 0)
         return NOTICE_MALFORMED_CREDENTIALS;
-    return check(session, exchange, user, password) ? NOTICE_AUTHENTICATED
-                                                    : NOTICE_AUTHENTICATION_FAILED;
+    return check(round, user, password) ? NOTICE_AUTHENTICATED : NOTICE_AUTHENTICATION_FAILED;
 }
 
 /* The message is an identity to act as, which is ignored, then the user and the password. */
-static enum notice log_in_with_sasl(struct session *session, struct exchange *exchange,
-                                    const struct request *request) {
+static enum notice log_in_with_sasl(struct round *round, const struct request *request) {
     struct slice password = slice_is(request->operation.key, "PLAIN") ? request->text : SLICE("");
     slice_take_until(&password, '\0');
     struct slice user = slice_take_until(&password, '\0');
-    return check(session, exchange, user, password) ? NOTICE_AUTHENTICATED
-                                                    : NOTICE_AUTHENTICATION_FAILED;
+    return check(round, user, password) ? NOTICE_AUTHENTICATED : NOTICE_AUTHENTICATION_FAILED;
 }
 
-enum step login_sasl(struct session *session, struct exchange *exchange,
-                     const struct request *request) {
+enum step login_sasl(struct round *round, const struct request *request) {
     enum notice notice = NOTICE_SASL_MECHANISMS;
-    bool was_trusted = exchange->trusted;
-    if (!session->context->credentials)
+    bool was_trusted = round->exchange->phase != PHASE_UNTRUSTED;
+    if (!round->context->credentials)
         notice = NOTICE_UNKNOWN_COMMAND;
     else if (request->command == COMMAND_SASL_AUTH)
-        notice = log_in_with_sasl(session, exchange, request);
-    reply_notice(exchange->output, request, notice);
-    return was_trusted && !exchange->trusted ? STEP_DONE_AND_CLOSE : STEP_DONE;
+        notice = log_in_with_sasl(round, request);
+    reply_notice(round->exchange->output, request, notice);
+    return was_trusted && notice == NOTICE_AUTHENTICATION_FAILED ? STEP_DONE_AND_CLOSE : STEP_DONE;
 }
 
 /* Returns whether the connection stays open. */
-static bool answer(struct session *session, struct exchange *exchange, struct request *request) {
+static bool answer(struct round *round, struct request *request) {
     if (request->command == COMMAND_SASL_LIST || request->command == COMMAND_SASL_AUTH)
-        return login_sasl(session, exchange, request) == STEP_DONE;
+        return login_sasl(round, request) == STEP_DONE;
     /* A request whose value is discarded is answered here at once, and not again after that. */
     bool deferred = request->style & STYLE_DEFERRED;
     if (request->command == (deferred ? COMMAND_ANSWER : COMMAND_IGNORE) ||
@@ -61,32 +56,32 @@ static bool answer(struct session *session, struct exchange *exchange, struct re
     bool is_login = request->dialect == DIALECT_TEXT && request->command == COMMAND_OPERATION &&
                     operation->kind == OPERATION_SET && operation->options == 0;
     enum notice notice =
-        is_login ? log_in_with_text(session, exchange, operation->value) : NOTICE_UNAUTHENTICATED;
+        is_login ? log_in_with_text(round, operation->value) : NOTICE_UNAUTHENTICATED;
     /* Even under noreply, a client should learn why nothing works. */
     if (notice != NOTICE_AUTHENTICATED)
         request->style &= (uint16_t)~STYLE_QUIET;
-    reply_notice(exchange->output, request, notice);
+    reply_notice(round->exchange->output, request, notice);
     return request->dialect != DIALECT_BINARY && !(request->style & STYLE_CLOSE);
 }
 
 /* One request a round, which also keeps guessing from crowding out other clients. */
-enum wish login_serve(struct session *session, struct exchange *exchange) {
-    struct session_context *context = session->context;
+enum wait login_serve(struct round *round) {
+    struct session_context *context = round->context;
     struct request *request = &context->batch.requests[0];
-    session->parser.value_max = SASL_MESSAGE_MAX;
-    session->parser.before_login = true;
-    enum parse_result result =
-        parser_next(&session->parser, exchange->input, request, context->batch.key_spaces[0]);
-    session->parser.value_max = (uint32_t)context->settings.value_max;
-    session->parser.before_login = false;
+    round->session->parser.value_max = SASL_MESSAGE_MAX;
+    round->session->parser.before_login = true;
+    enum parse_result result = parser_next(&round->session->parser, round->exchange->input, request,
+                                           context->batch.key_spaces[0]);
+    round->session->parser.value_max = (uint32_t)context->settings.value_max;
+    round->session->parser.before_login = false;
     if (result == PARSE_COMPLETE) {
-        exchange->consumed = request->size;
-        return answer(session, exchange, request) ? WISH_TURN : WISH_CLOSE;
+        round->exchange->consumed = request->size;
+        return answer(round, request) ? WAIT_TURN : WAIT_CLOSED;
     }
-    if (exchange->input.length < LOGIN_REQUEST_MAX)
-        return WISH_INPUT;
+    if (round->exchange->input.length < LOGIN_REQUEST_MAX)
+        return WAIT_INPUT;
     /* Only a text request can be this long. */
-    reply_notice(exchange->output, &(struct request){.dialect = DIALECT_TEXT},
+    reply_notice(round->exchange->output, &(struct request){.dialect = DIALECT_TEXT},
                  NOTICE_UNAUTHENTICATED);
-    return WISH_CLOSE;
+    return WAIT_CLOSED;
 }

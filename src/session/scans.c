@@ -1,10 +1,10 @@
-#include "scans.h"
-
+/* Commands that go through every item: the key dumps and delete_prefix. */
 #include <inttypes.h>
 
 #include "base/encoding.h"
+#include "state.h"
 
-enum { STRETCHES_PER_ROUND = 64 };
+enum { STEPS_PER_ROUND = 64 };
 
 struct scan {
     const struct request *request;
@@ -79,23 +79,23 @@ static enum store_verdict delete_if_prefixed(void *context, const struct store_e
     return prefixed ? STORE_REMOVE : STORE_KEEP;
 }
 
-bool scans_step(struct session *session, struct exchange *exchange, const struct request *request) {
-    struct session_context *context = session->context;
-    struct job *job = &session->job;
-    struct scan scan = {request, exchange->output, job,
-                        session_moment(context, exchange->now).wall / SECOND};
+bool scans_step(struct round *round, const struct request *request) {
+    struct session_context *context = round->context;
+    struct job *job = &round->session->job;
+    struct scan scan = {request, round->exchange->output, job,
+                        session_moment(context, round->exchange->now).wall / SECOND};
     bool deleting = request->command == COMMAND_DELETE_PREFIX;
     for (size_t i = 0; deleting || job->count < request->number; i++) {
-        if (i == STRETCHES_PER_ROUND || exchange_is_full(exchange))
+        if (i == STEPS_PER_ROUND || output_is_full(round->exchange))
             return false;
         if (!store_scan(context->store, &job->cursor, deleting ? delete_if_prefixed : dump, &scan))
             break;
     }
     if (deleting) {
         context->stats.counters.prefix_deleted_items += job->count;
-        reply_deleted_count(exchange->output, request, job->count);
+        reply_deleted_count(round->exchange->output, request, job->count);
     } else {
-        reply_notice(exchange->output, request,
+        reply_notice(round->exchange->output, request,
                      request->command == COMMAND_MGDUMP ? NOTICE_META_END : NOTICE_END);
     }
     return true;

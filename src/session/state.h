@@ -1,10 +1,16 @@
-/* One client's conversation: its requests run in order, and its replies go out in order.
+/* A session's insides. Each file calls only those below it:
  *
- *     session.c  batches, and operations      login.c  until the client has authenticated
- *     upload.c   values that come in parts    admin.c  every other command */
+ *     session.c     the loop's handlers
+ *     batch.c       parsing requests ahead, and running them in order
+ *     upload.c      values that come in parts
+ *     execute.c     running one request
+ *     admin.c       commands about the server as a whole
+ *     login.c       until the client has authenticated
+ *     scans.c       commands that go through every item
+ *     attachment.c  large values on their way out
+ *     trace.c       the log of -v */
 #pragma once
 
-#include "protocol/parser.h"
 #include "protocol/reply.h"
 #include "session/session.h"
 
@@ -12,6 +18,14 @@
 struct upload {
     struct kept_request kept;
     struct value received;
+};
+
+/* A large value that is being sent from the store, and the end of its reply. */
+struct attachment {
+    struct store_reader reader;
+    uint8_t trailer_sent;
+    uint8_t trailer_length;
+    char trailer[REPLY_TRAILER_MAX];
 };
 
 /* How far a command has got that takes many rounds. Its request stays in the input until then. */
@@ -27,13 +41,25 @@ struct session {
     struct parser parser;
     struct upload *upload;
     struct job job;
-    int64_t patience_ends; /* while it is blocked by what others hold; otherwise 0 */
+    struct attachment attachment;
+};
 
-    /* The attachment: a large value sent from the store, and the end of its reply. */
-    struct store_reader reader;
-    uint8_t trailer_sent;
-    uint8_t trailer_length;
-    char trailer[REPLY_TRAILER_MAX];
+/* A round is limited by effort, whatever -R says. The unit is the cost of looking up one key. */
+enum {
+    ROUND_EFFORT = 2048,
+    LIGHT_EFFORT = 256, /* the most for a client that goes ahead of bulk ones */
+    LOG_EFFORT = 64,
+    ADMIN_EFFORT = 128,
+    REPORT_EFFORT = 1024,
+};
+
+/* One round of service, as the session sees it. */
+struct round {
+    struct session *session;
+    struct session_context *context;
+    struct exchange *exchange;
+    int64_t effort_left;
+    uint64_t requests_left;
 };
 
 /* What came of running a request. After the last three it has not been consumed. */
@@ -45,55 +71,66 @@ enum step {
     STEP_NEEDS_INPUT,
 };
 
-struct session_handlers session_handlers(struct session_context *context);
-
-/* For any request. An operation must have been prepared. */
-enum step session_run(struct session *session, struct exchange *exchange,
-                      const struct request *request);
-
-static inline enum step step_for_waiting(enum outcome_status status) {
-    return status == OUTCOME_BUSY ? STEP_NEEDS_TURN : STEP_NEEDS_MEMORY;
-}
-
-/* Stalled holders are closed well within this. Those that remain may be blocked writers themselves,
- * and then nothing is freed until one of them fails. */
-#define BLOCKED_WRITE_PATIENCE (5 * SECOND)
-
-static inline bool session_is_out_of_patience(const struct session *session,
-                                              const struct exchange *exchange) {
-    return session->patience_ends != 0 && exchange->now >= session->patience_ends;
-}
-
-static inline struct stats_sources session_stats_sources(const struct session *session,
-                                                         const struct exchange *exchange) {
-    const struct session_context *context = session->context;
+static inline struct stats_sources round_stats_sources(const struct round *round) {
+    const struct session_context *context = round->context;
     return (struct stats_sources){&context->settings, context->store, context->loop,
-                                  &context->stats, session_moment(context, exchange->now)};
+                                  &context->stats, session_moment(context, round->exchange->now)};
 }
 
-static inline struct slice exchange_rest(const struct exchange *exchange) {
+static inline struct slice unconsumed_input(const struct exchange *exchange) {
     return slice_after(exchange->input, exchange->consumed);
 }
 
-static inline bool exchange_is_full(const struct exchange *exchange) {
+static inline bool output_is_full(const struct exchange *exchange) {
     return exchange->attached || exchange->output->length >= exchange->output_limit;
 }
 
+/* ---- batch.c ---- */
+
+enum wait batch_serve(struct round *round);
+
+/* Starts fetching what the first request of each session will need. */
+void batch_preview(const struct preview *previews, size_t count);
+
 /* ---- upload.c ---- */
 
-/* For a request whose value is pending. WISH_TURN means that there is more to do at once. */
-enum wish upload_begin(struct session *session, struct exchange *exchange, struct request *request);
-enum step upload_continue(struct session *session, struct exchange *exchange);
+/* For a request whose value is pending. STEP_DONE means that its header has been consumed. */
+enum step upload_begin(struct round *round, struct request *request);
+
+/* STEP_DONE means that the upload has ended. */
+enum step upload_continue(struct round *round);
+
+/* Fails the upload, or else the request whose value the input ends in. False if there is neither.
+ */
+bool upload_abandon(struct round *round);
 void upload_end(struct session *session);
+
+/* ---- execute.c ---- */
+
+/* An operation must have been prepared. */
+enum step execute_request(struct round *round, const struct request *request);
+
+/* ---- admin.c ---- */
+
+enum step admin_run(struct round *round, const struct request *request);
 
 /* ---- login.c ---- */
 
 /* Serves a client that is not yet trusted. */
-enum wish login_serve(struct session *session, struct exchange *exchange);
-enum step login_sasl(struct session *session, struct exchange *exchange,
-                     const struct request *request);
+enum wait login_serve(struct round *round);
+enum step login_sasl(struct round *round, const struct request *request);
 
-/* ---- admin.c ---- */
+/* ---- scans.c ---- */
 
-enum step admin_run(struct session *session, struct exchange *exchange,
-                    const struct request *request);
+/* Does one round's worth, from the session's job. Returns whether the command is finished. */
+bool scans_step(struct round *round, const struct request *request);
+
+/* ---- attachment.c ---- */
+
+/* Whether a blob would be attached to the output as it now is, rather than copied into it. */
+bool attachment_is_needed(const struct exchange *exchange, struct value value);
+
+/* Copies or attaches a blob, and then the end of the request's reply. */
+void attachment_send(struct round *round, const struct request *request, struct value value);
+size_t attachment_peek(void *memory, struct slice *runs, size_t capacity);
+bool attachment_advance(void *memory, size_t count);

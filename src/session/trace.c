@@ -25,7 +25,7 @@ static const char *verb_of(const struct operation *operation) {
     return touch ? "touch " : verbs[operation->kind];
 }
 
-void trace_request(uint64_t verbosity, int fd, const struct request *request, struct slice input,
+bool trace_request(uint64_t verbosity, int fd, const struct request *request, struct slice input,
                    struct slice reply) {
     bool binary = request->dialect == DIALECT_BINARY;
     struct slice answer = binary ? SLICE("") : first_line(reply);
@@ -36,7 +36,7 @@ void trace_request(uint64_t verbosity, int fd, const struct request *request, st
     /* Of operations, only those that have failed are answered later. */
     is_error |= request->style & STYLE_DEFERRED;
     if (request->command == COMMAND_IGNORE || (verbosity < 2 && !is_error))
-        return;
+        return false;
     /* A line that was not understood may be a stray value, or a password, so it is not shown. */
     if (request->command == COMMAND_OPERATION) {
         trace('<', fd, verb_of(&request->operation), request->operation.key);
@@ -50,6 +50,7 @@ void trace_request(uint64_t verbosity, int fd, const struct request *request, st
     }
     if (answer.length > 0)
         trace('>', fd, "", answer);
+    return true;
 }
 
 void trace_connection(uint64_t verbosity, int fd, const char *event) {

@@ -8,82 +8,121 @@
 /* Until this much has come, a value waits in the input like any incomplete request. */
 enum { UPLOAD_PART = 16 * KIB };
 
+_Static_assert(LINE_LENGTH_MAX + UPLOAD_PART + 2 < REQUEST_WINDOW, "such a request can be shown");
+
 /* Runs the request without its value, which fails it, and has the rest of the value discarded. */
-static void give_up(struct session *session, struct exchange *exchange, struct request *request,
-                    uint32_t remaining) {
-    parser_refuse_value(&session->parser, request, remaining);
-    session_run(session, exchange, request);
-    loop_unreserve(session->context->loop, exchange->connection);
+static void fail_request(struct round *round, struct request *request, uint32_t remaining) {
+    request->operation.value = (struct value){.length = request->operation.value.length};
+    parser_refuse_value(&round->session->parser, request, remaining);
+    execute_request(round, request);
 }
 
-enum wish upload_begin(struct session *session, struct exchange *exchange,
-                       struct request *request) {
-    struct session_context *context = session->context;
-    uint32_t length = request->operation.value.length;
-    if (length <= UPLOAD_PART || exchange_rest(exchange).length < request->size + UPLOAD_PART)
-        return WISH_INPUT;
-    if (exchange->consumed > 0)
-        loop_unreserve(context->loop, exchange->connection);
-    if (!loop_reserve(context->loop, exchange->connection, length))
-        return WISH_RESERVATION;
+static bool reserve(const struct round *round, uint32_t bytes) {
+    return loop_reserve(round->context->loop, round->exchange->connection, bytes);
+}
 
-    size_t header = request->size;
-    store_prepare(context->store, &(struct operation *){&request->operation}, 1);
-    session->upload = malloc(sizeof *session->upload);
-    if (session->upload) {
-        request_keep(&session->upload->kept, request);
-        session->upload->received = (struct value){0};
+static void prepare(const struct round *round, struct request *request) {
+    store_prepare(round->context->store, &(struct operation *){&request->operation}, 1);
+}
+
+enum step upload_begin(struct round *round, struct request *request) {
+    struct session_context *context = round->context;
+    uint32_t length = request->operation.value.length;
+    if (length <= UPLOAD_PART ||
+        unconsumed_input(round->exchange).length < request->size + UPLOAD_PART)
+        return STEP_NEEDS_INPUT;
+    if (!reserve(round, length))
+        return STEP_NEEDS_MEMORY;
+
+    prepare(round, request);
+    struct upload *upload = round->session->upload = malloc(sizeof *upload);
+    if (upload) {
+        request_keep(&upload->kept, request);
+        upload->received = (struct value){0};
         context->most_uploads = (uint32_t)max_u64(context->most_uploads, ++context->uploads);
     } else {
-        give_up(session, exchange, request, length);
+        fail_request(round, request, length);
     }
-    exchange->consumed += header;
-    return WISH_TURN;
+    round->exchange->consumed += request->size;
+    return STEP_DONE;
 }
 
-static enum step finish(struct session *session, struct exchange *exchange) {
-    struct request *request = &session->upload->kept.request;
-    if (parser_end_value(exchange_rest(exchange), request) == PARSE_INCOMPLETE)
+static uint32_t bytes_remaining(const struct upload *upload) {
+    return upload->kept.request.operation.value.length - upload->received.length;
+}
+
+static void fail_upload(struct round *round) {
+    struct upload *upload = round->session->upload;
+    fail_request(round, &upload->kept.request, bytes_remaining(upload));
+    upload_end(round->session);
+}
+
+static enum step finish_upload(struct round *round) {
+    struct upload *upload = round->session->upload;
+    struct request *request = &upload->kept.request;
+    if (parser_end_value(unconsumed_input(round->exchange), request) == PARSE_INCOMPLETE)
         return STEP_NEEDS_INPUT;
-    request->operation.value = session->upload->received;
-    enum step step = session_run(session, exchange, request);
+    request->operation.value = upload->received;
+    enum step step = execute_request(round, request);
     if (step == STEP_DONE) {
-        exchange->consumed += request->size;
-        upload_end(session);
-        loop_unreserve(session->context->loop, exchange->connection);
+        round->exchange->consumed += request->size;
+        upload_end(round->session);
     }
     return step;
 }
 
-enum step upload_continue(struct session *session, struct exchange *exchange) {
-    struct upload *upload = session->upload;
-    struct request *request = &upload->kept.request;
-    for (uint32_t remaining;
-         (remaining = request->operation.value.length - upload->received.length);) {
-        struct slice part = slice_first(exchange_rest(exchange), min_u64(remaining, UPLOAD_PART));
+enum step upload_continue(struct round *round) {
+    struct upload *upload = round->session->upload;
+    for (uint32_t remaining; (remaining = bytes_remaining(upload)) > 0;) {
+        struct slice part =
+            slice_first(unconsumed_input(round->exchange), min_u64(remaining, UPLOAD_PART));
         if (part.length == 0)
             return STEP_NEEDS_INPUT;
-        enum outcome_status status = store_upload(session->context->store, &upload->received, part);
-        if (status == OUTCOME_BUSY ||
-            (status == OUTCOME_BLOCKED && !session_is_out_of_patience(session, exchange)))
-            return step_for_waiting(status);
+        if (!reserve(round, remaining))
+            return STEP_NEEDS_MEMORY;
+        enum outcome_status status = store_upload(round->context->store, &upload->received, part);
+        if (status == OUTCOME_BUSY)
+            return STEP_NEEDS_TURN;
         if (status != OUTCOME_OK) {
-            give_up(session, exchange, request, remaining);
-            upload_end(session);
+            fail_upload(round);
             return STEP_DONE;
         }
-        exchange->consumed += part.length;
+        round->context->stats.upload_bytes += part.length;
+        round->exchange->consumed += part.length;
     }
-    return finish(session, exchange);
+    return finish_upload(round);
+}
+
+bool upload_abandon(struct round *round) {
+    struct exchange *exchange = round->exchange;
+    exchange->phase = PHASE_REQUESTS;
+    if (round->session->upload) {
+        fail_upload(round);
+        return true;
+    }
+    struct parser parser = round->session->parser;
+    struct batch *batch = &round->context->batch;
+    struct request *request = &batch->requests[0];
+    if (parser_next(&parser, exchange->input, request, batch->key_spaces[0]) != PARSE_VALUE_PENDING)
+        return false;
+    uint32_t length = request->operation.value.length;
+    uint32_t arrived = (uint32_t)min_u64(exchange->input.length - request->size, length);
+    round->session->parser = parser;
+    prepare(round, request);
+    fail_request(round, request, length - arrived);
+    exchange->consumed = request->size + arrived;
+    return true;
 }
 
 void upload_end(struct session *session) {
+    struct session_context *context = session->context;
     if (!session->upload)
         return;
-    store_release_upload(session->context->store, &session->upload->received);
+    context->stats.upload_bytes -= session->upload->received.length;
+    store_release_upload(context->store, &session->upload->received);
     free(session->upload);
     session->upload = NULL;
-    session->context->uploads--;
+    context->uploads--;
 }
 
 uint64_t session_heap_bytes(const struct session_context *context) {

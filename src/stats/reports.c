@@ -7,7 +7,12 @@
 #include "protocol/reply.h"
 #include "statistics.h"
 
-enum { ENTRIES_PER_ROUND = 128, KEY_TEXT_MAX = KEY_MAX * ENCODING_GROWTH_MAX };
+/* Describing a socket takes up to four system calls. */
+enum {
+    SOCKETS_PER_ROUND = 32,
+    PREFIXES_PER_ROUND = 128,
+    KEY_TEXT_MAX = KEY_MAX * ENCODING_GROWTH_MAX
+};
 
 static bool is_full(const struct report *report) {
     return report->output->length >= report->output_limit;
@@ -113,7 +118,7 @@ static void add_address(struct report *report, int fd, const char *field, enum s
 
 static bool report_connections(struct report *report) {
     struct socket_report socket;
-    for (size_t i = 0; i < ENTRIES_PER_ROUND && !is_full(report); i++) {
+    for (size_t i = 0; i < SOCKETS_PER_ROUND && !is_full(report); i++) {
         if (!loop_next_socket(report->sources->loop, report->cursor, &socket))
             return true;
         add_address(report, socket.fd, "addr", socket.listening ? SOCKET_LOCAL : SOCKET_PEER);
@@ -131,7 +136,7 @@ static bool report_connections(struct report *report) {
 static bool report_prefixes(struct report *report) {
     const struct prefixes *prefixes = &report->sources->stats->prefixes;
     for (size_t i = 0; *report->cursor < prefixes->count; i++, ++*report->cursor) {
-        if (i == ENTRIES_PER_ROUND || is_full(report))
+        if (i == PREFIXES_PER_ROUND || is_full(report))
             return false;
         const struct prefix *prefix = &prefixes->each[*report->cursor];
         char space[KEY_TEXT_MAX + 128];

@@ -42,8 +42,8 @@ const struct statistic GENERAL_STATISTICS[] = {
      METRIC("waiting_connections", "Connections that are waiting for memory.")},
     {"read_buf_bytes", AT(loop.buffer_bytes),
      METRIC("connection_buffer_bytes", "Input and output held for connections.")},
-    {"upload_bytes", AT(loop.reserved_bytes),
-     METRIC("upload_bytes", "Memory reserved for values that are arriving.")},
+    {"upload_bytes", AT(upload_bytes),
+     METRIC("upload_bytes", "Memory held by values that are arriving.")},
     {LOOP(bytes_read), METRIC("read_bytes_total", "Bytes received.")},
     {LOOP(bytes_written), METRIC("written_bytes_total", "Bytes sent.")},
     {REQUESTS(auth_cmds), METRIC("auth_commands_total", "Attempts to log in.")},
@@ -156,6 +156,7 @@ struct figures figures_gather(const struct stats_sources *sources) {
         .system_us = usage.system_us,
         .longest_turn_us = stats->turn_meter.longest_us,
         .longest_turn_without_faults_us = stats->turn_meter.longest_without_faults_us,
+        .upload_bytes = stats->upload_bytes,
         .cmd_get = counters->get_hits + counters->get_misses,
         .cmd_touch = counters->touch_hits + counters->touch_misses,
         .plain_sets =

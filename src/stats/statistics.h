@@ -14,7 +14,7 @@ struct figures {
     uint64_t user_us, system_us;
     uint64_t longest_turn_us, longest_turn_without_faults_us;
     uint64_t cmd_get, cmd_touch, plain_sets, hash_power_level;
-    uint64_t used_segments;
+    uint64_t used_segments, upload_bytes;
 };
 
 struct figures figures_gather(const struct stats_sources *sources);

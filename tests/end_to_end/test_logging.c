@@ -1,8 +1,11 @@
 /* What the server writes to stderr, and that it never depends on anyone reading it. */
 #include <fcntl.h>
+#include <stdlib.h>
 #include <sys/inotify.h>
 #include <unistd.h>
 
+#include "base/dial.h"
+#include "base/operation.h"
 #include "support/link.h"
 #include "support/transcript_packet.h"
 
@@ -87,6 +90,42 @@ TEST(a_full_stderr_loses_lines_and_holds_nobody_up) {
     buffer_free(&log);
 }
 
+/* The terminal's other end stays open in the server, and is never read. */
+static void log_to_unread_terminal(void) {
+    int master = posix_openpt(O_RDWR | O_NOCTTY);
+    unlockpt(master);
+    dup2(open(ptsname(master), O_WRONLY | O_NOCTTY), STDERR_FILENO);
+}
+
+static int await_socket(const char *path) {
+    for (int i = 0; i < PATIENCE_MS / 10; i++) {
+        struct log_capture ignored;
+        log_capture_begin(&ignored);
+        int fd = dial(path, "");
+        log_capture_end(&ignored);
+        if (fd >= 0)
+            return fd;
+        usleep(10000);
+    }
+    fail_msg("nothing listens on %s", path);
+    return -1;
+}
+
+TEST(a_terminal_that_is_not_read_holds_nobody_up) {
+    struct scratch_path socket = scratch_path(state, "socket");
+    const char *program = SERVER_PROGRAM;
+    struct process server =
+        process_start_prepared(WORDS(program, "-vv", "-s", socket.text), log_to_unread_terminal);
+    struct link link = {.fd = await_socket(socket.text)};
+    char get[KEY_MAX + 16];
+    buffer_printf(&BUFFER_OVER(get), "mg %0250d q\r\n", 0);
+    for (int i = 0; i < 1000; i++)
+        link_send(&link, slice_of(get));
+    assert_reply(&link, "mn\r\n", "MN\r\n");
+    link_close(&link);
+    server_stop(&server);
+}
+
 TEST(a_stderr_whose_reader_has_gone_does_no_harm) {
     struct process server = server_start(WORDS("-vv"));
     dup2(server.output_fd, server.errors_fd);
@@ -130,6 +169,7 @@ int main(void) {
         cmocka_unit_test(keys_are_escaped_and_values_left_out),
         cmocka_unit_test(passwords_are_never_logged),
         cmocka_unit_test(a_full_stderr_loses_lines_and_holds_nobody_up),
+        scratch_unit_test(a_terminal_that_is_not_read_holds_nobody_up),
         cmocka_unit_test(a_stderr_whose_reader_has_gone_does_no_harm),
         scratch_unit_test(sockets_do_not_take_the_place_of_closed_streams),
     };

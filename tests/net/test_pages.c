@@ -26,12 +26,19 @@ TEST(queues_give_back_what_was_pushed_and_end_with_no_pages) {
             dropped[number] += min_u64(count, queue->length);
             page_queue_drop(&pool, queue, min_u64(count, queue->length));
         }
+        if (step % 8 == 0)
+            page_pool_trim(&pool);
         assert_int_equal(page_queue_copy(&pool, queue, copy, MOST), queue->length);
         assert_int_equal(memcmp(copy, pattern + dropped[number] % 251, queue->length), 0);
     }
     for (size_t number = 0; number < QUEUES; number++)
         page_queue_drop(&pool, &queues[number], queues[number].length);
     assert_int_equal(pool.used_bytes, 0);
+    size_t excess = page_pool_excess(&pool);
+    page_pool_trim(&pool);
+    assert_int_equal(page_pool_excess(&pool), excess - PAGES_TRIMMED_MAX * pool.page_size);
+    while (page_pool_excess(&pool) > 0)
+        page_pool_trim(&pool);
     assert_int_equal(pool.cached_bytes, PAGE_CACHE_BYTES);
     page_pool_free(&pool);
 }

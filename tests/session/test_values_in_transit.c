@@ -83,7 +83,7 @@ TEST(a_half_sent_value_arrives_as_it_was) {
         assert_true(rig_receive(&scene.rig, scene.slow, &reply, SIZE_MAX));
         struct buffer expected = reply_to_get("item", 'a', SIZE);
         assert_slice(buffer_slice(&reply), buffer_slice(&expected));
-        assert_int_equal(store_pinned_bytes(scene.rig.server->store), 0);
+        assert_int_equal(store_held_bytes(scene.rig.server->store), 0);
         buffer_free(&expected);
         buffer_free(&reply);
         close_scene(&scene);
@@ -134,7 +134,7 @@ TEST(an_upload_that_is_cut_off_anywhere_stores_nothing) {
         shutdown(client, i % 2 ? SHUT_WR : SHUT_RDWR);
         rig_run(&scene.rig);
         assert_int_equal(loop_stats(scene.rig.server->loop).connections, 2);
-        assert_int_equal(loop_stats(scene.rig.server->loop).reserved_bytes, 0);
+        assert_int_equal(store_held_bytes(scene.rig.server->store), 0);
         close(client);
     }
     rig_assert_value(&scene.rig, scene.other, "item", 'a', SIZE);
@@ -194,10 +194,10 @@ TEST(a_client_that_vanishes_while_being_answered_lets_go_of_the_value) {
     int client = rig_connect(&scene.rig);
     rig_send(&scene.rig, client, SLICE("get item\r\nget item\r\n"));
     delete_item(&scene);
-    assert_int_equal(store_pinned_bytes(scene.rig.server->store), SIZE);
+    assert_int_equal(store_held_bytes(scene.rig.server->store), SIZE);
     close(client);
     rig_run(&scene.rig);
-    assert_int_equal(store_pinned_bytes(scene.rig.server->store), 0);
+    assert_int_equal(store_held_bytes(scene.rig.server->store), 0);
     assert_int_equal(loop_stats(scene.rig.server->loop).buffer_bytes, 0);
     close_scene(&scene);
 }

@@ -24,8 +24,9 @@ void rig_close(struct rig *rig) {
         store_check_invariants(rig->server->store);
         server_disconnect(rig->server);
         store_check_invariants(rig->server->store);
-        assert_int_equal(store_pinned_bytes(rig->server->store), 0);
+        assert_int_equal(store_held_bytes(rig->server->store), 0);
         assert_int_equal(rig->server->sessions.uploads, 0);
+        assert_int_equal(rig->server->sessions.stats.upload_bytes, 0);
     }
     server_destroy(rig->server);
     credentials_free(&rig->credentials);

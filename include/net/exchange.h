@@ -1,0 +1,79 @@
+/* What the loop and a session say to each other.
+ *
+ * A session is whatever speaks the protocol. In each round it is shown the input, says how much of
+ * it is used, writes its output and states what it waits for. It is not served again until the
+ * kernel has taken that output, which is all the back-pressure there is. */
+#pragma once
+
+#include "base/buffer.h"
+
+enum {
+    /* A session that waits for input must leave less than this unconsumed. */
+    REQUEST_WINDOW = 40 * KIB,
+    UNTRUSTED_WINDOW = 4 * KIB,
+    /* It may write this much beyond the output limit. */
+    OUTPUT_SLACK = 64 * KIB,
+    PREVIEWS_MAX = 16,
+};
+
+/* The state of a connection. The first two are the peer's doing, and the next two the server's.
+ * docs/architecture.md draws the transitions. */
+enum wait {
+    WAIT_INPUT,
+    WAIT_OUTPUT, /* for the peer to read; a session never returns this */
+    WAIT_TURN,   /* there is more to do, once others have been served */
+    WAIT_MEMORY, /* from a session: loop_reserve has just said no */
+    WAIT_CLOSED, /* from a session: close once the output has gone */
+};
+
+/* How far the session is in its conversation, as far as that concerns the loop. */
+enum phase {
+    PHASE_UNTRUSTED, /* the connection is given only a few kilobytes */
+    PHASE_REQUESTS,
+    PHASE_UPLOAD,    /* the session holds part of a value */
+    PHASE_LONG_LINE, /* the peer may not read before it has sent the rest of this line */
+    PHASE_CLOSING,   /* set by the loop, after WAIT_CLOSED */
+};
+
+struct connection;
+
+/* One round of service. */
+struct exchange {
+    struct connection *connection;
+    int64_t now; /* steady time, taken after the input was read */
+    struct slice input;
+    struct buffer *output;
+    size_t output_limit;
+    bool low_memory; /* a value may be attached only after loop_reserve */
+
+    /* Set by the session. */
+    size_t consumed;
+    bool attached; /* an attachment, which is sent from where it lies, follows the output */
+    bool bulk;     /* it did much work, so lighter sessions are to go first next time */
+    enum phase phase;
+};
+
+/* Input that a session is about to be served. */
+struct preview {
+    void *session;
+    struct slice input;
+};
+
+struct session_handlers {
+    size_t session_size; /* a session's memory is zeroed at first */
+    void *context;
+    void (*open)(void *context, void *session, int fd, int service);
+    /* A chance to prefetch for several sessions at once. It must change none of them. */
+    void (*preview)(const struct preview *previews, size_t count);
+    enum wait (*serve)(void *session, struct exchange *exchange);
+    /* The next unsent bytes, as up to `capacity` runs. Returns how many. */
+    size_t (*peek_attachment)(void *session, struct slice *runs, size_t capacity);
+    /* Returns whether any of it is left. */
+    bool (*advance_attachment)(void *session, size_t count);
+    /* Fails the request whose value has stopped arriving, and consumes the input that belongs to
+     * it. It writes no output. False if there is no such request. */
+    bool (*abandon_value)(void *session, struct exchange *exchange);
+    /* The size of the uploads and attachments that all sessions hold. */
+    uint64_t (*held_bytes)(const void *context);
+    void (*close)(void *session);
+};

@@ -1,0 +1,57 @@
+/* Connections whose peers have gone quiet. */
+#include "state.h"
+
+#define STALL_TIMEOUT (2 * SECOND)
+
+/* Events alone would wrong two kinds of peer: a slow reader, whose socket can take long to poll as
+ * writable, and any peer whose events the server has yet to collect because it was paused. */
+static bool peer_has_moved(const struct connection *connection) {
+    return connection_kernel_bytes(connection) != connection->kernel_bytes;
+}
+
+static bool abandon_value(struct loop *loop, struct connection *connection) {
+    size_t held = page_queue_copy(&loop->pool, &connection->input, loop->input, REQUEST_WINDOW);
+    struct exchange exchange = {.connection = connection,
+                                .now = loop->now,
+                                .input = {loop->input, held},
+                                .output = &BUFFER_OVER(loop->output),
+                                .phase = connection->phase};
+    if (!loop->config.handlers.abandon_value(connection_session(connection), &exchange))
+        return false;
+    connection->phase = (uint8_t)exchange.phase;
+    page_queue_drop(&loop->pool, &connection->input, exchange.consumed);
+    budget_set_reserved(loop, connection, 0);
+    return true;
+}
+
+int64_t timeouts_release_stalled(struct loop *loop) {
+    if (list_is_empty(&loop->holders))
+        return INT64_MAX;
+    struct connection *oldest = CONTAINER_OF(loop->holders.next, struct connection, holders);
+    if (loop->now < oldest->last_active + STALL_TIMEOUT)
+        return oldest->last_active + STALL_TIMEOUT;
+    /* Closing a connection does nothing for its own need. */
+    bool waits_alone = oldest->wanted > 0 && loop->budget.waiting == 1;
+    if (waits_alone || peer_has_moved(oldest)) {
+        connection_wait(loop, oldest, oldest->wait);
+    } else if (oldest->wait == WAIT_INPUT && abandon_value(loop, oldest)) {
+        connection_report_stall(loop, oldest, false);
+        connection_wait(loop, oldest, WAIT_TURN);
+    } else {
+        connection_report_stall(loop, oldest, true);
+        connection_wait(loop, oldest, WAIT_CLOSED);
+    }
+    return loop->now;
+}
+
+int64_t timeouts_close_idle(struct loop *loop) {
+    if (list_is_empty(&loop->idle))
+        return INT64_MAX;
+    struct connection *oldest = CONTAINER_OF(loop->idle.next, struct connection, activity);
+    if (loop->now < oldest->last_active + loop->config.idle_timeout)
+        return oldest->last_active + loop->config.idle_timeout;
+    bool idle = !peer_has_moved(oldest);
+    loop->counters.idle_kicks += idle;
+    connection_wait(loop, oldest, idle ? WAIT_CLOSED : WAIT_INPUT);
+    return loop->now;
+}

@@ -1,0 +1,50 @@
+/* Large values on their way out. */
+#include "state.h"
+
+/* Below this a copy is cheaper than the system call that an attachment ends its round with. */
+enum { COPIED_VALUE_MAX = 32 * KIB };
+
+bool attachment_is_needed(const struct exchange *exchange, struct value value) {
+    return value.length > COPIED_VALUE_MAX ||
+           exchange->output->length + value.length > exchange->output_limit;
+}
+
+void attachment_send(struct round *round, const struct request *request, struct value value) {
+    struct attachment *attachment = &round->session->attachment;
+    struct exchange *exchange = round->exchange;
+    struct store *store = round->context->store;
+    store_reader_open(store, &attachment->reader, value);
+    if (!attachment_is_needed(exchange, value)) {
+        for (struct slice run; store_reader_take(store, &attachment->reader, &run);)
+            buffer_append(exchange->output, run);
+        reply_after_blob(exchange->output, request);
+        return;
+    }
+    struct buffer trailer = BUFFER_OVER(attachment->trailer);
+    reply_after_blob(&trailer, request);
+    attachment->trailer_length = (uint8_t)trailer.length;
+    attachment->trailer_sent = 0;
+    exchange->attached = true;
+}
+
+size_t attachment_peek(void *memory, struct slice *runs, size_t capacity) {
+    struct session *session = memory;
+    struct attachment *attachment = &session->attachment;
+    size_t count = store_reader_peek(session->context->store, &attachment->reader, runs, capacity);
+    if (count < capacity)
+        runs[count++] = slice_between(attachment->trailer + attachment->trailer_sent,
+                                      attachment->trailer + attachment->trailer_length);
+    return count;
+}
+
+bool attachment_advance(void *memory, size_t count) {
+    struct session *session = memory;
+    struct attachment *attachment = &session->attachment;
+    size_t of_value = min_u64(count, attachment->reader.remaining);
+    store_reader_advance(&attachment->reader, of_value);
+    if (attachment->reader.remaining > 0)
+        return true;
+    store_reader_close(session->context->store, &attachment->reader);
+    attachment->trailer_sent += (uint8_t)(count - of_value);
+    return attachment->trailer_sent < attachment->trailer_length;
+}

@@ -1,0 +1,62 @@
+/* Running one request, and writing its reply. */
+#include "state.h"
+#include "trace.h"
+
+/* A get cannot be undone, so whether its value can be held is asked first, after a look at the
+ * item that leaves no mark on it. */
+static bool reserve_for_reply(struct round *round, const struct request *request) {
+    if (request->operation.kind != OPERATION_GET || !(request->style & STYLE_VALUE))
+        return true;
+    struct operation look = request->operation;
+    look.options = WITH_NO_BUMP | WITH_NO_STATS;
+    struct outcome found;
+    store_execute(round->context->store, &look, &found);
+    return found.status != OUTCOME_OK || !found.value.blob ||
+           !attachment_is_needed(round->exchange, found.value) ||
+           loop_reserve(round->context->loop, round->exchange->connection, found.value.length);
+}
+
+static inline enum step run_operation(struct round *round, const struct request *request) {
+    struct session_context *context = round->context;
+    if (round->exchange->low_memory && !reserve_for_reply(round, request))
+        return STEP_NEEDS_MEMORY;
+    struct outcome outcome;
+    store_execute(context->store, &request->operation, &outcome);
+    if (outcome.status == OUTCOME_BLOCKED) {
+        struct operation last_try = request->operation;
+        last_try.options |= WITH_NO_WAITING;
+        store_execute(context->store, &last_try, &outcome);
+    }
+    if (outcome.status == OUTCOME_BUSY)
+        return STEP_NEEDS_TURN;
+    context->stats.counters.cmd_meta += request->dialect == DIALECT_META;
+    hot_keys_note(&context->stats.hot_keys, &request->operation);
+    if (context->settings.detail)
+        prefixes_note(&context->stats.prefixes, &request->operation, outcome.status);
+    if (reply_outcome(round->exchange->output, request, &outcome) == REPLY_NEEDS_BLOB)
+        attachment_send(round, request, outcome.value);
+    return STEP_DONE;
+}
+
+static inline enum step run_any(struct round *round, const struct request *request) {
+    if (request->command == COMMAND_OPERATION)
+        return run_operation(round, request);
+    if (request->command == COMMAND_ANSWER)
+        reply_answer(round->exchange->output, request);
+    else if (request->command != COMMAND_IGNORE)
+        return admin_run(round, request);
+    return request->style & STYLE_CLOSE ? STEP_DONE_AND_CLOSE : STEP_DONE;
+}
+
+enum step execute_request(struct round *round, const struct request *request) {
+    struct exchange *exchange = round->exchange;
+    size_t written = exchange->output->length;
+    enum step step = run_any(round, request);
+    round->effort_left--;
+    uint64_t verbosity = round->context->settings.verbosity;
+    if (verbosity > 0 && step <= STEP_DONE_AND_CLOSE &&
+        trace_request(verbosity, round->session->fd, request, unconsumed_input(exchange),
+                      slice_after(buffer_slice(exchange->output), written)))
+        round->effort_left -= LOG_EFFORT;
+    return step;
+}
