@@ -151,7 +151,7 @@ static void show_progress(struct load *load, int64_t now) {
     load->operations_at_last_progress = operations;
 }
 
-/* Requests that were due but never sent have no latency, so the figures alone would flatter. */
+/* Requests that were due but never sent have no latency, so the figures alone would mislead. */
 static void report_lag(const struct load *load) {
     uint64_t request = UINT64_MAX;
     for (size_t i = 0; i < load->client_count; i++)
