@@ -34,6 +34,6 @@ struct stay_window stay_window(const struct stay *stay, uint64_t length, uint64_
         .cas_count = last_cas - before.last_cas,
         .epoch = stay->epoch,
         .epoch_count = epochs,
-        .bytes = stay->written - before.written,
+        .bytes = max_u64(stay->written - before.written, length),
     };
 }

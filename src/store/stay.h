@@ -37,7 +37,7 @@ struct stay_window {
     uint64_t cas_count;
     uint32_t epoch;
     uint32_t epoch_count;
-    uint64_t bytes;
+    uint64_t bytes; /* never less than the length asked for, even if less has been written */
 };
 
 /* Ends the stay of everything written so far. */

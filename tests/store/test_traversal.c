@@ -95,10 +95,26 @@ TEST(with_the_same_limit_every_item_comes_back_time_after_time) {
     }
 }
 
+TEST(after_a_restart_recent_items_still_outlast_older_ones) {
+    struct store_config config = {.limit = 8 * MIB};
+    struct cache cache = cache_open(config);
+    struct key_set recent = key_share(config.limit, "recent", 15, 500);
+    struct key_set old = key_share(config.limit, "old", 80, 500);
+    cache_fill(&cache, old);
+    cache_hits(&cache, old);
+    cache_fill(&cache, recent);
+    assert_restart_keeps_all(&cache, config);
+    cache_fill(&cache, key_share(config.limit, "new", 15, 500));
+    assert_true(cache_counters(&cache).evictions > 0);
+    assert_int_equal(cache_hits(&cache, recent), recent.count);
+    cache_close(&cache);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_scan_reports_every_key_of_a_crowded_range),
         cmocka_unit_test(with_the_same_limit_every_item_comes_back_time_after_time),
+        cmocka_unit_test(after_a_restart_recent_items_still_outlast_older_ones),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
