@@ -33,7 +33,6 @@ enum operation_option {
     WITH_INVALIDATE = 1 << 9,    /* delete, or set with an older cas: mark the item stale */
     WITH_EMPTYING = 1 << 10,     /* delete: leave an item with no value */
     WITH_BINARY_KEY = 1 << 11,   /* the key came in base64, and is to be shown that way */
-    WITH_NO_WAITING = 1 << 12,   /* fail for lack of memory rather than be blocked */
 };
 
 /* Bytes in one run, or a blob: a large value that lies in pieces inside the store. A value with a
@@ -75,9 +74,9 @@ enum outcome_status {
     OUTCOME_NOT_A_NUMBER,
     OUTCOME_TOO_LARGE,
     OUTCOME_NO_MEMORY,
-    /* These two are not answers. Nothing was done, and the operation is to be tried again ... */
-    OUTCOME_BUSY,    /* ... in the next turn: making room needs more work than one turn allows */
-    OUTCOME_BLOCKED, /* ... later: the room is held by values that are being sent or received */
+    /* This is not an answer. Making room needs more work than one turn allows, so nothing was done,
+     * and the operation is to be tried again in the next. */
+    OUTCOME_BUSY,
 };
 
 enum item_state {

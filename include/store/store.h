@@ -171,10 +171,6 @@ void store_reset_counters(struct store *store);
 /* The bytes of all blobs that an upload or a reader holds. */
 uint64_t store_held_bytes(const struct store *store);
 
-/* Bytes that only their holders keep from being reused: uploads, values replaced while being sent
- * and, for as long as other items are being evicted, all values being sent. */
-uint64_t store_pinned_bytes(const struct store *store);
-
 /* A histogram of footprints: steps of 32 bytes up to 32 KiB, then powers of two. */
 enum { STORE_SIZE_CLASSES = 1041 };
 

@@ -22,11 +22,6 @@ static inline enum step run_operation(struct round *round, const struct request 
         return STEP_NEEDS_MEMORY;
     struct outcome outcome;
     store_execute(context->store, &request->operation, &outcome);
-    if (outcome.status == OUTCOME_BLOCKED) {
-        struct operation last_try = request->operation;
-        last_try.options |= WITH_NO_WAITING;
-        store_execute(context->store, &last_try, &outcome);
-    }
     if (outcome.status == OUTCOME_BUSY)
         return STEP_NEEDS_TURN;
     context->stats.counters.cmd_meta += request->dialect == DIALECT_META;

@@ -217,7 +217,6 @@ void eviction_step(struct store *store) {
     else
         evict_from_sample(&pass);
     store->allowance -= COST_PER_SEGMENT;
-    store->evicting_until = store->tick + TICKS_PER_SECOND;
 
     /* Less than this is not worth compacting for, so it frees nothing yet. */
     if (pass.evicted >= segments->size / COMPACTION_SHARE)

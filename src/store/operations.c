@@ -384,8 +384,6 @@ void store_execute(struct store *store, const struct operation *operation,
         store->last_cas = last_cas;
         outcome->status = try_once(&attempt);
     } while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
-    if (outcome->status == OUTCOME_BLOCKED && has(&attempt, WITH_NO_WAITING))
-        outcome->status = OUTCOME_NO_MEMORY;
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
     counters_note_outcome(&store->counters, operation, outcome);

@@ -200,8 +200,7 @@ bool room_make(struct store *store, enum outcome_status *status) {
     store->allowance -= COST_PER_ATTEMPT;
     if (store->shortage == SHORT_OF_SLOT ? make_slot(store) : make_space(store))
         return true;
-    bool will_be_freed = store->blobs.held_bytes > 0 && !store->config.never_evict;
-    *status = will_be_freed && !store->importing ? OUTCOME_BLOCKED : OUTCOME_NO_MEMORY;
+    *status = OUTCOME_NO_MEMORY;
     return false;
 }
 

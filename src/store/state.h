@@ -69,7 +69,6 @@ struct store {
 
     /* Kept by eviction.c. */
     struct eviction_search search;
-    uint64_t evicting_until; /* a tick, shortly after the latest eviction */
     store_eviction_callback *on_eviction;
     void *eviction_context;
 

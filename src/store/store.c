@@ -158,8 +158,3 @@ void store_reset_counters(struct store *store) {
 uint64_t store_held_bytes(const struct store *store) {
     return store->blobs.held_bytes;
 }
-
-uint64_t store_pinned_bytes(const struct store *store) {
-    return store->tick < store->evicting_until ? store->blobs.held_bytes
-                                               : store->blobs.detached_bytes;
-}

@@ -232,10 +232,9 @@ static void operate(struct model *model, const struct transfer *transfer) {
     operation.value =
         transfer ? transfer->upload : (struct value){bytes.data, (uint32_t)bytes.length, 0};
     struct outcome outcome = cache_run(&model->cache, operation);
-    if (outcome.status == OUTCOME_NO_MEMORY || outcome.status == OUTCOME_BLOCKED) {
-        assert_int_equal(outcome.status == OUTCOME_NO_MEMORY, model->scenario.never_evict);
-        if (model->scenario.never_evict && operation.kind == OPERATION_SET &&
-            !(operation.options & WITH_COMPARE))
+    if (outcome.status == OUTCOME_NO_MEMORY) {
+        assert_true(model->scenario.never_evict);
+        if (operation.kind == OPERATION_SET && !(operation.options & WITH_COMPARE))
             forget(item);
         return;
     }

@@ -130,14 +130,14 @@ TEST(memory_follows_the_limit_and_what_is_lent) {
     cache_close(&cache);
 }
 
-TEST(a_writer_is_told_to_wait_while_held_values_fill_the_cache) {
+TEST(a_write_is_refused_while_held_values_fill_the_cache) {
     struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
     static const char part[16 * KIB];
     struct value upload = {0};
     enum outcome_status status = OUTCOME_OK;
     for (; status == OUTCOME_OK || status == OUTCOME_BUSY; store_begin_turn(cache.store))
         status = store_upload(cache.store, &upload, (struct slice){part, sizeof part});
-    assert_int_equal(status, OUTCOME_BLOCKED);
+    assert_int_equal(status, OUTCOME_NO_MEMORY);
     assert_int_equal(store_held_bytes(cache.store), upload.length);
     struct key_set large = {"large", 1, 100 * KIB, 0};
     assert_int_equal(cache_fill(&cache, large), 0);
@@ -179,7 +179,7 @@ int main(void) {
         cmocka_unit_test(without_eviction_a_write_that_fits_no_head_fails),
         cmocka_unit_test(the_index_gives_memory_back_when_items_grow),
         cmocka_unit_test(memory_follows_the_limit_and_what_is_lent),
-        cmocka_unit_test(a_writer_is_told_to_wait_while_held_values_fill_the_cache),
+        cmocka_unit_test(a_write_is_refused_while_held_values_fill_the_cache),
         cmocka_unit_test(a_store_reserves_little_more_address_space_than_its_ceiling),
         cmocka_unit_test(tiny_items_fill_the_ceiling_and_no_more_whatever_the_limit),
     };
