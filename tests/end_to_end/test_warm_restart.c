@@ -144,6 +144,33 @@ TEST(a_snapshot_is_used_once) {
     end(&run);
 }
 
+static void set_many(struct run *run, int count, size_t size) {
+    struct buffer requests = {0};
+    for (int i = 0; i < count; i++) {
+        grow_printf(&requests, "set %zu:%d 0 0 %zu noreply\r\n", size, i, size);
+        grow_by(&requests, SLICE("v"), size);
+        grow_printf(&requests, "\r\n");
+    }
+    link_send(&run->link, buffer_slice(&requests));
+    buffer_free(&requests);
+}
+
+/* The items at the start of the file are no guide to the size of the rest. */
+TEST(with_the_same_memory_every_item_of_a_full_cache_comes_back) {
+    for (const char *const *option = WORDS("-m4", "-Mm4"); *option; option++) {
+        struct run run = begin_with(state, *option);
+        set_many(&run, 3000, 900);
+        set_many(&run, 5, 100000);
+        set_many(&run, 30000, 1);
+        uint64_t items = link_statistic(&run.link, "curr_items");
+        assert_in_range(items, 2000, 33000);
+        end(&run);
+        run = begin_with(state, *option);
+        assert_int_equal(link_statistic(&run.link, "curr_items"), items);
+        crash(&run);
+    }
+}
+
 TEST(a_smaller_cache_keeps_the_hot_items) {
     enum { ITEMS = 8000, HOT_EVERY = 40 };
     struct buffer requests = {0};
@@ -191,7 +218,7 @@ TEST(a_version_1_file_loads) {
     assert_fixture_loads(state, "tests/end_to_end/fixtures/version-1.snapshot");
 }
 
-/* Its chunks end within a key and between fields, and its header expects one item too many. */
+/* Its chunks end within a value and among the fields, and its header expects one item too many. */
 TEST(a_version_2_file_loads) {
     assert_fixture_loads(state, "tests/end_to_end/fixtures/version-2.snapshot");
 }
@@ -205,6 +232,7 @@ int main(void) {
         scratch_unit_test(cas_values_never_repeat),
         scratch_unit_test(items_saved_without_cas_get_one),
         scratch_unit_test(a_snapshot_is_used_once),
+        scratch_unit_test(with_the_same_memory_every_item_of_a_full_cache_comes_back),
         scratch_unit_test(a_smaller_cache_keeps_the_hot_items),
         scratch_unit_test(a_version_1_file_loads),
         scratch_unit_test(a_version_2_file_loads),

@@ -10,6 +10,7 @@
 #define SAVED_AT (INT64_C(1800000000) * SECOND)
 
 #define VERSION_1_FILE "tests/end_to_end/fixtures/version-1.snapshot"
+#define VERSION_2_FILE "tests/end_to_end/fixtures/version-2.snapshot"
 
 enum { MAGIC_SIZE = 8, VERSION_END = 12, HEADER_END = 52 };
 enum { FULL_CHUNK = CHUNK_FIELD_SIZE + CHUNK_DATA_MAX + CHUNK_FIELD_SIZE };
@@ -159,6 +160,14 @@ TEST(no_part_of_a_chunk_is_loaded) {
     buffer_free(&file);
 }
 
+/* The fixture's first item has four bytes of value, of which its first chunk holds two. */
+TEST(no_part_of_a_small_value_is_loaded) {
+    struct buffer file = whole_file_read(VERSION_2_FILE);
+    file.length = HEADER_END + CHUNK_FIELD_SIZE + 40 + CHUNK_FIELD_SIZE;
+    assert_int_equal(loads_nothing(file, 0), SNAPSHOT_CUT_OFF);
+    buffer_free(&file);
+}
+
 TEST(bytes_after_the_end_are_damage) {
     struct buffer file = save(0);
     grow_by(&file, SLICE("\0"), 1);
@@ -279,6 +288,33 @@ TEST(a_chunk_of_another_save_is_damage) {
     buffer_free(&other);
 }
 
+static struct buffer as_version_1(struct buffer file) {
+    struct buffer old = {0};
+    grow_by(&old, SLICE("MCSNAP\r\n\0\0\0\1"), 1);
+    grow_by(&old, (struct slice){file.data + VERSION_END + CHUNK_FIELD_SIZE, 24}, 1);
+    for (size_t at = HEADER_END; at < file.length; at += FULL_CHUNK) {
+        size_t length = number_load_big_endian(file.data + at, CHUNK_FIELD_SIZE);
+        grow_by(&old, (struct slice){file.data + at + CHUNK_FIELD_SIZE, length}, 1);
+    }
+    struct crc32c crc;
+    crc32c_init(&crc);
+    crc32c_add(&crc, buffer_slice(&old));
+    char checksum[CHUNK_FIELD_SIZE];
+    number_store_big_endian(checksum, crc32c_value(&crc), sizeof checksum);
+    grow_by(&old, (struct slice){checksum, sizeof checksum}, 1);
+    return old;
+}
+
+TEST(a_long_version_1_file_is_unloaded_when_its_checksum_fails) {
+    struct buffer file = save_many(0);
+    struct buffer old = as_version_1(file);
+    assert_int_equal(bytes_loaded(old, SNAPSHOT_GOOD), bytes_loaded(file, SNAPSHOT_GOOD));
+    old.data[1000] ^= 1;
+    assert_int_equal(loads_nothing(old, 0), SNAPSHOT_DAMAGED);
+    buffer_free(&old);
+    buffer_free(&file);
+}
+
 TEST(a_pending_flush_outlives_the_end_of_the_file) {
     struct buffer file = save_many(50);
     file.length /= 2;
@@ -295,12 +331,14 @@ int main(void) {
         cmocka_unit_test(a_clock_that_was_set_back_gives_no_extra_time),
         cmocka_unit_test(a_pending_flush_comes_on_time_or_at_once),
         cmocka_unit_test(no_part_of_a_chunk_is_loaded),
+        cmocka_unit_test(no_part_of_a_small_value_is_loaded),
         cmocka_unit_test(bytes_after_the_end_are_damage),
         cmocka_unit_test(every_flipped_byte_is_noticed),
         cmocka_unit_test(a_version_1_file_loads_whole_or_not_at_all),
         cmocka_unit_test(a_file_that_is_cut_off_keeps_its_whole_chunks),
         cmocka_unit_test(a_damaged_file_keeps_the_chunks_before_the_damage),
         cmocka_unit_test(a_chunk_of_another_save_is_damage),
+        cmocka_unit_test(a_long_version_1_file_is_unloaded_when_its_checksum_fails),
         cmocka_unit_test(a_pending_flush_outlives_the_end_of_the_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
