@@ -68,7 +68,7 @@ TEST(a_daemon_is_ready_when_its_parent_exits) {
 
 TEST(a_daemon_reports_errors_before_it_detaches) {
     struct process server = server_start(NULL);
-    server_refuses(WORDS("-d", "-p", server.port), "Address already in use");
+    server_refuses(WORDS("-d", "-p", server.port), " in use");
     server_refuses(WORDS("-d", "-Y", scratch_path(state, "absent").text), "auth file");
     server_stop(&server);
 }

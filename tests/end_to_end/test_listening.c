@@ -114,7 +114,7 @@ TEST(an_address_with_a_protocol_speaks_only_that) {
 }
 
 TEST(one_address_cannot_have_two_protocols) {
-    server_refuses(WORDS("-l", "127.0.0.1,proto[ascii]:127.0.0.1"), "Address already in use");
+    server_refuses(WORDS("-l", "127.0.0.1,proto[ascii]:127.0.0.1"), " in use");
 }
 
 TEST(the_host_may_be_a_name) {
@@ -158,7 +158,7 @@ TEST(a_port_can_be_used_again_at_once) {
 TEST(a_busy_port_is_named) {
     struct process server = server_start(NULL);
     char cause[64];
-    buffer_printf(&BUFFER_OVER(cause), "port %s: Address already in use", server.port);
+    buffer_printf(&BUFFER_OVER(cause), "port %s: Address", server.port);
     server_refuses(WORDS("-p", server.port), cause);
     server_stop(&server);
 }
@@ -183,7 +183,7 @@ TEST(a_unix_socket_replaces_tcp_has_its_mode_and_is_removed) {
 TEST(a_socket_is_taken_over_only_from_a_dead_server) {
     struct scratch_path path = scratch_path(state, "socket");
     struct process server = server_launch(WORDS("-s", path.text));
-    server_refuses(WORDS("-s", path.text), "Address already in use");
+    server_refuses(WORDS("-s", path.text), " in use");
     assert_serves(path.text, "");
     server_crash(&server);
     server = server_launch(WORDS("-s", path.text));

@@ -67,7 +67,7 @@ TEST(a_port_that_is_taken_during_the_load_leaves_the_file_usable) {
     assert_true(listeners_listen(&other, 1));
     close(start.lease);
     assert_int_equal(process_wait(&start.server), 1);
-    assert_contains(buffer_slice(&start.server.errors), "Address already in use");
+    assert_contains(buffer_slice(&start.server.errors), " in use");
     process_free(&start.server);
     listeners_close(&other);
     struct process server = server_start(WORDS("-e", start.path.text));

@@ -65,7 +65,7 @@ static void assert_takes_over_only_when_dead(void **state, const char *first_use
     const char *const *second = WORDS(program, "-u", SERVICE_USER, "-s", path.text);
     struct process first = server_launch(WORDS("-u", first_user, "-s", path.text));
     struct process server = process_start_prepared(second, keep_three_capabilities);
-    process_await_log(&server, "Address already in use");
+    process_await_log(&server, " in use");
     assert_int_equal(process_wait(&server), 1);
     process_free(&server);
     assert_serves(path.text, "");

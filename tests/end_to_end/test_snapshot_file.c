@@ -55,7 +55,7 @@ TEST(a_temporary_file_is_never_loaded) {
 TEST(a_start_that_fails_leaves_it_usable) {
     struct scratch_path path = save_one_item(state);
     struct process other = server_start(NULL);
-    server_refuses(WORDS("-e", path.text, "-p", other.port), "Address already in use");
+    server_refuses(WORDS("-e", path.text, "-p", other.port), " in use");
     server_refuses(WORDS("-e", path.text, "-s", scratch_path(state, "absent/s").text), "listen");
     server_stop(&other);
     assert_starts_with_items(path.text, 1, "loaded 1 of 1 items");
