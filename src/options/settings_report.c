@@ -34,7 +34,9 @@ void settings_print_help(FILE *out) {
             print_row(out, extended, "");
     }
     (void)fputs(
-        "\nmemcached's tuning (-t, -f, -n, -L and most of -o) is accepted and has no effect.\n",
+        "\nmemcached's tuning (-t, -f, -n, -L and most of -o) is accepted and has no effect.\n"
+        "<host>:<port> may be one word. With no address given, MEMCACHED_LISTEN replaces the "
+        "default.\n",
         out);
 }
 
