@@ -6,7 +6,7 @@
 
 #include "base/slice.h"
 
-enum { KEY_MAX = 250 };
+enum { KEY_MAX = 250, RELATIVE_EXPTIME_MAX = 30 * 24 * 60 * 60 };
 
 enum operation_kind {
     OPERATION_GET,
@@ -55,6 +55,7 @@ struct operation {
     int64_t exptime;
     /* Each of the rest is read only if the kind or an option calls for it. */
     int64_t vivify_exptime;
+    int64_t replaced_exptime; /* with both a touch and vivifying: the one that was given first */
     int64_t recache_exptime;
     uint64_t cas;
     uint64_t new_cas;
@@ -79,6 +80,8 @@ enum outcome_status {
     OUTCOME_BUSY,
 };
 
+enum item_liveness { ITEM_LIVE, ITEM_EXPIRED, ITEM_FLUSHED };
+
 enum item_state {
     ITEM_FETCHED = 1 << 4,
     ITEM_STALE = 1 << 5,
@@ -92,15 +95,16 @@ enum { TTL_FOREVER = -1 };
  * the next call that may change the store. */
 struct outcome {
     enum outcome_status status;
-    uint8_t state; /* as the operation found it */
-    bool won;      /* this operation has claimed the item */
-    bool created;  /* by WITH_VIVIFY */
-    struct value value;
+    uint8_t liveness;   /* whatever the status: ITEM_LIVE unless the key led to a dead item */
+    uint8_t state;      /* as the operation found it */
+    bool won;           /* this operation has claimed the item */
+    bool created;       /* by WITH_VIVIFY */
+    struct value value; /* after a delete, only its length */
     uint32_t flags;
     uint32_t idle_seconds; /* as the operation found it */
     uint64_t cas;
-    int64_t ttl; /* in seconds */
-    int64_t ttl_before;
+    int64_t ttl;        /* in seconds */
+    int64_t ttl_before; /* a touch; of a created item, that of `replaced_exptime` */
     uint64_t number;    /* of a counter */
     uint64_t footprint; /* header, key and value */
 };

@@ -32,8 +32,11 @@ enum phase {
     PHASE_REQUESTS,
     PHASE_UPLOAD,    /* the session holds part of a value */
     PHASE_LONG_LINE, /* the peer may not read before it has sent the rest of this line */
+    PHASE_STREAMING, /* the session sends unasked, so a silent peer is not idle */
     PHASE_CLOSING,   /* set by the loop, after WAIT_CLOSED */
 };
+
+enum close_reason { CLOSED_NORMALLY, CLOSED_ON_ERROR, CLOSED_IDLE };
 
 struct connection;
 
@@ -75,5 +78,5 @@ struct session_handlers {
     bool (*abandon_value)(void *session, struct exchange *exchange);
     /* The size of the uploads and attachments that all sessions hold. */
     uint64_t (*held_bytes)(const void *context);
-    void (*close)(void *session);
+    void (*close)(void *session, enum close_reason reason);
 };

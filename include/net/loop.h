@@ -46,6 +46,9 @@ bool loop_wait(struct loop *loop, int64_t deadline);
 void loop_serve(struct loop *loop, int64_t began);
 void loop_end_turn(struct loop *loop, int64_t began, struct loan loan);
 
+/* Gives a turn to a connection that waits for input, because its session has something to send. */
+void loop_wake(struct loop *loop, struct connection *connection);
+
 /* The steady time at which the loop has work even if no socket is ready, or INT64_MAX. */
 int64_t loop_next_work(const struct loop *loop);
 
@@ -75,7 +78,7 @@ struct loop_counters {
 struct loop_stats {
     struct loop_counters counters;
     uint64_t connections, connection_structures, accepting;
-    uint64_t buffer_bytes, waiting_connections;
+    uint64_t buffer_bytes, free_buffer_bytes, waiting_connections;
 };
 
 struct loop_stats loop_stats(const struct loop *loop);

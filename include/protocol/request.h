@@ -16,6 +16,7 @@ enum command {
     COMMAND_DELETE_PREFIX, /* `text` */
     COMMAND_MEMORY_LIMIT,  /* to `number` MiB */
     COMMAND_SHUTDOWN,
+    COMMAND_WATCH, /* the topics in `number` */
     COMMAND_SASL_LIST,
     COMMAND_SASL_AUTH, /* the operation's key is the mechanism, and `text` its message */
 
@@ -37,6 +38,14 @@ enum command {
     COMMAND_MGDUMP,
 };
 
+enum watch_topic {
+    WATCH_FETCHERS = 1 << 0,
+    WATCH_MUTATIONS = 1 << 1,
+    WATCH_DELETIONS = 1 << 2,
+    WATCH_EVICTIONS = 1 << 3,
+    WATCH_CONNECTIONS = 1 << 4,
+};
+
 /* How the reply is to look. */
 enum style {
     STYLE_QUIET = 1 << 0, /* noreply, q or a quiet opcode: each protocol has its own idea of it */
@@ -56,7 +65,10 @@ enum style {
 enum {
     META_OPAQUE_MAX = 32,
     META_ECHOES_MAX = 8,
-    ECHO_TTL_BEFORE = 'T', /* a `t` that is to report the time before the command changed it */
+    /* Flags act in the order given, so a `t` may see a time that a later T or N replaces. */
+    ECHO_TTL_BEFORE_BOTH = '0',
+    ECHO_TTL_BEFORE_T = '1', /* but after N */
+    ECHO_TTL_BEFORE_N = '2', /* but after T */
 };
 
 /* Its slices point into the input or into the key space that the parser was given. A field that the

@@ -39,6 +39,9 @@ struct session_context {
 
 struct session_handlers session_handlers(struct session_context *context);
 
+/* Has those that watch served if there are new events. To be called at the end of a turn. */
+void session_wake_watchers(struct session_context *context);
+
 /* The heap memory of sessions that has to be paid for from the memory limit. */
 uint64_t session_heap_bytes(const struct session_context *context);
 

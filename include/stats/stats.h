@@ -6,12 +6,13 @@
 #include "stats/hot_keys.h"
 #include "stats/prefixes.h"
 #include "stats/turn_meter.h"
+#include "stats/watch.h"
 #include "store/store.h"
 
 struct request_counters {
     uint64_t cmd_flush, cmd_meta;
     uint64_t auth_cmds, auth_errors;
-    uint64_t conn_yields;
+    uint64_t conn_yields, malloc_fails;
     uint64_t prefix_deleted_items;
 };
 
@@ -20,6 +21,7 @@ struct stats {
     uint64_t upload_bytes; /* of values that are arriving */
     struct request_counters counters;
     struct turn_meter turn_meter;
+    struct watch watch;
     struct hot_keys hot_keys;
     struct prefixes prefixes;
 };

@@ -41,8 +41,9 @@ void connection_trim_slots(struct loop *loop) {
 
 /* ---- Closing, and changes of state ---- */
 
-static void close_connection(struct loop *loop, struct connection *connection) {
-    loop->config.handlers.close(connection_session(connection));
+void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason) {
+    loop->config.handlers.close(connection_session(connection), reason);
+    list_remove(&connection->holders);
     budget_leave_queue(loop, connection);
     budget_set_reserved(loop, connection, 0);
     page_queue_drop(&loop->pool, &connection->input, connection->input.length);
@@ -83,14 +84,15 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
     if (wait == WAIT_CLOSED ||
         (wait == WAIT_OUTPUT && !loop_control(loop, EPOLL_CTL_MOD, connection->fd,
                                               INPUT_EVENTS | EPOLLOUT, &connection->source))) {
-        close_connection(loop, connection);
+        connection_end(loop, connection,
+                       connection->events & EPOLLERR ? CLOSED_ON_ERROR : CLOSED_NORMALLY);
         return;
     }
     connection->wait = (uint8_t)wait;
     connection->last_active = loop->now;
     if (loop->config.idle_timeout > 0 && !connection->auxiliary) {
         list_remove(&connection->activity);
-        if (wait == WAIT_INPUT && connection->wanted == 0)
+        if (wait == WAIT_INPUT && connection->wanted == 0 && connection->phase != PHASE_STREAMING)
             list_move_last(&loop->idle, &connection->activity);
     }
     if (wait == WAIT_TURN) {

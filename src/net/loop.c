@@ -89,6 +89,11 @@ static void note_events(struct loop *loop, struct connection *connection, uint32
         connection_wait(loop, connection, WAIT_TURN);
 }
 
+void loop_wake(struct loop *loop, struct connection *connection) {
+    if (connection->wait == WAIT_INPUT)
+        connection_wait(loop, connection, WAIT_TURN);
+}
+
 bool loop_wait(struct loop *loop, int64_t deadline) {
     struct epoll_event events[EVENTS_MAX];
     int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
@@ -175,6 +180,7 @@ struct loop_stats loop_stats(const struct loop *loop) {
         .connection_structures = loop->slots_used,
         .accepting = loop->accepting,
         .buffer_bytes = loop->pool.used_bytes,
+        .free_buffer_bytes = loop->pool.cached_bytes,
         .waiting_connections = loop->budget.waiting,
     };
 }

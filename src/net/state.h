@@ -151,6 +151,8 @@ void round_serve(struct loop *loop, struct list *due, int64_t deadline);
 /* Puts a connection in a state, and in the lists that go with it. WAIT_CLOSED closes it. */
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait);
 
+void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason);
+
 /* Logs that it is about to be closed for memory, and counts that; or that its upload has failed. */
 void connection_report_stall(struct loop *loop, const struct connection *connection, bool closing);
 

@@ -39,7 +39,7 @@ int64_t timeouts_release_stalled(struct loop *loop) {
         connection_wait(loop, oldest, WAIT_TURN);
     } else {
         connection_report_stall(loop, oldest, true);
-        connection_wait(loop, oldest, WAIT_CLOSED);
+        connection_end(loop, oldest, CLOSED_ON_ERROR);
     }
     return loop->now;
 }
@@ -50,8 +50,11 @@ int64_t timeouts_close_idle(struct loop *loop) {
     struct connection *oldest = CONTAINER_OF(loop->idle.next, struct connection, activity);
     if (loop->now < oldest->last_active + loop->config.idle_timeout)
         return oldest->last_active + loop->config.idle_timeout;
-    bool idle = !peer_has_moved(oldest);
-    loop->counters.idle_kicks += idle;
-    connection_wait(loop, oldest, idle ? WAIT_CLOSED : WAIT_INPUT);
+    if (peer_has_moved(oldest)) {
+        connection_wait(loop, oldest, WAIT_INPUT);
+    } else {
+        loop->counters.idle_kicks++;
+        connection_end(loop, oldest, CLOSED_IDLE);
+    }
     return loop->now;
 }

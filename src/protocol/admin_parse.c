@@ -75,6 +75,35 @@ static enum parse_result parse_shutdown(struct arguments *arguments) {
     return ask(arguments, COMMAND_SHUTDOWN);
 }
 
+static enum parse_result parse_watch(struct arguments *arguments) {
+    /* The last five are memcached's, for events that do not happen here. */
+    static const struct {
+        const char *name;
+        enum watch_topic topic;
+    } topics[] = {
+        {"fetchers", WATCH_FETCHERS},
+        {"mutations", WATCH_MUTATIONS},
+        {"deletions", WATCH_DELETIONS},
+        {"evictions", WATCH_EVICTIONS},
+        {"connevents", WATCH_CONNECTIONS},
+        {"sysevents", 0},
+        {"rawcmds", 0},
+        {"proxyreqs", 0},
+        {"proxyevents", 0},
+        {"proxyuser", 0},
+    };
+    arguments->request->number = arguments->count == 0 ? WATCH_FETCHERS : 0;
+    for (struct slice word; (word = slice_take_word(&arguments->rest)).length > 0;) {
+        size_t i = 0;
+        while (i < COUNT_OF(topics) && !slice_is(word, topics[i].name))
+            i++;
+        if (i == COUNT_OF(topics))
+            return answer(arguments, "ERROR");
+        arguments->request->number |= topics[i].topic;
+    }
+    return ask(arguments, COMMAND_WATCH);
+}
+
 /* ---- stats ---- */
 
 bool admin_parse_report(struct slice subject, struct request *request) {
@@ -245,13 +274,21 @@ struct admin_command {
 
 static const struct admin_command *find_command(struct slice name) {
     static const struct admin_command commands[] = {
-        {"mn", parse_no_op, false},           {"version", parse_version, false},
-        {"stats", parse_stats, false},        {"quit", parse_quit, false},
-        {"END", parse_quit, false},           {"flush_all", parse_flush, true},
-        {"PURGE", parse_flush, true},         {"delete_prefix", parse_delete_prefix, false},
-        {"verbosity", parse_verbosity, true}, {"cache_memlimit", parse_memory_limit, true},
-        {"shutdown", parse_shutdown, false},  {"lru_crawler", parse_crawler, false},
-        {"slabs", parse_slabs, true},         {"lru", parse_lru, true},
+        {"mn", parse_no_op, false},
+        {"version", parse_version, false},
+        {"stats", parse_stats, false},
+        {"quit", parse_quit, false},
+        {"END", parse_quit, false},
+        {"flush_all", parse_flush, true},
+        {"PURGE", parse_flush, true},
+        {"delete_prefix", parse_delete_prefix, false},
+        {"verbosity", parse_verbosity, true},
+        {"cache_memlimit", parse_memory_limit, true},
+        {"shutdown", parse_shutdown, false},
+        {"watch", parse_watch, false},
+        {"lru_crawler", parse_crawler, false},
+        {"slabs", parse_slabs, true},
+        {"lru", parse_lru, true},
         {NULL, parse_unknown, true},
     };
     const struct admin_command *command = commands;

@@ -1,10 +1,14 @@
 /* The meta commands: mg, ms, md, ma and me. Each is a key and a set of one-letter flags. */
+#include <ctype.h>
+
 #include "base/encoding.h"
 #include "parsers.h"
 #include "value.h"
 
 #define BAD_TOKEN "CLIENT_ERROR bad token in command line format"
-#define LONG_OPAQUE "CLIENT_ERROR opaque token too long"
+
+static const char STRAY_SYMBOL[] = BAD_FORMAT;
+static const char LONG_OPAQUE[] = "CLIENT_ERROR opaque token too long";
 
 /* What a letter does to a request, apart from any token that follows it. */
 struct flag {
@@ -42,6 +46,20 @@ static const struct flag FLAGS[128] = {
     ['T'] = {true, .option = WITH_TOUCH},
 };
 
+/* The later of T and N has the last word on an item that is created. In ms, T is no touch. */
+static bool take_expiry(struct operation *operation, char letter, struct slice token) {
+    int64_t exptime = 0;
+    if (!number_parse_signed(token, &exptime))
+        return false;
+    if (letter == 'T')
+        operation->exptime = exptime;
+    if (letter == 'N' || !operation_has_value(operation)) {
+        operation->replaced_exptime = operation->vivify_exptime;
+        operation->vivify_exptime = exptime;
+    }
+    return true;
+}
+
 /* Functions that return a string return an error line, or NULL. */
 
 static const char *take_token(struct request *request, char letter, struct slice token,
@@ -49,14 +67,8 @@ static const char *take_token(struct request *request, char letter, struct slice
     struct operation *operation = &request->operation;
     switch (letter) {
     case 'T':
-        if (!number_parse_signed(token, &operation->exptime))
-            return BAD_TOKEN;
-        /* After an N, it has the last word on a new item too. ms has no such touch. */
-        if (!operation_has_value(operation))
-            operation->vivify_exptime = operation->exptime;
-        return NULL;
     case 'N':
-        return number_parse_signed(token, &operation->vivify_exptime) ? NULL : BAD_TOKEN;
+        return take_expiry(operation, letter, token) ? NULL : BAD_TOKEN;
     case 'R':
         return number_parse_signed(token, &operation->recache_exptime) ? NULL : BAD_TOKEN;
     case 'C':
@@ -84,14 +96,14 @@ static const char *take_token(struct request *request, char letter, struct slice
     }
 }
 
-/* Flags act in the order given, so those that come before a T or an N see the old expiry. An N
- * after a T changes nothing for them: they have seen the T's. */
+/* Flags act in the order given, so those that come before a T or an N see an earlier expiry. */
 static void note_new_expiry(struct request *request, size_t echoes, char letter) {
-    if (letter == 'N' && request->operation.options & WITH_TOUCH)
-        return;
+    bool second =
+        request->operation.options & WITH_TOUCH && request->operation.options & WITH_VIVIFY;
+    char between = letter == 'T' ? ECHO_TTL_BEFORE_T : ECHO_TTL_BEFORE_N;
     for (size_t i = 0; i < echoes; i++)
         if (request->echoes[i] == 't')
-            request->echoes[i] = ECHO_TTL_BEFORE;
+            request->echoes[i] = second ? between : ECHO_TTL_BEFORE_BOTH;
     if (letter == 'T' && request->operation.options & WITH_RECACHE)
         request->operation.options |= WITH_RECACHE_FIRST;
 }
@@ -103,7 +115,7 @@ static const char *take_flags(struct line *line, char *mode) {
     for (struct slice word; line->at < line->end && (word = line_word(line)).length > 0;) {
         char letter = word.data[0];
         if ((uint8_t)letter >= COUNT_OF(FLAGS) || !FLAGS[(uint8_t)letter].known)
-            return "CLIENT_ERROR invalid flag";
+            return isalnum((unsigned char)letter) ? "CLIENT_ERROR invalid flag" : STRAY_SYMBOL;
         if (seen >> (letter - 'A') & 1)
             return "CLIENT_ERROR duplicate flag";
         seen |= UINT64_C(1) << (letter - 'A');
@@ -137,6 +149,7 @@ static bool take_key(struct line *line, enum operation_kind kind) {
     request->dialect = DIALECT_META;
     request->text = SLICE("");
     request->operation.kind = (uint8_t)kind;
+    request->operation.vivify_exptime = 0;
     request->operation.key = line_word(line);
     return request->operation.key.length > 0;
 }
@@ -228,7 +241,8 @@ enum parse_result meta_parse_arithmetic(struct line *line, unsigned variant) {
     operation->initial = 0;
     char mode = 'I';
     const char *error = take_rest(line, &mode);
-    if (error && strcmp(error, LONG_OPAQUE) != 0)
+    /* For ma, memcached has one error line for nearly everything. */
+    if (error && error != STRAY_SYMBOL && error != LONG_OPAQUE)
         error = "CLIENT_ERROR invalid or duplicate flag";
     operation->flags = 0;
     ignore_zero_cas(operation);

@@ -1,3 +1,5 @@
+#include <ctype.h>
+
 #include "base/encoding.h"
 #include "writers.h"
 
@@ -9,6 +11,19 @@ static char *put_flag(char *to, char letter) {
 
 static char *put_ttl(char *to, int64_t ttl) {
     return ttl == TTL_FOREVER ? put_slice(to, SLICE("-1")) : number_format(to, (uint64_t)ttl);
+}
+
+static int64_t ttl_seen_by(char echo, const struct outcome *outcome) {
+    switch (echo) {
+    case ECHO_TTL_BEFORE_BOTH:
+        return outcome->created ? TTL_FOREVER : outcome->ttl_before;
+    case ECHO_TTL_BEFORE_T:
+        return outcome->ttl_before;
+    case ECHO_TTL_BEFORE_N:
+        return outcome->created ? outcome->ttl_before : outcome->ttl;
+    default:
+        return outcome->ttl;
+    }
 }
 
 /* The key in the form in which it came. */
@@ -31,10 +46,8 @@ static char *put_item_flag(char *to, char letter, const struct operation *operat
         return number_format(put_flag(to, 'c'), outcome->cas);
     if (letter == 's' && (get || write))
         return number_format(put_flag(to, 's'), outcome->value.length);
-    if (letter == 't' && !write)
-        return put_ttl(put_flag(to, 't'), outcome->ttl);
-    if (letter == ECHO_TTL_BEFORE && !write)
-        return put_ttl(put_flag(to, 't'), outcome->ttl_before);
+    if ((letter == 't' || isdigit((unsigned char)letter)) && !write)
+        return put_ttl(put_flag(to, 't'), ttl_seen_by(letter, outcome));
     if (letter == 'f' && get)
         return number_format(put_flag(to, 'f'), outcome->flags);
     if (letter == 'l' && get)

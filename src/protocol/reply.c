@@ -50,6 +50,9 @@ static const struct {
     [NOTICE_DETAIL_DISABLED] = {"CLIENT_ERROR stats detail not allowed", STATUS_AUTH_ERROR, ""},
     [NOTICE_KEY_STATS_DISABLED] = {"CLIENT_ERROR key statistics not allowed", STATUS_AUTH_ERROR,
                                    ""},
+    [NOTICE_WATCH_DISABLED] = {"CLIENT_ERROR watch commands not allowed", STATUS_AUTH_ERROR, ""},
+    [NOTICE_TOO_MANY_WATCHERS] = {"WATCHER_TOO_MANY log watcher limit reached", STATUS_INVALID, ""},
+    [NOTICE_WATCH_FAILED] = {"WATCHER_FAILED failed to add log watcher", STATUS_NO_MEMORY, ""},
     [NOTICE_LIMIT_TOO_SMALL] =
         {"MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m or twice the item size limit",
          STATUS_INVALID, ""},

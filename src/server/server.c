@@ -111,11 +111,14 @@ bool server_turn(struct server *server, int64_t deadline) {
     int64_t next_work = store_next_work(server->store);
     bool watched = loop_wait(server->loop, earlier(next_work, deadline));
     int64_t began = loop_now(server->loop);
-    store_set_time(server->store, read_clocks(server, began));
+    struct moment now = read_clocks(server, began);
+    store_set_time(server->store, now);
+    server->sessions.stats.watch.wall_time = now.wall;
     hot_keys_set_time(&server->sessions.stats.hot_keys, began);
     store_begin_turn(server->store);
     loop_serve(server->loop, began);
     loop_end_turn(server->loop, began, lend_memory(server));
+    session_wake_watchers(&server->sessions);
     turn_meter_add(&server->sessions.stats.turn_meter, clock_read_steady(server->clock) - began);
     return watched;
 }

@@ -13,6 +13,9 @@ static enum notice refusal_of(const struct settings *settings, enum command comm
         return settings->flush_disabled ? NOTICE_PREFIX_DELETION_DISABLED : NOTICE_OK;
     case COMMAND_SHUTDOWN:
         return settings->shutdown_enabled ? NOTICE_OK : NOTICE_SHUTDOWN_DISABLED;
+    case COMMAND_WATCH:
+        return settings->watch_disabled || settings->dumps_disabled ? NOTICE_WATCH_DISABLED
+                                                                    : NOTICE_OK;
     case COMMAND_CACHEDUMP:
         return settings->dumps_disabled ? NOTICE_CACHEDUMP_DISABLED : NOTICE_OK;
     case COMMAND_METADUMP:
@@ -97,6 +100,9 @@ enum step admin_run(struct round *round, const struct request *request) {
     case COMMAND_SHUTDOWN:
         context->stopping = true;
         return STEP_DONE_AND_CLOSE;
+    case COMMAND_WATCH:
+        reply_notice(round->exchange->output, request, watching_begin(round, request));
+        return STEP_DONE;
     case COMMAND_SASL_LIST:
     case COMMAND_SASL_AUTH:
         return login_sasl(round, request);

@@ -65,6 +65,8 @@ static enum step serve_batch(struct round *round) {
 static enum phase phase_of(const struct round *round) {
     if (round->session->upload)
         return PHASE_UPLOAD;
+    if (round->session->watcher)
+        return PHASE_STREAMING;
     struct slice rest = unconsumed_input(round->exchange);
     bool in_line =
         round->session->parser.state == PARSER_IN_KEYS && !memchr(rest.data, '\n', rest.length);

@@ -28,6 +28,10 @@ static inline enum step run_operation(struct round *round, const struct request 
     hot_keys_note(&context->stats.hot_keys, &request->operation);
     if (context->settings.detail)
         prefixes_note(&context->stats.prefixes, &request->operation, outcome.status);
+    if (context->stats.watch.topics) {
+        watch_operation(&context->stats.watch, round->session->fd, request, &outcome);
+        round->effort_left -= WATCH_EFFORT;
+    }
     if (reply_outcome(round->exchange->output, request, &outcome) == REPLY_NEEDS_BLOB)
         attachment_send(round, request, outcome.value);
     return STEP_DONE;

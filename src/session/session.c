@@ -25,13 +25,18 @@ static void open_session(void *shared, void *memory, int fd, int service) {
     session->parser.wire = (uint8_t)wire_of(session->service, &context->settings);
     session->parser.value_max = (uint32_t)context->settings.value_max;
     trace_connection(context->settings.verbosity, fd, "opened");
+    if (service != SERVICE_METRICS)
+        watch_connection_opened(&context->stats.watch, fd);
 }
 
-static void close_session(void *memory) {
+static void close_session(void *memory, enum close_reason reason) {
     struct session *session = memory;
     upload_end(session);
+    watching_end(session);
     store_reader_close(session->context->store, &session->attachment.reader);
     trace_connection(session->context->settings.verbosity, session->fd, "closed");
+    if (session->service != SERVICE_METRICS)
+        watch_connection_closed(&session->context->stats.watch, session->fd, reason);
 }
 
 static struct round begin_round(struct session *session, struct exchange *exchange) {
@@ -54,6 +59,8 @@ static enum wait serve(void *memory, struct exchange *exchange) {
     struct round round = begin_round(memory, exchange);
     if (round.context->stopping)
         return WAIT_CLOSED;
+    if (exchange->phase == PHASE_STREAMING)
+        return watching_serve(&round);
     if (exchange->phase != PHASE_UNTRUSTED)
         return batch_serve(&round);
     return round.session->service == SERVICE_METRICS ? serve_metrics(&round) : login_serve(&round);
@@ -61,7 +68,8 @@ static enum wait serve(void *memory, struct exchange *exchange) {
 
 static bool abandon_value(void *memory, struct exchange *exchange) {
     struct round round = begin_round(memory, exchange);
-    return exchange->phase != PHASE_UNTRUSTED && upload_abandon(&round);
+    return (exchange->phase == PHASE_REQUESTS || exchange->phase == PHASE_UPLOAD) &&
+           upload_abandon(&round);
 }
 
 static uint64_t held_bytes(const void *shared) {

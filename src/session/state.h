@@ -6,6 +6,7 @@
  *     execute.c     running one request
  *     admin.c       commands about the server as a whole
  *     login.c       until the client has authenticated
+ *     watching.c    after `watch`
  *     scans.c       commands that go through every item
  *     attachment.c  large values on their way out
  *     trace.c       the log of -v */
@@ -40,6 +41,7 @@ struct session {
     enum service service;
     struct parser parser;
     struct upload *upload;
+    struct watcher *watcher;
     struct job job;
     struct attachment attachment;
 };
@@ -48,6 +50,7 @@ struct session {
 enum {
     ROUND_EFFORT = 2048,
     LIGHT_EFFORT = 256, /* the most for a client that goes ahead of bulk ones */
+    WATCH_EFFORT = 4,
     LOG_EFFORT = 64,
     ADMIN_EFFORT = 128,
     REPORT_EFFORT = 1024,
@@ -119,6 +122,12 @@ enum step admin_run(struct round *round, const struct request *request);
 /* Serves a client that is not yet trusted. */
 enum wait login_serve(struct round *round);
 enum step login_sasl(struct round *round, const struct request *request);
+
+/* ---- watching.c ---- */
+
+enum notice watching_begin(struct round *round, const struct request *request);
+enum wait watching_serve(struct round *round);
+void watching_end(struct session *session);
 
 /* ---- scans.c ---- */
 

@@ -41,6 +41,7 @@ enum step upload_begin(struct round *round, struct request *request) {
         upload->received = (struct value){0};
         context->most_uploads = (uint32_t)max_u64(context->most_uploads, ++context->uploads);
     } else {
+        context->stats.counters.malloc_fails++;
         fail_request(round, request, length);
     }
     round->exchange->consumed += request->size;

@@ -17,7 +17,7 @@ static void write_metrics(struct buffer *out, const struct figures *figures) {
         if (row->help)
             buffer_printf(out, "# HELP memcached_%s %s\n# TYPE memcached_%s %s\n", row->metric,
                           row->help, row->metric,
-                          strstr(row->metric, "_total") ? "counter" : "gauge");
+                          row->is_counter || strstr(row->metric, "_total") ? "counter" : "gauge");
         buffer_printf(out, "memcached_%s", row->metric);
         if (row->labels)
             buffer_printf(out, "{%s}", row->labels);

@@ -45,14 +45,12 @@ static void report_figures(struct report *report) {
     struct figures figures = figures_gather(report->sources);
     const struct store_stats *store = &figures.store;
     if (report->request->command == COMMAND_STATS) {
-        add(report, "version", SLICE(PROTOCOL_VERSION));
-        add(report, "server", SLICE(PRODUCT_NAME "/" PRODUCT_VERSION));
         add_table(report, GENERAL_STATISTICS, &figures);
     } else if (report->request->command == COMMAND_STATS_SLABS) {
         if (store->segments > 0)
             add_table(report, SLAB_STATISTICS, &figures);
         add_number(report, "active_slabs", store->segments > 0);
-        add_number(report, "total_malloced", store->segments * store->segment_size);
+        add_number(report, "total_malloced", figures.segment_bytes);
     } else if (store->items > 0) {
         add_table(report, ITEM_STATISTICS, &figures);
     }
@@ -66,6 +64,10 @@ static void report_settings(struct report *report) {
     const struct settings *settings = report->sources->settings;
     settings_report(settings, add, report);
     add_number(report, "num_threads", 1);
+    add_number(report, "client_flags_size", sizeof(uint32_t));
+    add_number(report, "watcher_logbuf_size", WATCH_BUFFER_BYTES);
+    add(report, "maxconns_fast", SLICE("yes"));
+    add(report, "track_sizes", SLICE("yes"));
     add(report, "detail_enabled", yes_or_no(settings->detail));
     add(report, "auth_enabled_sasl", yes_or_no(settings->auth_path));
     add(report, "auth_enabled_ascii", yes_or_no(settings->auth_path));

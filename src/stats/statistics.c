@@ -3,10 +3,13 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "protocol/reply.h"
+
 #define AT(member) .field = offsetof(struct figures, member)
 #define STORE(counter) .name = #counter, AT(store.counters.counter)
 #define LOOP(counter) .name = #counter, AT(loop.counters.counter)
 #define REQUESTS(counter) .name = #counter, AT(requests.counter)
+#define WATCH(counter) .name = #counter, AT(watch.counter)
 #define METRIC(metric_name, text) .metric = (metric_name), .help = (text)
 #define COMMANDS(command, status) \
     .metric = "commands_total", .labels = "command=\"" command "\",status=\"" status "\""
@@ -15,8 +18,11 @@
 const struct statistic GENERAL_STATISTICS[] = {
     {AT(one), METRIC("up", "Whether the server is answering.")},
     {"pid", AT(pid)},
-    {"uptime", AT(uptime), METRIC("uptime_seconds", "Time since the server started.")},
+    {"uptime", AT(uptime), METRIC("uptime_seconds", "Time since the server started."),
+     .is_counter = true},
     {"time", AT(time), METRIC("time_seconds", "Unix time according to the server.")},
+    {"version", .text = PROTOCOL_VERSION},
+    {"server", .text = PRODUCT_NAME "/" PRODUCT_VERSION},
     {"pointer_size", AT(pointer_size)},
     {"rusage_user", AT(user_us), UNIT_MICROSECONDS,
      METRIC("process_user_cpu_seconds_total", "CPU time in user mode.")},
@@ -42,12 +48,19 @@ const struct statistic GENERAL_STATISTICS[] = {
      METRIC("waiting_connections", "Connections that are waiting for memory.")},
     {"read_buf_bytes", AT(loop.buffer_bytes),
      METRIC("connection_buffer_bytes", "Input and output held for connections.")},
+    {"read_buf_bytes_free", AT(loop.free_buffer_bytes)},
+    {"read_buf_oom", AT(loop.counters.stall_kicks)},
+    {REQUESTS(malloc_fails)},
     {"upload_bytes", AT(upload_bytes),
      METRIC("upload_bytes", "Memory held by values that are arriving.")},
     {LOOP(bytes_read), METRIC("read_bytes_total", "Bytes received.")},
     {LOOP(bytes_written), METRIC("written_bytes_total", "Bytes sent.")},
     {REQUESTS(auth_cmds), METRIC("auth_commands_total", "Attempts to log in.")},
     {REQUESTS(auth_errors), METRIC("auth_errors_total", "Failed attempts to log in.")},
+    {"log_watchers", AT(watchers)},
+    {WATCH(log_worker_written)},
+    {WATCH(log_watcher_sent)},
+    {WATCH(log_watcher_skipped)},
 
     {"cmd_get", AT(cmd_get)},
     {STORE(cmd_set)},
@@ -72,11 +85,14 @@ const struct statistic GENERAL_STATISTICS[] = {
     {STORE(get_flushed)},
     {STORE(store_too_large), METRIC("item_too_large_total", "Writes refused as too large.")},
     {STORE(store_no_memory), METRIC("item_no_memory_total", "Writes refused for lack of memory.")},
+    {AT(store.counters.store_no_memory), .labels = "slab=\"1\"",
+     METRIC("slab_items_outofmemory_total", "The same, for the one slab class.")},
     {REQUESTS(prefix_deleted_items)},
 
     {"limit_maxbytes", AT(store.limit), METRIC("limit_bytes", "The memory limit.")},
     {"bytes", AT(store.bytes), METRIC("current_bytes", "Bytes in items, headers included.")},
-    {"store_bytes", AT(store.memory), METRIC("malloced_bytes", "Memory taken by the store.")},
+    {"store_bytes", AT(store.memory), METRIC("store_bytes", "Memory taken by the store.")},
+    {AT(segment_bytes), METRIC("malloced_bytes", "Memory in the segments that hold items.")},
     {"curr_items", AT(store.items), METRIC("current_items", "Items stored now.")},
     {STORE(total_items), METRIC("items_total", "Items ever stored.")},
     {STORE(evictions), METRIC("items_evicted_total", "Live items removed to make room.")},
@@ -156,6 +172,9 @@ struct figures figures_gather(const struct stats_sources *sources) {
         .system_us = usage.system_us,
         .longest_turn_us = stats->turn_meter.longest_us,
         .longest_turn_without_faults_us = stats->turn_meter.longest_without_faults_us,
+        .watch = stats->watch.counters,
+        .watchers = stats->watch.watcher_count,
+        .segment_bytes = store.segments * store.segment_size,
         .upload_bytes = stats->upload_bytes,
         .cmd_get = counters->get_hits + counters->get_misses,
         .cmd_touch = counters->touch_hits + counters->touch_misses,
@@ -170,7 +189,9 @@ void statistic_format(struct buffer *out, const struct statistic *statistic,
                       const struct figures *figures) {
     uint64_t value = 0;
     memcpy(&value, (const char *)figures + statistic->field, sizeof value);
-    if (statistic->unit == UNIT_MICROSECONDS)
+    if (statistic->text)
+        buffer_append(out, slice_of(statistic->text));
+    else if (statistic->unit == UNIT_MICROSECONDS)
         buffer_printf(out, "%" PRIu64 ".%06" PRIu64, value / 1000000, value % 1000000);
     else
         buffer_append_number(out, value);

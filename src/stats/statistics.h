@@ -9,12 +9,13 @@ struct figures {
     struct store_stats store;
     struct loop_stats loop;
     struct request_counters requests;
+    struct watch_counters watch;
     uint64_t one; /* for what is so by design, such as the number of threads */
     uint64_t pid, uptime, time, pointer_size, max_connections;
     uint64_t user_us, system_us;
     uint64_t longest_turn_us, longest_turn_without_faults_us;
     uint64_t cmd_get, cmd_touch, plain_sets, hash_power_level;
-    uint64_t used_segments, upload_bytes;
+    uint64_t used_segments, segment_bytes, upload_bytes, watchers;
 };
 
 struct figures figures_gather(const struct stats_sources *sources);
@@ -25,11 +26,13 @@ struct statistic {
     const char *name; /* NULL if it is only a metric */
     size_t field;     /* in struct figures */
     enum unit unit;
+    const char *text; /* in place of a figure */
     /* For Prometheus, after "memcached_". A name that ends in "_total" is a counter. Rows that
      * differ only in labels are adjacent, and the first has the help. */
     const char *metric;
     const char *labels;
     const char *help;
+    bool is_counter; /* although its name does not say so */
 };
 
 /* Each ends with a row that has neither name nor metric. */

@@ -12,6 +12,7 @@ bool stats_init(struct stats *stats, const struct settings *settings, int64_t no
 
 void stats_reset(struct stats *stats) {
     stats->counters = (struct request_counters){0};
+    stats->watch.counters = (struct watch_counters){0};
     turn_meter_reset(&stats->turn_meter);
     prefixes_clear(&stats->prefixes);
 }

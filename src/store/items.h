@@ -10,8 +10,6 @@ struct place {
     struct slot slot;
 };
 
-enum item_liveness { ITEM_LIVE, ITEM_EXPIRED, ITEM_FLUSHED };
-
 enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
 
 /* Stores a draft in place of whatever is there, and updates `place`. The draft's value may be the

@@ -112,6 +112,10 @@ static enum outcome_status vivify(struct attempt *attempt, struct value value) {
     uint64_t expiry = expiry_of(attempt, attempt->operation->vivify_exptime);
     struct draft draft = fresh_draft(attempt, value, expiry);
     attempt->outcome->created = true;
+    if (has(attempt, WITH_TOUCH)) {
+        uint64_t replaced = expiry_of(attempt, attempt->operation->replaced_exptime);
+        attempt->outcome->ttl_before = time_to_live(attempt->store, replaced);
+    }
     return save(attempt, &draft);
 }
 
@@ -140,10 +144,6 @@ static bool wins_claim(const struct attempt *attempt, uint64_t expiry_before) {
 
 static enum outcome_status touch(struct attempt *attempt) {
     struct draft draft = touched_draft(attempt);
-    if (has(attempt, WITH_NEW_CAS)) {
-        draft.cas = next_cas(attempt);
-        return save(attempt, &draft);
-    }
     enum outcome_status status = items_save(attempt->store, &attempt->place, &draft);
     return status == OUTCOME_OK ? describe(attempt) : status;
 }
@@ -155,6 +155,7 @@ static inline enum outcome_status get(struct attempt *attempt) {
     enum outcome_status status = OUTCOME_NOT_FOUND;
     if (attempt->place.item) {
         expiry_before = item_expiry(attempt->place.item);
+        outcome->ttl_before = time_to_live(store, expiry_before);
         status = has(attempt, WITH_TOUCH) ? touch(attempt) : describe(attempt);
     }
     if (status == OUTCOME_NOT_FOUND && has(attempt, WITH_VIVIFY))
@@ -165,7 +166,6 @@ static inline enum outcome_status get(struct attempt *attempt) {
     struct item *item = attempt->place.item;
     outcome->state = item->marks & (uint8_t)~FIELD_MARKS;
     outcome->idle_seconds = time_since(store, item_accessed(item));
-    outcome->ttl_before = time_to_live(store, expiry_before);
     outcome->won = wins_claim(attempt, expiry_before);
     if (outcome->won)
         item->marks |= ITEM_CLAIMED;
@@ -263,19 +263,14 @@ static inline enum outcome_status write_value(struct attempt *attempt) {
 
 /* ---- Delete ---- */
 
-static enum outcome_status delete_item(struct attempt *attempt) {
-    if (!attempt->place.item)
-        return OUTCOME_NOT_FOUND;
-    if (cas_differs(attempt))
-        return OUTCOME_CAS_DIFFERS;
-    if (!has(attempt, WITH_INVALIDATE | WITH_EMPTYING)) {
-        items_remove(attempt->store, &attempt->place);
-        return OUTCOME_OK;
-    }
+static enum outcome_status empty_or_invalidate(struct attempt *attempt) {
     struct draft draft;
     if (has(attempt, WITH_EMPTYING)) {
         uint64_t expiry = expiry_of(attempt, attempt->operation->exptime);
         draft = fresh_draft(attempt, (struct value){0}, expiry);
+        /* As in memcached, emptying alone is no new version of the item. */
+        if (!has(attempt, WITH_INVALIDATE | WITH_NEW_CAS))
+            draft.cas = item_cas(attempt->place.item);
     } else {
         draft = touched_draft(attempt);
         draft.cas = next_cas(attempt);
@@ -283,6 +278,22 @@ static enum outcome_status delete_item(struct attempt *attempt) {
     if (has(attempt, WITH_INVALIDATE))
         draft.state = (uint8_t)((draft.state | ITEM_STALE) & ~ITEM_CLAIMED);
     return save(attempt, &draft);
+}
+
+static enum outcome_status delete_item(struct attempt *attempt) {
+    if (!attempt->place.item)
+        return OUTCOME_NOT_FOUND;
+    if (cas_differs(attempt))
+        return OUTCOME_CAS_DIFFERS;
+    struct outcome *outcome = attempt->outcome;
+    uint32_t length = items_value(attempt->store, attempt->place.item).length;
+    enum outcome_status status = OUTCOME_OK;
+    if (has(attempt, WITH_INVALIDATE | WITH_EMPTYING))
+        status = empty_or_invalidate(attempt);
+    else
+        items_remove(attempt->store, &attempt->place);
+    outcome->value = (struct value){.length = length};
+    return status;
 }
 
 /* ---- Increment and decrement ---- */
@@ -309,7 +320,6 @@ static struct value format_counter(const struct attempt *attempt, uint64_t numbe
 
 static enum outcome_status count(struct attempt *attempt) {
     const struct operation *operation = attempt->operation;
-    attempt->outcome->ttl_before = TTL_FOREVER;
     if (!attempt->place.item && has(attempt, WITH_VIVIFY))
         return vivify(attempt, format_counter(attempt, operation->initial));
     if (!attempt->place.item)
@@ -347,6 +357,7 @@ static inline enum outcome_status try_once(struct attempt *attempt) {
     attempt->outcome->created = false;
     enum item_liveness liveness =
         items_find(store, operation->key, operation->hash, &attempt->place);
+    attempt->outcome->liveness = (uint8_t)liveness;
     if (!attempt->place.item && wants_the_item(attempt))
         policy_note_miss(&store->policy, operation->hash, &store->segments, store->totals);
     switch (operation->kind) {

@@ -1,8 +1,6 @@
 /* The store's clock: ticks of an eighth of a second on the steady clock. */
 #include "state.h"
 
-enum { RELATIVE_EXPTIME_MAX = 30 * 24 * 60 * 60 };
-
 /* Later dates are brought forward to this, which keeps the arithmetic within 64 bits. */
 #define HORIZON_MS (INT64_C(200) * 365 * 24 * 60 * 60 * 1000)
 

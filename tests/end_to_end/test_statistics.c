@@ -86,6 +86,8 @@ TEST(metrics_have_the_exporters_names_and_no_keys) {
     struct link cache = link_open(&server);
     link_ask(&cache, TRAFFIC, "MN\r\n");
     assert_reply(&cache, "mg private:key\r\n", "EN\r\n");
+    uint64_t malloced =
+        number_after_label(link_ask(&cache, "stats slabs\r\n", "END\r\n"), "total_malloced ");
     link_close(&cache);
 
     struct link web = open_metrics(&server);
@@ -97,6 +99,9 @@ TEST(metrics_have_the_exporters_names_and_no_keys) {
     assert_contains(body, "# TYPE memcached_commands_total counter\n");
     assert_contains(body, "memcached_commands_total{command=\"get\",status=\"miss\"} 3\n");
     assert_contains(body, "memcached_commands_total{command=\"set\",status=\"hit\"} 3\n");
+    assert_contains(body, "# TYPE memcached_uptime_seconds counter\n");
+    assert_contains(body, "\nmemcached_slab_items_outofmemory_total{slab=\"1\"} 0\n");
+    assert_int_equal(number_after_label(body, "\nmemcached_malloced_bytes "), malloced);
     assert_omits(body, "private");
     link_await_hangup(&web);
     server_stop(&server);

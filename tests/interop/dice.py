@@ -11,6 +11,7 @@ VALUES += [b"+3", b"1x", b"hello", b"two\r\nlines", b"\x80\x00\xff", b"v" * 300]
 LARGE_VALUES = [b"w" * 5_000, b"x" * 70_000]
 OVERSIZED_VALUE = b"y" * (1024 * 1024 + 1)
 UNKNOWN_CAS = 1 << 62
+CHOSEN_CAS = 1 << 50
 
 
 class Request(NamedTuple):
@@ -20,10 +21,14 @@ class Request(NamedTuple):
 
 
 class Dice(random.Random):
-    """The same seed gives two servers the same requests, each with its own cas values."""
+    """The same seed gives two servers the same requests, each with its own cas values.
 
-    def __init__(self, seed: int):
+    Unless `current` says that memcached is 1.6.45 or later, they keep to what 1.6.18 answers alike.
+    """
+
+    def __init__(self, seed: int, current: bool):
         super().__init__(seed)
+        self.current = current
         self.last_key = KEYS[0]
         self.seen_cas = [UNKNOWN_CAS]
 
@@ -60,6 +65,13 @@ class Dice(random.Random):
     def exptime(self) -> int:
         """Sometimes the first number that is a date, which is long past."""
         return 2_592_001 if self.one_in(12) else self.lifetime()
+
+    def if_current(self, *choices) -> tuple:
+        return choices if self.current else ()
+
+    def chosen_cas(self) -> int:
+        """Far from any that a server gives out."""
+        return CHOSEN_CAS + self.randrange(3)
 
     def cas(self) -> int:
         recent = self.seen_cas[-self.pick(1, 1, 1, 2, 5):]

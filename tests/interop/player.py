@@ -14,8 +14,8 @@ CAS_OF_VALUE = re.compile(rb"^(VALUE \S+ \d+ \d+ )(\d+)", re.MULTILINE)
 
 
 class Player:
-    def __init__(self, port: int, seed: int):
-        self.dice = Dice(seed)
+    def __init__(self, port: int, seed: int, current: bool):
+        self.dice = Dice(seed, current)
         self.text = TextConnection(port)
         self.binary = BinaryConnection(port)
         self.cas_ranks = {0: 0}
@@ -61,6 +61,8 @@ class Player:
 
     def ask_text(self, data: bytes) -> list:
         replies = self.text.exchange(data)
+        # 1.6.45 adds a blank line to the error for a bad key in a get.
+        replies = replies.replace(b"line format\r\n\r\n", b"line format\r\n")
         replies = CAS_OF_VALUE.sub(lambda m: b"%s%d" % (m[1], self.rank(int(m[2]))), replies)
         return META_LINE.sub(lambda m: self.comparable_meta(m[0]), replies).split(b"\r\n")
 

@@ -55,3 +55,8 @@ def fill_in(template: str, folder: Path, **values) -> Path:
         text = text.replace(f"@{name}@", str(value))
     (folder / template).write_text(text)
     return folder / template
+
+
+def is_current(memcached) -> bool:
+    """Whether it is at least the release that this server follows."""
+    return tuple(map(int, memcached.stats()["version"].split("."))) >= (1, 6, 45)

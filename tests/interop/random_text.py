@@ -2,7 +2,7 @@
 
 from dice import LONG_KEY, OVERSIZED_VALUE, Dice, Request
 
-NOT_NUMBERS = [b"x", b"1x", b"-", b"1.5", b"0x10", b"99999999999999999999999"]
+NOT_NUMBERS = [b"x", b"1x", b"1.5", b"0x10", b"99999999999999999999999"]
 
 
 def line(dice: Dice, *words) -> bytes:
@@ -13,7 +13,8 @@ def line(dice: Dice, *words) -> bytes:
 
 
 def noreply(dice: Dice) -> list[str]:
-    return [dice.pick("noreply", "noreply", "junk")] if dice.one_in(5) else []
+    spare = dice.if_current("junk", "x y noreply")
+    return [dice.pick("noreply", "noreply", *spare)] if dice.one_in(5) else []
 
 
 def exptime(dice: Dice) -> int:
@@ -37,7 +38,8 @@ def retrieve(dice: Dice) -> Request:
 
 
 def delete(dice: Dice) -> Request:
-    return Request(line(dice, "delete", dice.key(), *dice.pick([], [], [0], [5]), *noreply(dice)))
+    time = dice.pick([], [], [0], *dice.if_current([5]))
+    return Request(line(dice, "delete", dice.key(), *time, *noreply(dice)))
 
 
 def count(dice: Dice) -> Request:
@@ -57,19 +59,18 @@ def administer(dice: Dice) -> Request:
 
 def bad_chunk(dice: Dice) -> Request:
     """What is left of the block is then read as a command."""
-    return Request(line(dice, *storage_words(dice, dice.pick(0, 3, 4, 6))) + b"hello\r\n\r\n")
+    words = storage_words(dice, dice.pick(0, 3, 4, 6))
+    return Request(line(dice, *words) + b"hello, world\r\n")
 
 
 def bad_words(dice: Dice) -> Request:
     """A good command with a word dropped, added or spoilt."""
     key = dice.key()
     words = dice.pick(
-        storage_words(dice, 2),
-        storage_words(dice, 2),
+        *dice.if_current(storage_words(dice, 2), storage_words(dice, 2), ["delete", key]),
         ["get", key],
         ["gets", key, key],
         ["gat", 0, key],
-        ["delete", key],
         ["incr", key, 1],
         ["decr", key, 1],
         ["touch", key, 0],
@@ -77,17 +78,23 @@ def bad_words(dice: Dice) -> Request:
         ["verbosity", 0],
     )
     place = dice.randrange(len(words))
-    words[place:place + 1] = dice.pick(
-        [], [LONG_KEY], [dice.choice(NOT_NUMBERS)], [words[place], "x", "y"]
-    )
-    return Request(line(dice, *words, *noreply(dice)) + b"ok\r\n", alone=True, counter=key)
+    # A storage line whose length moved to another place would announce some other value.
+    may_move = dice.current and (len(words) < 5 or place == len(words) - 1)
+    moves = [[], [words[place], "x", "y"]] if may_move else []
+    words[place:place + 1] = dice.pick([LONG_KEY], [dice.choice(NOT_NUMBERS)], *moves)
+    # Releases disagree on noreply after an unknown command or a get, and on very short lines.
+    ending = noreply(dice) if place > 0 and words[0] not in ("get", "gets", "gat") else ["x"]
+    return Request(line(dice, *words, *ending) + b"ok\r\n", alone=True, counter=key)
 
 
 def nonsense(dice: Dice) -> Request:
-    lines = [b"", b" ", b"GET a", b"bogus", b"stats bogus", b"stats detail", b"stats cachedump"]
-    lines += [b"stats cachedump 64 0", b"stats cachedump x 0", b"shutdown", b"slabs", b"lru"]
+    lines = [b"GET a", b"bogus", b"stats bogus", b"stats detail", b"stats cachedump"]
+    lines += [b"stats cachedump 64 0", b"stats cachedump x 0", b"slabs", b"lru"]
     lines += [b"lru_crawler", b"lru_crawler metadump 64", b"cache_memlimit", b"incr a -1"]
-    lines += [b"set a 0 0 -1", b"set a -1 0 1", b"set a 0 0 2147483647", b"quit", b"GET / HTTP/1.1"]
+    lines += [b"set a 0 0 -1", b"set a 0 0 2147483647", b"quit", b"GET / HTTP/1.1"]
+    lines += dice.if_current(b"shutdown", b"set a -1 0 1\r\nx", b"verbosity", b"bogus noreply")
+    lines += dice.if_current(b"slabs automove x", b"slabs automove 3", b"slabs reassign 1 64")
+    lines += dice.if_current(b"lru mode x", b"lru tune 50 50 1 1", b"lru_crawler sleep 1000001")
     return Request(dice.choice(lines) + b"\r\n", alone=True)
 
 

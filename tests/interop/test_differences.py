@@ -1,13 +1,14 @@
 """Corners that the random requests keep clear of, with this server's reply spelt out.
 
-Each is also sent to memcached 1.6.18, which must disagree exactly where docs/compatibility.md says
-that it does. In the tables, | stands for CR LF.
+Each is also sent to memcached, which must disagree exactly where docs/compatibility.md says that it
+does. 1.6.18 also disagrees with those that are NEWER. In the tables, | stands for CR LF.
 """
 
 import re
 import struct
 
 import pytest
+from programs import is_current
 from wire import CLOSED, BinaryConnection, TextConnection, packet
 
 MIB_VALUE = "v" * 1024 * 1024
@@ -19,7 +20,6 @@ NOT_A_NUMBER = "CLIENT_ERROR cannot increment or decrement non-numeric value|"
 ALIKE = {
     "wrong cas on a non-number": ("ms a 1|x|ma a C99999999999|", "HD|EX|"),
     "the later of T and N wins": ("mg a N30 T0 t|mg b T30 N0 t|", "HD t-1 W|HD t-1 W|"),
-    "a new counter is reported despite q": ("ma a q N0 J5 v|ma a q v|", "VA 1|5|"),
     "I does not excuse a cas of 0": ("ms a 1|x|ms a 1 I C0|y|mg a v|", "HD|EX|VA 1|x|"),
     "t between T and N": ("ms a 1 T900|x|mg a T0 t N30|", "HD|HD t-1|"),
     "incr wraps": (f"set a 0 0 1|2|incr a {2**64 - 1}|", "STORED|1|"),
@@ -35,8 +35,10 @@ NEWER = {
     "md x": ("ms a 1|x|md a x|mg a s|", "HD|HD|HD s0|"),
     "ms s": ("ms a 1|x|ms a 2 MA s|yz|", "HD|HD s3|"),
     "ms N": ("ms a 1 MA N0|x|mg a v|", "HD|VA 1|x|"),
-    "32-byte opaque": (f"mg a O{'o' * 32}|", f"EN O{'o' * 32}|"),
-    "mgdump": ("ms a 1 q|x|lru_crawler mgdump all|", "mg a|EN|"),
+    "a new counter is quiet too": ("ma a q N0 J5 v|ma a v|", "VA 1|6|"),
+    "mg T E": ("ms a 1 E76|x|mg a T0 E77 c|", "HD|HD c76|"),
+    "a time for delete": ("set a 0 0 1|x|delete a 10|", "STORED|DELETED|"),
+    "a bad line's value": ("set a x 0 2|mn|", BAD_FORMAT),
 }
 
 INTENDED = {
@@ -44,7 +46,7 @@ INTENDED = {
     "NUL in a counter": ("set a 0 0 3|1\0x|incr a 1|", "STORED|" + NOT_A_NUMBER),
     "long counter": (f"set a 0 0 5000|{'1':5000}|incr a 1|", "STORED|" + NOT_A_NUMBER),
     "a growing counter stays stale": ("ms a 1|9|md a I|ma a|mg a|", "HD|HD|HD|HD X W|"),
-    "33-bit flags": (f"set a {2**32} 0 1|x|", BAD_FORMAT + "ERROR|"),
+    "33-bit flags": (f"set a {2**32} 0 1|x|", BAD_FORMAT),
     "date after 2038": (f"set a 0 {2**31} 1|x|get a|", "STORED|VALUE a 0 1|x|END|"),
     "value of exactly -I": (f"set a 0 0 {len(MIB_VALUE)}|{MIB_VALUE}|", "STORED|"),
     "failed replace": (
@@ -59,7 +61,9 @@ INTENDED = {
         f"set a 0 0 1|x|get a {'b ' * 9000}{LONG_KEY}|", "STORED|VALUE a 0 1|x|" + BAD_FORMAT
     ),
     "k as it was sent": ("ms a 1|x|mg YQ== b k|", "HD|HD kYQ== b|"),
-    "mg T E": ("ms a 1|x|mg a T0 E77 c|", "HD|HD c77|"),
+    "E on a growing counter": ("ms a 1|9|ma a E78|mg a c|", "HD|HD|HD c78|"),
+    "32-byte opaque": (f"mg a O{'o' * 32}|", f"EN O{'o' * 32}|"),
+    "mgdump": ("ms a 1 q|x|lru_crawler mgdump all|", "mg a|EN|"),
     "long opaque": (
         f"ms a 1|1|ma a O{'o' * 33}|mg a v|", "HD|CLIENT_ERROR opaque token too long|VA 1|1|"
     ),
@@ -76,7 +80,8 @@ def reply_to(server, requests: str) -> str:
 def test_text(server, memcached, name):
     requests, expected = (ALIKE | NEWER | INTENDED)[name]
     assert reply_to(server, requests) == expected
-    assert (reply_to(memcached, requests) == expected) == (name in ALIKE)
+    alike = name in ALIKE or (name in NEWER and is_current(memcached))
+    assert (reply_to(memcached, requests) == expected) == alike
 
 
 def test_flushed_items_stop_counting_at_once(server):

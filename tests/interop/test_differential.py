@@ -1,12 +1,14 @@
 """The same random requests, sent to this server and to memcached, get the same replies.
 
 For a longer search: tests/interop/run.sh build -k differential --seeds 500
+MEMCACHED=path names another memcached. 1.6.45 is also sent the newer meta flags and more errors.
 """
 
 from contextlib import closing
 
 import pytest
 from player import PROTOCOLS, Player
+from programs import is_current
 
 ROUNDS = 400
 MIXES = [[name] for name in PROTOCOLS] + [list(PROTOCOLS)]
@@ -24,7 +26,8 @@ COUNTED_OTHERWISE = {
 
 
 def compare_replies(server, memcached, seed, protocols, malformed):
-    ours, theirs = Player(server.port, seed), Player(memcached.port, seed)
+    current = is_current(memcached)
+    ours, theirs = Player(server.port, seed, current), Player(memcached.port, seed, current)
     with closing(ours), closing(theirs):
         for number in range(ROUNDS):
             requests, replies = ours.play_round(protocols, malformed)

@@ -47,7 +47,8 @@ static uint64_t hold_nothing(const void *context __attribute__((unused))) {
     return 0;
 }
 
-static void close_fake(void *memory __attribute__((unused))) {
+static void close_fake(void *memory __attribute__((unused)),
+                       enum close_reason reason __attribute__((unused))) {
 }
 
 static void open_bench(struct bench *bench) {

@@ -60,7 +60,7 @@ static void assert_parses(struct slice input, const char *expected) {
 
 TEST(text_parses_alike_however_it_is_cut) {
     assert_parses(SLICE("set a 0 0 2\r\n\r\n\r\nget b  a-key-longer-than-a-vector c\r\n"
-                        "ms ZA== 1 b\nx\nbogus\r\nms e 2 !\r\nmn\r\nmn\r\n"),
+                        "ms ZA== 1 b\nx\nbogus\r\nms e 2 z\r\nmn\r\nmn\r\n"),
                   "[a=\r\n][b=?][a-key-longer-than-a-vector=?][c=?][d=x][ERROR]"
                   "[CLIENT_ERROR invalid flag][MN]");
 }

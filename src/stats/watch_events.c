@@ -1,0 +1,147 @@
+/* What each event's line says. */
+#include "watch_events.h"
+
+#include <inttypes.h>
+
+#include "base/encoding.h"
+#include "net/peer.h"
+
+enum { LINE_LENGTH_MAX = KEY_MAX * ENCODING_GROWTH_MAX + 256 };
+
+struct event {
+    char space[LINE_LENGTH_MAX];
+    struct buffer line;
+};
+
+/* False if nobody watches the topic. */
+static bool begin(struct event *event, struct watch *watch, enum watch_topic topic,
+                  const char *type) {
+    if (!(watch->topics & topic))
+        return false;
+    event->line = BUFFER_OVER(event->space);
+    buffer_printf(&event->line, "ts=%" PRId64 ".%06" PRId64 " gid=%" PRIu64 " type=%s",
+                  watch->wall_time / SECOND, watch->wall_time % SECOND / MICROSECOND,
+                  ++watch->last_id, type);
+    return true;
+}
+
+static void add_key(struct event *event, struct slice key) {
+    buffer_append(&event->line, SLICE(" key="));
+    encode_percent(&event->line, key);
+}
+
+/* ---- Operations ---- */
+
+static void note_fetch(struct watch *watch, int fd, const struct operation *operation,
+                       const struct outcome *outcome) {
+    static const char *const absences[] = {
+        [ITEM_LIVE] = "not_found",
+        [ITEM_EXPIRED] = "expired",
+        [ITEM_FLUSHED] = "flushed",
+    };
+    struct event event;
+    if (!begin(&event, watch, WATCH_FETCHERS, "item_get"))
+        return;
+    bool hit = outcome->status == OUTCOME_OK && !outcome->created;
+    bool found = outcome->status != OUTCOME_NOT_FOUND && !outcome->created;
+    add_key(&event, operation->key);
+    buffer_printf(&event.line, " status=%s clsid=%d cfd=%d size=%" PRIu32 "\n",
+                  found ? "found" : absences[outcome->liveness], found, fd,
+                  hit ? outcome->value.length : 0);
+    watch_append(watch, WATCH_FETCHERS, buffer_slice(&event.line));
+}
+
+static const char *store_command(const struct operation *operation) {
+    static const char *const commands[] = {
+        [OPERATION_SET] = "set",         [OPERATION_ADD] = "add",
+        [OPERATION_REPLACE] = "replace", [OPERATION_APPEND] = "append",
+        [OPERATION_PREPEND] = "prepend",
+    };
+    bool swaps = operation->options & WITH_COMPARE &&
+                 (operation->kind == OPERATION_SET || operation->kind == OPERATION_REPLACE);
+    return swaps ? "cas" : commands[operation->kind];
+}
+
+static void note_store(struct watch *watch, int fd, const struct operation *operation,
+                       const struct outcome *outcome) {
+    static const char *const statuses[] = {
+        [OUTCOME_OK] = "stored",
+        [OUTCOME_NOT_FOUND] = "not_found",
+        [OUTCOME_NOT_STORED] = "not_stored",
+        [OUTCOME_CAS_DIFFERS] = "exists",
+        [OUTCOME_TOO_LARGE] = "too_large",
+        [OUTCOME_NO_MEMORY] = "no_memory",
+    };
+    struct event event;
+    if (!begin(&event, watch, WATCH_MUTATIONS, "item_store"))
+        return;
+    int64_t ttl = operation->exptime;
+    if (ttl > RELATIVE_EXPTIME_MAX)
+        ttl -= watch->wall_time / SECOND;
+    add_key(&event, operation->key);
+    buffer_printf(&event.line,
+                  " status=%s cmd=%s ttl=%" PRId64 " clsid=1 cfd=%d size=%" PRIu32 "\n",
+                  statuses[outcome->status], store_command(operation), ttl > 0 ? ttl : 0, fd,
+                  operation->value.length);
+    watch_append(watch, WATCH_MUTATIONS, buffer_slice(&event.line));
+}
+
+static void note_deletion(struct watch *watch, const struct request *request,
+                          const struct outcome *outcome) {
+    struct event event;
+    if (outcome->status != OUTCOME_OK || request->operation.options & WITH_INVALIDATE ||
+        !begin(&event, watch, WATCH_DELETIONS, "deleted"))
+        return;
+    add_key(&event, request->operation.key);
+    buffer_printf(&event.line, " cmd=%s clsid=1 size=%" PRIu32 "\n",
+                  request->dialect == DIALECT_META ? "md" : "delete", outcome->value.length);
+    watch_append(watch, WATCH_DELETIONS, buffer_slice(&event.line));
+}
+
+void watch_operation(struct watch *watch, int fd, const struct request *request,
+                     const struct outcome *outcome) {
+    if (operation_has_value(&request->operation))
+        note_store(watch, fd, &request->operation, outcome);
+    else if (request->operation.kind == OPERATION_DELETE)
+        note_deletion(watch, request, outcome);
+    else
+        note_fetch(watch, fd, &request->operation, outcome);
+}
+
+void watch_eviction(void *context, const struct store_entry *entry) {
+    struct watch *watch = context;
+    struct event event;
+    if (!begin(&event, watch, WATCH_EVICTIONS, "eviction"))
+        return;
+    int64_t ms_left = entry->expires_ms - watch->wall_time / MILLISECOND;
+    add_key(&event, entry->key);
+    buffer_printf(
+        &event.line, " fetch=%s ttl=%" PRId64 " la=%" PRIu32 " clsid=1 size=%" PRIu32 "\n",
+        entry->state & ITEM_FETCHED ? "yes" : "no", entry->expires_ms ? (ms_left + 999) / 1000 : -1,
+        entry->idle_seconds, entry->value.length);
+    watch_append(watch, WATCH_EVICTIONS, buffer_slice(&event.line));
+}
+
+/* ---- Connections ---- */
+
+/* `reason` is NULL for one that has been opened. */
+static void note_connection(struct watch *watch, int fd, const char *reason) {
+    struct event event;
+    if (!begin(&event, watch, WATCH_CONNECTIONS, reason ? "conn_close" : "conn_new"))
+        return;
+    struct socket_peer peer = socket_peer(fd);
+    buffer_printf(&event.line, " rip=%s rport=%u transport=%s%s%s cfd=%d\n",
+                  peer.is_unix ? "unix" : peer.host, peer.port, peer.is_unix ? "local" : "tcp",
+                  reason ? " reason=" : "", reason ? reason : "", fd);
+    watch_append(watch, WATCH_CONNECTIONS, buffer_slice(&event.line));
+}
+
+void watch_connection_opened(struct watch *watch, int fd) {
+    note_connection(watch, fd, NULL);
+}
+
+void watch_connection_closed(struct watch *watch, int fd, enum close_reason reason) {
+    static const char *const reasons[] = {
+        [CLOSED_NORMALLY] = "normal", [CLOSED_ON_ERROR] = "error", [CLOSED_IDLE] = "idle_timeout"};
+    note_connection(watch, fd, reasons[reason]);
+}
