@@ -5,9 +5,9 @@
  *
  * The oldest segments may free nothing for a long way, because all their items have credit or are
  * within their stay. So a search for half a segment's worth of bytes gives the queues only so many
- * steps. It then samples segments from all over the arena, and evicts the items with the least
- * credit, accepting a little more as it goes on. At most about half of the memory is within its
- * stay, so this ends soon, and cold items anywhere go before hot ones. */
+ * steps. It then samples segments from all over the arena, and evicts the items that the policy
+ * ranks lowest, accepting a higher rank as it goes on. At most about half of the memory is within
+ * its stay, so this ends soon. */
 #pragma once
 
 #include "state.h"

@@ -2,10 +2,17 @@
 
 /* These were chosen by replaying recorded and synthetic traces with several mixes of sizes. The
  * miss ratios change only slowly around them. */
-static const double COST_OF_AVERAGE_ITEM = 3;         /* in credit, for one trip */
+static const double COST_OF_AVERAGE_ITEM = 3.5;       /* in credit, for one trip */
 static const double SMALL_ITEM = 0.875;               /* of the average size */
 static const double SMALL_ITEM_BUDGET_MAX = 1.0 / 64; /* of all items */
-static const double LARGE_ITEM = 16;
+enum { SMALL_ITEM_CREDIT = 5 };
+
+/* The bounds of what counts as large, in average sizes, and how far one miss moves it. Larger
+ * items are evicted sooner by design, so only a great excess of their misses is a sign. */
+static const double LARGE_ITEM_MIN = 2;
+static const double LARGE_ITEM_MAX = 16;
+static const double LARGE_ITEM_FALL = 1.0 / 16;
+static const double LARGE_ITEM_RISE = 1.0 / 2;
 
 /* With the third that the stay needs, this leaves the main queue a few percent of the arena. */
 static const double PROBATION_EXTRA_MAX = 0.6;
@@ -17,11 +24,22 @@ static const double FAR_MISS_STEP = 0.25;
 enum { NEAR_MISS_AGE = GHOST_LIFETIME / 4 };
 
 bool policy_init(struct policy *policy, uint64_t limit, uint64_t ceiling) {
-    *policy = (struct policy){0};
+    *policy = (struct policy){.large_item = LARGE_ITEM_MIN};
     if (!ghosts_init(&policy->ghosts, ceiling))
         return false;
     ghosts_resize(&policy->ghosts, limit);
     return true;
+}
+
+static double relative_size(uint64_t footprint, struct item_totals totals) {
+    return (double)footprint * (double)totals.items / (double)max_u64(totals.bytes, 1);
+}
+
+static void note_main_miss(struct policy *policy, double size) {
+    if (size > LARGE_ITEM_MIN && policy->large_item > LARGE_ITEM_MIN)
+        policy->large_item -= LARGE_ITEM_FALL;
+    else if (size <= LARGE_ITEM_MIN && policy->large_item < LARGE_ITEM_MAX)
+        policy->large_item += LARGE_ITEM_RISE;
 }
 
 static void note_new_key_wanted(struct policy *policy, struct item_totals totals) {
@@ -47,6 +65,7 @@ void policy_note_miss(struct policy *policy, uint64_t hash, const struct segment
         note_new_key_wanted(policy, totals);
         policy->probation_extra = extra + step;
     } else {
+        note_main_miss(policy, relative_size(ghost_size(*ghost), totals));
         policy->probation_extra = saturating_subtract(extra, step);
     }
 }
@@ -65,12 +84,8 @@ enum queue policy_choose_queue(const struct policy *policy, const struct segment
     return over || segments->queued[QUEUE_MAIN] == 0 ? QUEUE_PROBATION : QUEUE_MAIN;
 }
 
-static double relative_size(uint64_t footprint, struct item_totals totals) {
-    return (double)footprint * (double)totals.items / (double)totals.bytes;
-}
-
-static bool is_large_and_in_use(double size, unsigned credit) {
-    return size > LARGE_ITEM && credit > CREDIT_PER_HIT;
+static bool is_large_and_in_use(const struct policy *policy, double size, unsigned credit) {
+    return size > policy->large_item && credit > CREDIT_PER_HIT;
 }
 
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
@@ -81,17 +96,19 @@ bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, 
         note_new_key_wanted(policy, totals);
     } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_budget >= size) {
         policy->small_item_budget -= size;
-        credit = CREDIT_PER_HIT;
+        credit = SMALL_ITEM_CREDIT;
     }
     if (credit == 0)
         return false;
-    uint64_t cost_max = is_large_and_in_use(size, credit) ? 1 : min_u64(credit, CREDIT_PER_HIT);
+    uint64_t cost_max = is_large_and_in_use(policy, size, credit) ? 1 : credit;
     uint64_t cost = clamp_u64((uint64_t)(size * COST_OF_AVERAGE_ITEM), 1, cost_max);
     item_set_credit(item, credit - (unsigned)cost);
     return true;
 }
 
-unsigned policy_rank(const struct item *item, uint64_t footprint, struct item_totals totals) {
+unsigned policy_rank(const struct policy *policy, const struct item *item, uint64_t footprint,
+                     struct item_totals totals) {
     unsigned credit = item_credit(item);
-    return is_large_and_in_use(relative_size(footprint, totals), credit) ? RANK_MAX : credit;
+    return is_large_and_in_use(policy, relative_size(footprint, totals), credit) ? RANK_MAX
+                                                                                 : credit;
 }

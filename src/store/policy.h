@@ -5,9 +5,13 @@
  *                   '--------> ghost <------'
  *
  * A hit earns credit, as does coming back while a ghost. A trip through a queue costs credit in
- * proportion to the item's size, though never more than a hit earns, so of two equally popular
- * items the smaller stays longer. Any credit at all is good for one more trip, and a large item
- * that is hit repeatedly pays the least, so large items that are in use stay too.
+ * proportion to the item's size, so of two equally popular items the smaller stays longer. Any
+ * credit at all is good for one more trip.
+ *
+ * That alone would let small items that were read once push out large ones that are read all the
+ * time. So a large item that is hit repeatedly pays the least. What counts as large follows the
+ * misses on the main queue's ghosts: the bar falls while nearly all are for larger items, and rises
+ * otherwise.
  *
  * Small items are cheap to keep, so they may enter the main queue without a hit. The budget for
  * that is earned by new keys that were asked for again; a scan, in which none is, earns nothing.
@@ -23,6 +27,7 @@
 struct policy {
     struct ghosts ghosts;
     uint64_t probation_extra; /* bytes, beyond what the guaranteed stay needs */
+    double large_item;        /* the size above which an item is large, in average sizes */
     double small_item_budget; /* in items of average size */
 };
 
@@ -53,7 +58,8 @@ bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, 
 enum { CREDIT_PER_HIT = 8, RANK_MAX = CREDIT_MAX + 1 };
 
 /* How much an item deserves to stay, for when some must go before their turn. */
-unsigned policy_rank(const struct item *item, uint64_t footprint, struct item_totals totals);
+unsigned policy_rank(const struct policy *policy, const struct item *item, uint64_t footprint,
+                     struct item_totals totals);
 
 static inline uint8_t policy_reward(uint8_t credit) {
     return (uint8_t)min_u64(credit + (unsigned)CREDIT_PER_HIT, CREDIT_MAX);

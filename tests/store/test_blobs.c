@@ -96,12 +96,27 @@ TEST(values_that_grew_by_appends_are_freed_in_steps) {
     }
 }
 
+TEST(an_item_is_not_evicted_while_it_is_being_sent_since_that_frees_nothing) {
+    struct cache cache = cache_open((struct store_config){.limit = 4 * MIB});
+    struct key_set keys = {"key", 1, 100 * KIB, 0};
+    cache_fill(&cache, keys);
+    struct outcome found =
+        cache_run_on(&cache, keys, 0, (struct operation){.options = WITH_NO_BUMP});
+    struct store_reader reader;
+    store_reader_open(cache.store, &reader, found.value);
+    cache_fill(&cache, (struct key_set){"scan", 100, keys.size, 0});
+    assert_int_equal(cache_hits(&cache, keys), 1);
+    assert_reads_as_stored(&cache, &reader, keys.size);
+    cache_close(&cache);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_value_that_is_being_sent_is_not_overwritten_by_one_of_the_same_length),
         cmocka_unit_test(the_table_of_large_values_shrinks_around_those_that_remain),
         cmocka_unit_test(a_value_that_is_being_sent_keeps_its_number),
         cmocka_unit_test(values_that_grew_by_appends_are_freed_in_steps),
+        cmocka_unit_test(an_item_is_not_evicted_while_it_is_being_sent_since_that_frees_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,5 @@
 /* What a full cache keeps, beyond the guaranteed stay. */
+#include "store/policy.h"
 #include "support/cache.h"
 #include "support/test.h"
 
@@ -126,16 +127,37 @@ TEST(small_unread_items_are_kept_only_while_new_keys_prove_useful) {
     }
 }
 
-TEST(cold_items_go_before_a_long_run_of_hot_ones) {
-    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
-    struct key_set hot = share("hot", 40, 1000);
-    cache_make_popular(&cache, hot);
-    for (char prefix[] = "a"; prefix[0] <= 'z'; prefix[0]++) {
-        cache_fill(&cache, share(prefix, 12, 1000));
-        cache_hits(&cache, share(prefix, 12, 1000));
-        assert_int_equal(cache_hits(&cache, hot), hot.count);
+TEST(a_hot_set_outlives_a_stream_of_items_that_are_read_once) {
+    const uint32_t sizes[] = {100, 1000, 10000};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+        struct key_set hot = share("hot", 40, 1000);
+        cache_make_popular(&cache, hot);
+        for (char prefix[] = "a"; prefix[0] <= 'p'; prefix[0]++) {
+            cache_fill(&cache, share(prefix, 12, sizes[i]));
+            cache_hits(&cache, share(prefix, 12, sizes[i]));
+            assert_int_equal(cache_hits(&cache, hot), hot.count);
+        }
+        cache_close(&cache);
     }
-    cache_close(&cache);
+}
+
+TEST(what_counts_as_large_follows_the_misses) {
+    struct policy policy;
+    assert_true(policy_init(&policy, LIMIT, LIMIT));
+    const struct item_totals totals = {1000, 100000};
+    struct item item = {0};
+    item_set_credit(&item, CREDIT_MAX);
+    const uint64_t missed_sizes[] = {50, 1000};
+    const unsigned ranks[] = {CREDIT_MAX, RANK_MAX};
+    for (size_t phase = 0; phase < 2; phase++) {
+        for (uint64_t hash = 1; hash < 300; hash++) {
+            ghosts_add(&policy.ghosts, hash, QUEUE_MAIN, missed_sizes[phase]);
+            policy_note_miss(&policy, hash, &(struct segments){0}, totals);
+        }
+        assert_int_equal(policy_rank(&policy, &item, 500, totals), ranks[phase]);
+    }
+    ghosts_free(&policy.ghosts);
 }
 
 TEST(a_writer_sweeps_expired_items_before_it_evicts) {
@@ -162,7 +184,8 @@ int main(void) {
         cmocka_unit_test(every_kind_of_lookup_widens_probation_by_the_size_of_what_it_missed),
         cmocka_unit_test(a_key_that_comes_back_soon_after_its_eviction_outlives_a_scan),
         cmocka_unit_test(small_unread_items_are_kept_only_while_new_keys_prove_useful),
-        cmocka_unit_test(cold_items_go_before_a_long_run_of_hot_ones),
+        cmocka_unit_test(a_hot_set_outlives_a_stream_of_items_that_are_read_once),
+        cmocka_unit_test(what_counts_as_large_follows_the_misses),
         cmocka_unit_test(a_writer_sweeps_expired_items_before_it_evicts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

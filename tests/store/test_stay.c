@@ -119,6 +119,17 @@ TEST(a_write_is_stored_even_if_all_else_is_within_its_stay) {
     cache_close(&cache);
 }
 
+TEST(a_much_lower_limit_is_reached_without_a_search_for_older_items) {
+    struct cache cache = cache_open((struct store_config){.limit = UINT64_C(512) * LIMIT});
+    cache_fill(&cache, share("key", 400, 500));
+    store_set_limit(cache.store, LIMIT);
+    for (size_t turns = 0; store_stats(cache.store).memory > LIMIT; turns++) {
+        assert_in_range(turns, 0, 100);
+        store_begin_turn(cache.store);
+    }
+    cache_close(&cache);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(
@@ -127,6 +138,7 @@ int main(void) {
         cmocka_unit_test(compaction_does_not_shorten_the_stay),
         cmocka_unit_test(lending_more_than_a_third_shortens_the_stay_to_half_of_what_is_left),
         cmocka_unit_test(a_write_is_stored_even_if_all_else_is_within_its_stay),
+        cmocka_unit_test(a_much_lower_limit_is_reached_without_a_search_for_older_items),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
