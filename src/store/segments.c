@@ -181,15 +181,15 @@ void segments_kill(struct segments *segments, uint64_t address, size_t size) {
     segments_rank(segments, segment);
 }
 
-/* Makes `space` bytes, of which `live` were live, into a record of `size` and a gap. */
-static void occupy(struct segments *segments, uint64_t address, size_t space, size_t live,
-                   size_t size) {
+/* Makes `space` bytes, of which `old_size` were live, into a record of `new_size` and a gap. */
+static void occupy(struct segments *segments, uint64_t address, size_t space, size_t old_size,
+                   size_t new_size) {
     struct segment *segment = segment_of(segments, address);
-    UNPOISON(segments_at(segments, address), size);
-    if (size < space)
-        write_gap(segments, address + size, space - size);
-    note_gap(segments, size < space ? address + size : address);
-    segment->live = (uint32_t)(segment->live - live + size);
+    UNPOISON(segments_at(segments, address), new_size);
+    if (new_size < space)
+        write_gap(segments, address + new_size, space - new_size);
+    note_gap(segments, new_size < space ? address + new_size : address);
+    segment->live = (uint32_t)(segment->live - old_size + new_size);
     segments_rank(segments, segment);
 }
 
