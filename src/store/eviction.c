@@ -109,7 +109,8 @@ static inline bool must_go(struct pass *pass, struct item *item) {
         return false;
     uint64_t footprint = items_footprint(store, item);
     if (pass->sampling)
-        return policy_rank(&store->policy, item, footprint, store->totals) <= pass->rank_max;
+        return policy_rank(&store->policy, item, footprint, pass->queue, store->totals) <=
+               pass->rank_max;
     return !policy_spare(&store->policy, item, footprint, pass->queue, store->totals);
 }
 

@@ -1,18 +1,21 @@
 #include "policy.h"
 
-/* These were chosen by replaying recorded and synthetic traces with several mixes of sizes. The
- * miss ratios change only slowly around them. */
-static const double COST_OF_AVERAGE_ITEM = 3.5;       /* in credit, for one trip */
-static const double SMALL_ITEM = 0.875;               /* of the average size */
-static const double SMALL_ITEM_BUDGET_MAX = 1.0 / 64; /* of all items */
-enum { SMALL_ITEM_CREDIT = 5 };
+/* All these were chosen by replaying recorded and synthetic traces with several mixes of sizes. */
 
-/* The bounds of what counts as large, in average sizes, and how far one miss moves it. Larger
- * items are evicted sooner by design, so only a great excess of their misses is a sign. */
-static const double LARGE_ITEM_MIN = 2;
-static const double LARGE_ITEM_MAX = 16;
-static const double LARGE_ITEM_FALL = 1.0 / 16;
-static const double LARGE_ITEM_RISE = 1.0 / 2;
+/* The credit that a trip costs an item of average size. Probation costs more, because many items
+ * are hit in a burst when they are new, and never again. */
+static const double TRIP_COST[QUEUE_COUNT] = {[QUEUE_PROBATION] = 7, [QUEUE_MAIN] = 2.5};
+
+static const double SMALL_ITEM = 0.875; /* of the average size */
+static const double LARGE_ITEM = 2;
+static const double SMALL_ITEM_BUDGET_MAX = 1.0 / 64; /* of all items */
+
+/* The bounds of the favoured size, and how far a miss moves it, all in average sizes. Large items
+ * are evicted sooner by design, so only a great excess of their misses lowers it. */
+static const double FAVOURED_SIZE_MIN = 0.5;
+static const double FAVOURED_SIZE_MAX = 16;
+static const double FAVOURED_SIZE_FALL = 1.0 / 16;
+static const double FAVOURED_SIZE_RISE = 1.0 / 2;
 
 /* With the third that the stay needs, this leaves the main queue a few percent of the arena. */
 static const double PROBATION_EXTRA_MAX = 0.6;
@@ -24,7 +27,7 @@ static const double FAR_MISS_STEP = 0.25;
 enum { NEAR_MISS_AGE = GHOST_LIFETIME / 4 };
 
 bool policy_init(struct policy *policy, uint64_t limit, uint64_t ceiling) {
-    *policy = (struct policy){.large_item = LARGE_ITEM_MIN};
+    *policy = (struct policy){.favoured_size = FAVOURED_SIZE_MIN};
     if (!ghosts_init(&policy->ghosts, ceiling))
         return false;
     ghosts_resize(&policy->ghosts, limit);
@@ -36,10 +39,10 @@ static double relative_size(uint64_t footprint, struct item_totals totals) {
 }
 
 static void note_main_miss(struct policy *policy, double size) {
-    if (size > LARGE_ITEM_MIN && policy->large_item > LARGE_ITEM_MIN)
-        policy->large_item -= LARGE_ITEM_FALL;
-    else if (size <= LARGE_ITEM_MIN && policy->large_item < LARGE_ITEM_MAX)
-        policy->large_item += LARGE_ITEM_RISE;
+    if (size > LARGE_ITEM && policy->favoured_size > FAVOURED_SIZE_MIN)
+        policy->favoured_size -= FAVOURED_SIZE_FALL;
+    else if (size <= LARGE_ITEM && policy->favoured_size < FAVOURED_SIZE_MAX)
+        policy->favoured_size += FAVOURED_SIZE_RISE;
 }
 
 static void note_new_key_wanted(struct policy *policy, struct item_totals totals) {
@@ -84,8 +87,12 @@ enum queue policy_choose_queue(const struct policy *policy, const struct segment
     return over || segments->queued[QUEUE_MAIN] == 0 ? QUEUE_PROBATION : QUEUE_MAIN;
 }
 
-static bool is_large_and_in_use(const struct policy *policy, double size, unsigned credit) {
-    return size > policy->large_item && credit > CREDIT_PER_HIT;
+static bool is_favoured(const struct policy *policy, double size, unsigned credit) {
+    return size > policy->favoured_size && credit > CREDIT_PER_HIT;
+}
+
+static unsigned credit_after_trip(unsigned credit, double size, enum queue queue) {
+    return (unsigned)saturating_subtract(credit, max_u64((uint64_t)(size * TRIP_COST[queue]), 1));
 }
 
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
@@ -96,19 +103,21 @@ bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, 
         note_new_key_wanted(policy, totals);
     } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_budget >= size) {
         policy->small_item_budget -= size;
-        credit = SMALL_ITEM_CREDIT;
+        credit = CREDIT_PER_HIT;
     }
     if (credit == 0)
         return false;
-    uint64_t cost_max = is_large_and_in_use(policy, size, credit) ? 1 : credit;
-    uint64_t cost = clamp_u64((uint64_t)(size * COST_OF_AVERAGE_ITEM), 1, cost_max);
-    item_set_credit(item, credit - (unsigned)cost);
+    bool favoured = is_favoured(policy, size, credit);
+    item_set_credit(item, favoured ? credit - 1 : credit_after_trip(credit, size, queue));
     return true;
 }
 
 unsigned policy_rank(const struct policy *policy, const struct item *item, uint64_t footprint,
-                     struct item_totals totals) {
+                     enum queue queue, struct item_totals totals) {
     unsigned credit = item_credit(item);
-    return is_large_and_in_use(policy, relative_size(footprint, totals), credit) ? RANK_MAX
-                                                                                 : credit;
+    double size = relative_size(footprint, totals);
+    if (is_favoured(policy, size, credit))
+        return size > FAVOURED_SIZE_MAX ? RANK_MAX : credit;
+    /* The items in main have paid for probation already. */
+    return queue == QUEUE_PROBATION ? credit_after_trip(credit, size, queue) : credit;
 }

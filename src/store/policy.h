@@ -9,9 +9,9 @@
  * credit at all is good for one more trip.
  *
  * That alone would let small items that were read once push out large ones that are read all the
- * time. So a large item that is hit repeatedly pays the least. What counts as large follows the
- * misses on the main queue's ghosts: the bar falls while nearly all are for larger items, and rises
- * otherwise.
+ * time. So an item that is hit repeatedly pays the least, if it is above the favoured size. That
+ * size starts low and follows the misses on the main queue's ghosts: it falls while nearly all of
+ * them are for large items, and rises otherwise.
  *
  * Small items are cheap to keep, so they may enter the main queue without a hit. The budget for
  * that is earned by new keys that were asked for again; a scan, in which none is, earns nothing.
@@ -27,7 +27,7 @@
 struct policy {
     struct ghosts ghosts;
     uint64_t probation_extra; /* bytes, beyond what the guaranteed stay needs */
-    double large_item;        /* the size above which an item is large, in average sizes */
+    double favoured_size;     /* in average sizes */
     double small_item_budget; /* in items of average size */
 };
 
@@ -59,7 +59,7 @@ enum { CREDIT_PER_HIT = 8, RANK_MAX = CREDIT_MAX + 1 };
 
 /* How much an item deserves to stay, for when some must go before their turn. */
 unsigned policy_rank(const struct policy *policy, const struct item *item, uint64_t footprint,
-                     struct item_totals totals);
+                     enum queue queue, struct item_totals totals);
 
 static inline uint8_t policy_reward(uint8_t credit) {
     return (uint8_t)min_u64(credit + (unsigned)CREDIT_PER_HIT, CREDIT_MAX);

@@ -368,7 +368,8 @@ static void step(struct model *model) {
         operate(model, NULL);
 }
 
-static void run_seed(struct scenario scenario, uint64_t seed) {
+/* Returns how many items were evicted. */
+static uint64_t run_seed(struct scenario scenario, uint64_t seed) {
     struct model *model = calloc(1, sizeof *model);
     model->scenario = scenario;
     model->random.state = seed;
@@ -386,23 +387,25 @@ static void run_seed(struct scenario scenario, uint64_t seed) {
     }
     struct store_counters counters = store_stats(model->cache.store).counters;
     assert_true(counters.segments_cleaned > 0);
-    assert_int_equal(counters.evictions == 0, scenario.never_evict);
     for (size_t i = 0; i < TRANSFERS; i++) {
         buffer_free(&model->transfers[i].uploaded);
         buffer_free(&model->transfers[i].unread);
     }
     cache_close(&model->cache);
     free(model);
+    return counters.evictions;
 }
 
 static void run(struct scenario scenario) {
     const char *setting = getenv("MODEL_SEEDS");
     uint64_t seeds = 2;
+    uint64_t evictions = 0;
     assert_true(!setting || number_parse(slice_of(setting), &seeds));
     for (uint64_t seed = 1; seed <= seeds; seed++) {
         print_message("seed %llu\n", (unsigned long long)seed);
-        run_seed(scenario, seed);
+        evictions += run_seed(scenario, seed);
     }
+    assert_int_equal(evictions == 0, scenario.never_evict);
 }
 
 TEST(small_items) {

@@ -128,7 +128,7 @@ TEST(small_unread_items_are_kept_only_while_new_keys_prove_useful) {
 }
 
 TEST(a_hot_set_outlives_a_stream_of_items_that_are_read_once) {
-    const uint32_t sizes[] = {100, 1000, 10000};
+    const uint32_t sizes[] = {100, 600, 1000, 10000};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         struct cache cache = cache_open((struct store_config){.limit = LIMIT});
         struct key_set hot = share("hot", 40, 1000);
@@ -142,20 +142,21 @@ TEST(a_hot_set_outlives_a_stream_of_items_that_are_read_once) {
     }
 }
 
-TEST(what_counts_as_large_follows_the_misses) {
+TEST(the_favoured_size_follows_the_misses) {
     struct policy policy;
     assert_true(policy_init(&policy, LIMIT, LIMIT));
     const struct item_totals totals = {1000, 100000};
     struct item item = {0};
-    item_set_credit(&item, CREDIT_MAX);
     const uint64_t missed_sizes[] = {50, 1000};
-    const unsigned ranks[] = {CREDIT_MAX, RANK_MAX};
+    const unsigned credits_left[] = {3, CREDIT_MAX - 1};
     for (size_t phase = 0; phase < 2; phase++) {
         for (uint64_t hash = 1; hash < 300; hash++) {
             ghosts_add(&policy.ghosts, hash, QUEUE_MAIN, missed_sizes[phase]);
             policy_note_miss(&policy, hash, &(struct segments){0}, totals);
         }
-        assert_int_equal(policy_rank(&policy, &item, 500, totals), ranks[phase]);
+        item_set_credit(&item, CREDIT_MAX);
+        assert_true(policy_spare(&policy, &item, 500, QUEUE_MAIN, totals));
+        assert_int_equal(item_credit(&item), credits_left[phase]);
     }
     ghosts_free(&policy.ghosts);
 }
@@ -185,7 +186,7 @@ int main(void) {
         cmocka_unit_test(a_key_that_comes_back_soon_after_its_eviction_outlives_a_scan),
         cmocka_unit_test(small_unread_items_are_kept_only_while_new_keys_prove_useful),
         cmocka_unit_test(a_hot_set_outlives_a_stream_of_items_that_are_read_once),
-        cmocka_unit_test(what_counts_as_large_follows_the_misses),
+        cmocka_unit_test(the_favoured_size_follows_the_misses),
         cmocka_unit_test(a_writer_sweeps_expired_items_before_it_evicts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
