@@ -58,8 +58,9 @@ uint64_t eviction_recent_bytes(const struct store *store) {
 
 /* ---- Removing ---- */
 
-static void evict(struct pass *pass, struct item *item, uint64_t hash) {
+static void evict(struct pass *pass, struct place *place) {
     struct store *store = pass->store;
+    const struct item *item = place->item;
     struct store_counters *counters = &store->counters;
     counters->evictions++;
     counters->evicted_unfetched += !(item->marks & ITEM_FETCHED);
@@ -72,9 +73,8 @@ static void evict(struct pass *pass, struct item *item, uint64_t hash) {
     }
     uint64_t footprint = items_footprint(store, item);
     pass->evicted += footprint;
-    ghosts_add(&store->policy.ghosts, hash, pass->queue, footprint);
-    struct place place = items_place_at(store, items_address(store, item), hash);
-    items_remove(store, &place);
+    ghosts_add(&store->policy.ghosts, place->hash, pass->queue, footprint);
+    items_remove(store, place);
 }
 
 static void remove_batch(struct pass *pass) {
@@ -91,9 +91,13 @@ static void remove_batch(struct pass *pass) {
     index_prefetch(&store->index, homes, count);
     for (size_t i = 0; i < count; i++)
         ghosts_prefetch(&store->policy.ghosts, hashes[i]);
-    for (size_t i = 0; i < count; i++)
-        if (items_reclaim_if_dead(store, items_address(store, pass->batch[i]), hashes[i]))
-            evict(pass, pass->batch[i], hashes[i]);
+    for (size_t i = 0; i < count; i++) {
+        struct place place = items_place_at(store, items_address(store, pass->batch[i]), hashes[i]);
+        if (items_liveness(store, place.item) == ITEM_LIVE)
+            evict(pass, &place);
+        else
+            items_reclaim(store, &place);
+    }
     store->allowance -= (int64_t)count * COST_PER_RECORD;
     pass->batched = 0;
 }

@@ -98,10 +98,12 @@ static unsigned credit_after_trip(unsigned credit, double size, enum queue queue
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
                   struct item_totals totals) {
     unsigned credit = item_credit(item);
+    if (credit == 0 && policy->small_item_budget <= 0)
+        return false;
     double size = relative_size(footprint, totals);
     if (queue == QUEUE_PROBATION && credit > 0) {
         note_new_key_wanted(policy, totals);
-    } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_budget >= size) {
+    } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_budget > 0) {
         policy->small_item_budget -= size;
         credit = CREDIT_PER_HIT;
     }

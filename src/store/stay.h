@@ -27,6 +27,7 @@ struct epoch_end {
 
 struct stay {
     uint64_t written; /* bytes, ever */
+    struct epoch_end latest_end;
     uint32_t epoch;
     struct epoch_end ends[STAY_HISTORY]; /* of the epochs before it, as a ring */
 };
@@ -40,20 +41,30 @@ struct stay_window {
     uint64_t bytes; /* never less than the length asked for, even if less has been written */
 };
 
+void stay_end_epoch(struct stay *stay, uint64_t last_cas);
+
 /* Ends the stay of everything written so far. */
 void stay_end_all(struct stay *stay, uint64_t last_cas);
-
-/* The stamp for an item that is written now with this cas: NO_STAMP if the cas is enough. */
-uint32_t stay_stamp(const struct stay *stay, uint64_t cas, uint64_t last_cas);
-
-/* Counts a write that has been made. */
-void stay_count(struct stay *stay, uint64_t bytes, uint64_t last_cas, uint64_t limit);
 
 /* The writes that have been followed by fewer than `length` bytes, and a few before them. */
 struct stay_window stay_window(const struct stay *stay, uint64_t length, uint64_t last_cas);
 
 /* A stamp is the low bits of an epoch under this bit, which keeps it from being NO_STAMP. */
 enum { STAMP_PRESENT = 1 << (STAMP_BITS - 1) };
+
+/* The stamp for an item that is written now with this cas: NO_STAMP if the cas is enough. */
+static inline uint32_t stay_stamp(const struct stay *stay, uint64_t cas, uint64_t last_cas) {
+    bool issued_in_this_epoch = last_cas - cas < last_cas - stay->latest_end.last_cas;
+    return issued_in_this_epoch ? NO_STAMP : STAMP_PRESENT | stay->epoch % STAMP_PRESENT;
+}
+
+/* Counts a write that has been made. */
+static inline void stay_count(struct stay *stay, uint64_t bytes, uint64_t last_cas,
+                              uint64_t limit) {
+    stay->written += bytes;
+    if ((stay->written - stay->latest_end.written) * STAY_SHARE * STAY_EPOCHS > limit)
+        stay_end_epoch(stay, last_cas);
+}
 
 static inline bool stay_covers(const struct stay_window *window, uint64_t cas, uint32_t stamp) {
     if (stamp != NO_STAMP)
