@@ -83,7 +83,8 @@ def bad_words(dice: Dice) -> Request:
     moves = [[], [words[place], "x", "y"]] if may_move else []
     words[place:place + 1] = dice.pick([LONG_KEY], [dice.choice(NOT_NUMBERS)], *moves)
     # Releases disagree on noreply after an unknown command or a get, and on very short lines.
-    ending = noreply(dice) if place > 0 and words[0] not in ("get", "gets", "gat") else ["x"]
+    may_be_quiet = words[0] not in ("get", "gets", "gat") and words != ["delete"]
+    ending = noreply(dice) if place > 0 and may_be_quiet else ["x"]
     return Request(line(dice, *words, *ending) + b"ok\r\n", alone=True, counter=key)
 
 
