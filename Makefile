@@ -31,7 +31,7 @@ export PYTHONDONTWRITEBYTECODE := 1
 
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(1)))
 BASE := $(call objects,src/base/*.c)
-SERVER_FOLDERS := store protocol net options snapshot stats session server
+SERVER_FOLDERS := compression store protocol net options snapshot stats session server
 SERVER := $(call objects,$(SERVER_FOLDERS:%=src/%/*.c))
 CLIENT := $(call objects,src/client/*.c)
 BENCH := $(call objects,src/bench/*.c)

@@ -22,7 +22,8 @@ mapfile -t typed_python < <(files_named '*.py' | grep -v '^tests/')
 # docs/architecture.md draws this table.
 declare -A may_include=(
     [base]=""
-    [store]="base"
+    [compression]="base"
+    [store]="base compression"
     [protocol]="base"
     [net]="base"
     [options]="base"

@@ -34,7 +34,7 @@ TEXT = lines(
     b"stats detail on~stats detail dump~stats hotkeys~stats cachedump 1 0",
     b"lru_crawler metadump all~lru_crawler mgdump 1,2~lru_crawler sleep 1", b"delete_prefix a",
     b"cache_memlimit 8", b"slabs reassign 1 2~slabs automove 1~lru tune 1 2 3 4", b"shutdown",
-    b"END",
+    b"watch fetchers mutations deletions evictions connevents" + SWITCH, b"END",
 )  # fmt: skip
 
 META = lines(
@@ -68,10 +68,20 @@ FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"
 VERSION_1, VERSION_2 = ((FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2))
 UNCHUNKED = VERSION_2[16:48] + VERSION_1[36:-4]
 
+VALUES = [
+    bytes([option, command, 7, repeats]) + words + b"\nflush_all\r"
+    for option in (0, 1)
+    for command in (0, 5, 6)
+    for repeats in (1, 255)
+    for words in (b"k\n0\n0\n1", b"k" * 251 + b"\nx\n1.5\nnoreply", b"k\nT1 q\n" + b"v" * 99)
+]
+
 SEEDS = {
     "text": conversations(TEXT),
     "meta": conversations(META),
     "binary": conversations(BINARY),
+    "values": VALUES,
+    "codec": [b"\x80" + b'{"id":"0123456789abcdef","name":"aaaaaaaaaaaaaaaaaaaaaaa"}' * 9],
     "metrics": [b"GET /metrics?a HTTP/1.1\r\nHost: h\r\n\r\n", b"HEAD / HTTP/1.0\n\n"],
     "options": OPTIONS,
     "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f\n#g:h\n# i"],
