@@ -216,6 +216,23 @@ TEST(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads) {
     crowd_close(&crowd);
 }
 
+TEST(a_small_value_does_not_wait_behind_large_ones) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    while (crowd.count < 8)
+        crowd_join(&crowd, slice_first(buffer_slice(&upload), 990000));
+    struct buffer last = repeated("set last 0 0 440000\r\n", "a", 430000);
+    assert_int_equal(crowd_join(&crowd, buffer_slice(&last)), last.length);
+    crowd_join(&crowd, buffer_slice(&upload));
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
+    rig_set(&crowd.rig, crowd.good, "small", 'b', 60000, 0);
+    rig_assert_value(&crowd.rig, crowd.good, "small", 'b', 60000);
+    buffer_free(&last);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
 TEST(a_value_beyond_the_whole_budget_is_let_in_alone) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16", "-I", "8m"));
@@ -387,6 +404,7 @@ int main(void) {
         cmocka_unit_test(uploads_that_together_exceed_the_budget_all_finish),
         cmocka_unit_test(a_stalled_upload_fails_when_another_waits_and_keeps_its_connection),
         cmocka_unit_test(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads),
+        cmocka_unit_test(a_small_value_does_not_wait_behind_large_ones),
         cmocka_unit_test(a_value_beyond_the_whole_budget_is_let_in_alone),
         cmocka_unit_test(a_write_whose_client_has_closed_does_not_wait_behind_the_others),
         cmocka_unit_test(stalled_readers_stay_while_the_cache_evicts_around_them),

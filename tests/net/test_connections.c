@@ -170,6 +170,23 @@ TEST(a_client_that_did_much_in_its_last_round_goes_after_a_light_one) {
     crowd_close(&crowd);
 }
 
+TEST(a_client_whose_reply_filled_its_socket_goes_after_a_light_one) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    rig_set(&crowd.rig, crowd.good, "large", 'a', 100000, 0);
+    crowd_join(&crowd, SLICE("get large\r\n"));
+    char part[100000];
+    assert_true(read(crowd.others[0], part, sizeof part) > 0);
+    serve_once(&crowd, SLICE("stats\r\n"));
+    uint64_t written = crowd_stats(&crowd).counters.bytes_written;
+    struct buffer stats = {0};
+    rig_receive(&crowd.rig, crowd.good, &stats, SIZE_MAX);
+    assert_true(number_after_label(buffer_slice(&stats), "bytes_written") < 100000);
+    assert_true(written > 100000);
+    buffer_free(&stats);
+    crowd_close(&crowd);
+}
+
 TEST(a_half_closed_client_that_does_not_read_leaves_the_server_at_rest) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
@@ -198,6 +215,7 @@ int main(void) {
         cmocka_unit_test(a_round_is_limited_by_its_effort_and_logging_counts),
         cmocka_unit_test(a_report_on_many_connections_takes_many_turns),
         cmocka_unit_test(a_client_that_did_much_in_its_last_round_goes_after_a_light_one),
+        cmocka_unit_test(a_client_whose_reply_filled_its_socket_goes_after_a_light_one),
         cmocka_unit_test(a_half_closed_client_that_does_not_read_leaves_the_server_at_rest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

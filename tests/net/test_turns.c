@@ -1,16 +1,19 @@
-/* Whose turn it is, with sessions that only take time and note the order in which they run. */
+/* The loop alone, with sessions that do as the test says and note the order in which they run. */
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "net/loop.h"
 #include "support/test.h"
 
-enum { CLIENTS_MAX = 64 };
+enum { CLIENTS_MAX = 400 };
 
-/* A client's name is the first byte that it sends. Capitals are bulk sessions that never finish. */
+/* A client's name is the first byte that it sends. Capitals are bulk sessions that never finish,
+ * and a full stop begins a request that never ends. */
 struct bench {
     struct moment now;
     int64_t round_length;
+    size_t overshoot; /* if not 0, each reply is this much longer than the output limit */
+    struct loan loan;
     struct loop *loop;
     int clients[CLIENTS_MAX];
     size_t count;
@@ -34,8 +37,10 @@ static enum wait serve_fake(void *memory, struct exchange *exchange) {
         session->name = exchange->input.data[0];
     bench->order[strlen(bench->order)] = session->name;
     bench->now.steady += bench->round_length;
-    exchange->consumed = exchange->input.length;
-    exchange->bulk = session->name < 'a';
+    if (bench->overshoot > 0 && exchange->input.length > 0)
+        exchange->output->length = exchange->output_limit + bench->overshoot;
+    exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
+    exchange->bulk = session->name >= 'A' && session->name <= 'Z';
     return exchange->bulk ? WAIT_TURN : WAIT_INPUT;
 }
 
@@ -51,10 +56,10 @@ static void close_fake(void *memory __attribute__((unused)),
                        enum close_reason reason __attribute__((unused))) {
 }
 
-static void open_bench(struct bench *bench) {
+static void open_bench_with(struct bench *bench, size_t session_size) {
     *bench = (struct bench){.now = {SECOND, SECOND}};
     bench->loop = loop_create(&(struct loop_config){
-        .handlers = {sizeof(struct fake_session), bench, open_fake, preview_nothing, serve_fake,
+        .handlers = {session_size, bench, open_fake, preview_nothing, serve_fake,
                      .held_bytes = hold_nothing, .close = close_fake},
         .clock = {&bench->now},
         .connection_limit = CLIENTS_MAX,
@@ -64,6 +69,10 @@ static void open_bench(struct bench *bench) {
         .auxiliary_service = 1,
     });
     assert_non_null(bench->loop);
+}
+
+static void open_bench(struct bench *bench) {
+    open_bench_with(bench, sizeof(struct fake_session));
 }
 
 static void close_bench(struct bench *bench) {
@@ -76,9 +85,11 @@ static void arrive(struct bench *bench, const char *names) {
     for (; *names; names++) {
         int ends[2];
         assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
+        setsockopt(ends[1], SOL_SOCKET, SO_SNDBUF, &(int){4 * KIB}, sizeof(int));
         loop_adopt(bench->loop, ends[1], 0);
         bench->clients[bench->count++] = ends[0];
-        assert_int_equal(write(ends[0], names, 1), 1);
+        assert_int_equal(send(ends[0], names, 1, MSG_NOSIGNAL),
+                         loop_stats(bench->loop).counters.rejected_connections ? -1 : 1);
     }
 }
 
@@ -88,7 +99,7 @@ static const char *turn(struct bench *bench) {
     loop_wait(bench->loop, 0);
     int64_t began = loop_now(bench->loop);
     loop_serve(bench->loop, began);
-    loop_end_turn(bench->loop, began, (struct loan){0});
+    loop_end_turn(bench->loop, began, bench->loan);
     return bench->order;
 }
 
@@ -139,12 +150,76 @@ TEST(the_latest_arrival_does_not_wait_for_a_long_queue) {
     close_bench(&bench);
 }
 
+/* ---- Memory, when the cache has lent none ---- */
+
+enum { FREE_PAGE_BYTES = 1536 * KIB };
+
+static struct loop_stats after_flood(size_t overshoot) {
+    struct bench bench;
+    open_bench(&bench);
+    bench.overshoot = overshoot;
+    while (bench.count < 300)
+        arrive(&bench, "a");
+    while (*turn(&bench))
+        assert_in_range(loop_stats(bench.loop).buffer_bytes, 0, FREE_PAGE_BYTES);
+    struct loop_stats stats = loop_stats(bench.loop);
+    close_bench(&bench);
+    return stats;
+}
+
+TEST(rounds_wait_rather_than_risk_output_that_could_not_be_kept) {
+    struct loop_stats stats = after_flood(5 * KIB);
+    assert_int_equal(stats.connections, 300);
+    assert_true(stats.waiting_connections > 0);
+}
+
+TEST(even_the_longest_replies_never_take_more_than_there_is) {
+    assert_true(after_flood(OUTPUT_SLACK).counters.stall_kicks > 0);
+}
+
+TEST(nobody_is_closed_for_memory_that_the_cache_is_still_freeing) {
+    struct bench bench;
+    open_bench(&bench);
+    while (loop_stats(bench.loop).waiting_connections < 2) {
+        arrive(&bench, ".");
+        turn(&bench);
+    }
+    bench.loan.growing = true;
+    bench.now.steady += 60 * SECOND;
+    turn(&bench);
+    assert_int_equal(loop_stats(bench.loop).counters.stall_kicks, 0);
+    bench.loan.growing = false;
+    turn(&bench);
+    assert_true(loop_stats(bench.loop).counters.stall_kicks > 0);
+    close_bench(&bench);
+}
+
+TEST(a_connection_that_cannot_be_paid_for_is_refused) {
+    struct bench bench;
+    open_bench_with(&bench, 64 * KIB);
+    while (bench.count < 50)
+        arrive(&bench, "a");
+    assert_int_equal(loop_stats(bench.loop).connections, 40);
+    bench.loan.bytes = loop_memory_wanted(bench.loop);
+    turn(&bench);
+    int ends[2];
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
+    loop_adopt(bench.loop, ends[1], 0);
+    assert_int_equal(loop_stats(bench.loop).connections, 41);
+    close(ends[0]);
+    close_bench(&bench);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_turn_ends_on_time_and_the_next_goes_on_from_there),
         cmocka_unit_test(a_light_client_goes_ahead_of_bulk_ones),
         cmocka_unit_test(bulk_clients_get_part_of_every_turn),
         cmocka_unit_test(the_latest_arrival_does_not_wait_for_a_long_queue),
+        cmocka_unit_test(rounds_wait_rather_than_risk_output_that_could_not_be_kept),
+        cmocka_unit_test(even_the_longest_replies_never_take_more_than_there_is),
+        cmocka_unit_test(nobody_is_closed_for_memory_that_the_cache_is_still_freeing),
+        cmocka_unit_test(a_connection_that_cannot_be_paid_for_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
