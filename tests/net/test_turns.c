@@ -48,6 +48,11 @@ static void preview_nothing(const struct preview *previews __attribute__((unused
                             size_t count __attribute__((unused))) {
 }
 
+static bool abandon_nothing(void *memory __attribute__((unused)),
+                            struct exchange *exchange __attribute__((unused))) {
+    return false;
+}
+
 static uint64_t hold_nothing(const void *context __attribute__((unused))) {
     return 0;
 }
@@ -60,7 +65,8 @@ static void open_bench_with(struct bench *bench, size_t session_size) {
     *bench = (struct bench){.now = {SECOND, SECOND}};
     bench->loop = loop_create(&(struct loop_config){
         .handlers = {session_size, bench, open_fake, preview_nothing, serve_fake,
-                     .held_bytes = hold_nothing, .close = close_fake},
+                     .abandon_value = abandon_nothing, .held_bytes = hold_nothing,
+                     .close = close_fake},
         .clock = {&bench->now},
         .connection_limit = CLIENTS_MAX,
         .memory_limit = 64 * MIB,
