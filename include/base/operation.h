@@ -99,7 +99,7 @@ struct outcome {
     uint8_t state;      /* as the operation found it */
     bool won;           /* this operation has claimed the item */
     bool created;       /* by WITH_VIVIFY */
-    struct value value; /* after a delete, only its length */
+    struct value value; /* only its length, except after a get or a count */
     uint32_t flags;
     uint32_t idle_seconds; /* as the operation found it */
     uint64_t cas;

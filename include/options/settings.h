@@ -37,6 +37,7 @@ struct settings {
     uint64_t value_max;
     bool never_evict;
     bool without_cas;
+    bool compress;
     const char *snapshot_path;
 
     uint64_t connection_limit;

@@ -15,6 +15,7 @@ struct store_config {
     bool never_evict;
     bool without_cas; /* every cas reads as 0 and matches nothing */
     struct hash_seed seed;
+    bool compress; /* shows in nothing but footprints and statistics */
 };
 
 /* NULL if memory or address space is out. */
@@ -94,7 +95,7 @@ uint64_t store_lend(struct store *store, uint64_t bytes);
 
 struct store_entry {
     struct slice key;
-    struct value value;
+    struct value value; /* only its length, except in an export or an import */
     uint32_t flags;
     uint64_t cas;
     int64_t expires_ms; /* Unix time, or 0 for never */
@@ -157,6 +158,7 @@ struct store_counters {
 struct store_stats {
     struct store_counters counters;
     uint64_t items, bytes, limit;
+    uint64_t compressed_items, compressed_bytes, compressed_original_bytes, dictionaries;
     uint64_t memory; /* all that counts against the limit */
     uint64_t segment_size, segments, free_segments;
     uint64_t index_bytes, index_slots, index_resizing;

@@ -37,6 +37,8 @@ const struct option_row OPTIONS[] = {
      .words = "on off", .help = "refuse writes when full, instead of evicting"},
     {'C', "disable-cas", NULL, OPTION_NEGATIVE_SWITCH, FIELD(without_cas), .stat = "cas_enabled",
      .help = "give every item a cas of 0, which matches nothing"},
+    {0, "compress", NULL, OPTION_SWITCH, FIELD(compress), .stat = "compress",
+     .help = "fit more items, by compressing values against one another"},
     {'e', "memory-file", "FILE", OPTION_TEXT, FIELD(snapshot_path), .stat = "memory_file",
      .help = "save the cache here on stopping, and load it on starting"},
 

@@ -16,6 +16,7 @@ static struct store *create_store(const struct settings *settings, uint64_t ceil
         .value_max = (uint32_t)settings->value_max,
         .never_evict = settings->never_evict,
         .without_cas = settings->without_cas,
+        .compress = settings->compress,
     };
     return getentropy(&config.seed, sizeof config.seed) == 0 ? store_create(&config, now) : NULL;
 }

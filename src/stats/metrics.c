@@ -5,13 +5,9 @@
 
 enum { REQUEST_MAX = UNTRUSTED_WINDOW, BODY_MAX = 16 * KIB };
 
-static void write_metrics(struct buffer *out, const struct figures *figures) {
-    buffer_printf(out,
-                  "# HELP memcached_version The protocol version, and the product.\n"
-                  "# TYPE memcached_version gauge\n"
-                  "memcached_version{version=\"%s\",server=\"%s/%s\"} 1\n",
-                  PROTOCOL_VERSION, PRODUCT_NAME, PRODUCT_VERSION);
-    for (const struct statistic *row = GENERAL_STATISTICS; statistic_exists(row); row++) {
+static void write_table(struct buffer *out, const struct statistic *row,
+                        const struct figures *figures) {
+    for (; statistic_exists(row); row++) {
         if (!row->metric)
             continue;
         if (row->help)
@@ -25,6 +21,18 @@ static void write_metrics(struct buffer *out, const struct figures *figures) {
         statistic_format(out, row, figures);
         buffer_append(out, SLICE("\n"));
     }
+}
+
+static void write_metrics(struct buffer *out, const struct stats_sources *sources) {
+    buffer_printf(out,
+                  "# HELP memcached_version The protocol version, and the product.\n"
+                  "# TYPE memcached_version gauge\n"
+                  "memcached_version{version=\"%s\",server=\"%s/%s\"} 1\n",
+                  PROTOCOL_VERSION, PRODUCT_NAME, PRODUCT_VERSION);
+    struct figures figures = figures_gather(sources);
+    write_table(out, GENERAL_STATISTICS, &figures);
+    if (sources->settings->compress)
+        write_table(out, COMPRESSION_STATISTICS, &figures);
 }
 
 static void write_head(struct buffer *out, const char *status, size_t length) {
@@ -69,8 +77,7 @@ bool metrics_respond(const struct stats_sources *sources, struct slice request,
 
     char space[BODY_MAX];
     struct buffer body = BUFFER_OVER(space);
-    struct figures figures = figures_gather(sources);
-    write_metrics(&body, &figures);
+    write_metrics(&body, sources);
     write_head(out, "200 OK", body.length);
     if (slice_is(method, "GET"))
         buffer_append(out, buffer_slice(&body));

@@ -46,6 +46,8 @@ static void report_figures(struct report *report) {
     const struct store_stats *store = &figures.store;
     if (report->request->command == COMMAND_STATS) {
         add_table(report, GENERAL_STATISTICS, &figures);
+        if (report->sources->settings->compress)
+            add_table(report, COMPRESSION_STATISTICS, &figures);
     } else if (report->request->command == COMMAND_STATS_SLABS) {
         if (store->segments > 0)
             add_table(report, SLAB_STATISTICS, &figures);

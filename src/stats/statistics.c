@@ -117,6 +117,18 @@ const struct statistic GENERAL_STATISTICS[] = {
     {0},
 };
 
+const struct statistic COMPRESSION_STATISTICS[] = {
+    {"compressed_items", AT(store.compressed_items),
+     METRIC("compressed_items", "Items whose values are stored compressed.")},
+    {"compressed_bytes", AT(store.compressed_bytes),
+     METRIC("compressed_bytes", "Bytes that those values take.")},
+    {"compressed_original_bytes", AT(store.compressed_original_bytes),
+     METRIC("compressed_original_bytes", "Bytes that they had before.")},
+    {"compression_dictionaries", AT(store.dictionaries),
+     METRIC("compression_dictionaries", "Dictionaries in memory.")},
+    {0},
+};
+
 /* The whole store is class 1. */
 const struct statistic ITEM_STATISTICS[] = {
     {"items:1:number", AT(store.items)},

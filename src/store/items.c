@@ -18,13 +18,18 @@ struct store_size_class store_size_class(const struct store *store, size_t numbe
     return (struct store_size_class){up_to, store->sizes[number]};
 }
 
-static void enter_totals(struct store *store, uint64_t footprint) {
+static void enter_totals(struct store *store, const struct item *item) {
+    uint64_t footprint = items_footprint(store, item);
+    if (item_is_compressed(item))
+        compressor_add_user(store->compressor, item_inline_value(item));
     store->totals.items++;
     store->totals.bytes += footprint;
     store->sizes[items_size_class(footprint)]++;
 }
 
-static void leave_totals(struct store *store, uint64_t footprint) {
+static void leave_totals(struct store *store, const struct item *item, uint64_t footprint) {
+    if (item_is_compressed(item))
+        compressor_remove_user(store->compressor, item_inline_value(item));
     store->totals.items--;
     store->totals.bytes -= footprint;
     store->sizes[items_size_class(footprint)]--;
@@ -40,7 +45,7 @@ struct place items_place_at(const struct store *store, uint64_t address, uint64_
 void items_remove(struct store *store, struct place *place) {
     const struct item *item = place->item;
     if (items_liveness(store, item) != ITEM_FLUSHED)
-        leave_totals(store, items_footprint(store, item));
+        leave_totals(store, item, items_footprint(store, item));
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
     index_remove(&store->index, place->hash, place->slot);
@@ -97,7 +102,7 @@ static void fill(struct store *store, struct place *place, const struct draft *d
     if (old_blob && old_blob != draft->value.blob)
         blob_set_item(&store->blobs, old_blob, NO_ADDRESS);
     segments_note_expiry(&store->segments, address, draft->expiry);
-    enter_totals(store, items_footprint(store, place->item));
+    enter_totals(store, place->item);
 }
 
 /* Those that rewrite an item are told its old footprint, which a join has changed by then. */
@@ -112,7 +117,7 @@ static bool save_in_place(struct store *store, struct place *place, const struct
     if (new_size != size &&
         !segments_refit(&store->segments, items_address(store, place->item), size, new_size))
         return false;
-    leave_totals(store, old_footprint);
+    leave_totals(store, place->item, old_footprint);
     fill(store, place, draft, old_blob);
     return true;
 }
@@ -154,7 +159,7 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     memcpy(place->item->key, draft->key.data, draft->key.length);
     fill(store, place, draft, old ? item_field(old, HAS_BLOB) : 0);
     if (old) {
-        leave_totals(store, old_footprint);
+        leave_totals(store, old, old_footprint);
         segments_kill(segments, items_address(store, old), item_size(old));
         slot_set_address(place->slot, address);
     } else {
@@ -201,7 +206,7 @@ static bool reuse_blob(struct store *store, const struct item *item, struct draf
 static bool is_worth_splitting(const struct store *store, const struct draft *draft,
                                enum head head) {
     size_t room = segments_room(&store->segments, head);
-    return !draft->value.blob && draft->value.length >= BLOB_LENGTH_MIN &&
+    return !draft->value.blob && !draft->compressed && draft->value.length >= BLOB_LENGTH_MIN &&
            room >= BLOB_LENGTH_MIN / 2 && room < draft_size(draft) &&
            (!store->config.never_evict || segments_spare(&store->segments) > 0);
 }
@@ -263,7 +268,7 @@ struct store_entry items_describe(const struct store *store, const struct item *
     struct draft draft = items_draft(store, item);
     return (struct store_entry){
         .key = draft.key,
-        .value = draft.value,
+        .value = items_value_outline(store, item),
         .flags = draft.flags,
         .cas = items_visible_cas(store, item),
         .expires_ms = time_to_wall_ms(store, draft.expiry),

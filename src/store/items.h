@@ -20,6 +20,15 @@ enum outcome_status items_save(struct store *store, struct place *place, struct 
 enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
                                       struct value addition, enum blob_end end);
 
+/* What a value is to be stored as, if the store compresses and it is worth it; otherwise nothing.
+ * It lasts until the next call. */
+static inline struct slice items_compress(const struct store *store, struct value value,
+                                          uint32_t flags) {
+    if (!store->compressor || value.blob)
+        return (struct slice){0};
+    return compressor_pack(store->compressor, (struct slice){value.data, value.length}, flags);
+}
+
 /* Where new records for a queue are to go. */
 enum head items_head(const struct store *store, enum queue queue);
 
@@ -61,11 +70,28 @@ static inline enum item_liveness items_liveness(const struct store *store,
     return expiry_has_come(item_expiry(item), store->tick) ? ITEM_EXPIRED : ITEM_LIVE;
 }
 
+/* The value as it is stored. */
 static inline struct value items_value(const struct store *store, const struct item *item) {
     uint32_t blob = item_field(item, HAS_BLOB);
     if (blob)
         return (struct value){NULL, blobs_get(&store->blobs, blob)->length, blob};
     return (struct value){item->key + item->key_length, item_inline_length(item), 0};
+}
+
+/* The same, but that a compressed value has its original length and no data. */
+static inline struct value items_value_outline(const struct store *store, const struct item *item) {
+    if (item_is_compressed(item))
+        return (struct value){.length = packed_original_length(item_inline_value(item))};
+    return items_value(store, item);
+}
+
+/* The value as the client gave it. It lasts until the next call. */
+static inline struct value items_original_value(const struct store *store,
+                                                const struct item *item) {
+    if (!item_is_compressed(item))
+        return items_value(store, item);
+    struct slice original = compressor_unpack(store->compressor, item_inline_value(item));
+    return (struct value){original.data, (uint32_t)original.length, 0};
 }
 
 static inline uint64_t items_footprint(const struct store *store, const struct item *item) {
@@ -83,6 +109,7 @@ static inline struct draft items_draft(const struct store *store, const struct i
         .stamp = item_stamp(item),
         .state = item->marks & (uint8_t)~FIELD_MARKS,
         .credit = item_credit(item),
+        .compressed = item_is_compressed(item),
     };
 }
 

@@ -15,6 +15,9 @@ struct attempt {
     const struct operation *operation;
     struct outcome *outcome;
     struct place place;
+    /* The operation's value is compressed once, however often the operation starts over. */
+    bool tried_compressing;
+    struct slice compressed;
 };
 
 static bool has(const struct attempt *attempt, unsigned any_option) {
@@ -76,7 +79,7 @@ static inline enum outcome_status describe(const struct attempt *attempt) {
     const struct store *store = attempt->store;
     const struct item *item = attempt->place.item;
     struct outcome *outcome = attempt->outcome;
-    outcome->value = items_value(store, item);
+    outcome->value = items_value_outline(store, item);
     outcome->flags = item_field(item, HAS_FLAGS);
     outcome->cas = items_visible_cas(store, item);
     outcome->ttl = time_to_live(store, item_expiry(item));
@@ -106,6 +109,15 @@ static enum outcome_status end_write(const struct attempt *attempt, enum outcome
 static enum outcome_status save(struct attempt *attempt, struct draft *draft) {
     begin_write(attempt, draft);
     return end_write(attempt, items_save(attempt->store, &attempt->place, draft));
+}
+
+/* For a draft that has the operation's value. */
+static enum outcome_status compress_and_save(struct attempt *attempt, struct draft *draft) {
+    if (!attempt->tried_compressing)
+        attempt->compressed = items_compress(attempt->store, draft->value, draft->flags);
+    attempt->tried_compressing = true;
+    draft_use_compressed(draft, attempt->compressed);
+    return save(attempt, draft);
 }
 
 static enum outcome_status vivify(struct attempt *attempt, struct value value) {
@@ -164,6 +176,8 @@ static inline enum outcome_status get(struct attempt *attempt) {
         return status;
 
     struct item *item = attempt->place.item;
+    if (item_is_compressed(item))
+        outcome->value = items_original_value(store, item);
     outcome->state = item->marks & (uint8_t)~FIELD_MARKS;
     outcome->idle_seconds = time_since(store, item_accessed(item));
     outcome->won = wins_claim(attempt, expiry_before);
@@ -191,7 +205,7 @@ static enum outcome_status put(struct attempt *attempt) {
     struct draft draft =
         fresh_draft(attempt, operation->value, expiry_of(attempt, operation->exptime));
     if (!expiry_has_come(draft.expiry, attempt->store->tick))
-        return save(attempt, &draft);
+        return compress_and_save(attempt, &draft);
     /* Dead on arrival, so it is not worth evicting anything for. */
     attempt->outcome->cas = attempt->store->config.without_cas ? 0 : draft.cas;
     attempt->outcome->value = operation->value;
@@ -205,7 +219,7 @@ static enum outcome_status put_stale(struct attempt *attempt) {
     const struct item *old = attempt->place.item;
     struct draft draft = fresh_draft(attempt, attempt->operation->value, item_expiry(old));
     draft.state |= (uint8_t)(ITEM_STALE | (old->marks & ITEM_CLAIMED));
-    return save(attempt, &draft);
+    return compress_and_save(attempt, &draft);
 }
 
 static inline enum outcome_status set_or_replace(struct attempt *attempt) {
@@ -235,7 +249,7 @@ static enum outcome_status join(struct attempt *attempt, enum blob_end end) {
         return has(attempt, WITH_VIVIFY) ? vivify(attempt, addition) : OUTCOME_NOT_STORED;
     if (cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
-    struct value value = items_value(store, old);
+    struct value value = items_original_value(store, old);
     if ((uint64_t)value.length + addition.length > store->config.value_max)
         return OUTCOME_NOT_STORED;
     bump(attempt);
@@ -286,7 +300,7 @@ static enum outcome_status delete_item(struct attempt *attempt) {
     if (cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
     struct outcome *outcome = attempt->outcome;
-    uint32_t length = items_value(attempt->store, attempt->place.item).length;
+    uint32_t length = items_value_outline(attempt->store, attempt->place.item).length;
     enum outcome_status status = OUTCOME_OK;
     if (has(attempt, WITH_INVALIDATE | WITH_EMPTYING))
         status = empty_or_invalidate(attempt);
@@ -325,7 +339,7 @@ static enum outcome_status count(struct attempt *attempt) {
     if (!attempt->place.item)
         return OUTCOME_NOT_FOUND;
     uint64_t number = 0;
-    struct value value = items_value(attempt->store, attempt->place.item);
+    struct value value = items_original_value(attempt->store, attempt->place.item);
     if (value.length > 0 && cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
     if (!parse_counter(value, &number))
@@ -338,6 +352,7 @@ static enum outcome_status count(struct attempt *attempt) {
     bump(attempt);
     struct draft draft = touched_draft(attempt);
     draft.value = format_counter(attempt, number);
+    draft.compressed = false;
     draft.cas = next_cas(attempt);
     return save(attempt, &draft);
 }
@@ -389,7 +404,7 @@ static void drop_superseded(struct attempt *attempt) {
 
 void store_execute(struct store *store, const struct operation *operation,
                    struct outcome *outcome) {
-    struct attempt attempt = {store, operation, outcome, {0}};
+    struct attempt attempt = {.store = store, .operation = operation, .outcome = outcome};
     uint64_t last_cas = store->last_cas;
     do {
         store->last_cas = last_cas;

@@ -23,7 +23,9 @@ enum {
     BLOB_LENGTH_MIN = KIB,            /* nothing shorter is */
     CREDIT_MAX = (1 << 4) - 1,
     CAS_LOW_BITS = 36,
-    ACCESS_MASK = (1 << 28) - 1, /* eight years of seconds */
+    COMPRESSED_BIT = CAS_LOW_BITS,
+    ACCESS_SHIFT = COMPRESSED_BIT + 1,
+    ACCESS_MASK = (1 << (64 - ACCESS_SHIFT)) - 1, /* four years of seconds */
 
     TAG_TINY_GAP = KEY_MAX, /* plus its size */
     TAG_GAP = 254,
@@ -47,7 +49,8 @@ struct UNALIGNED item {
     uint8_t marks;
     uint16_t length_and_credit; /* 12 bits of value length under 4 of eviction credit */
     uint32_t expiry_low;
-    uint64_t cas_and_access; /* 36 bits of cas under 28 of the second of last access */
+    /* 36 bits of cas, one that says the value is compressed, and 27 of the second of last access */
+    uint64_t cas_and_access;
     char key[];
 };
 
@@ -65,7 +68,7 @@ _Static_assert(sizeof(struct piece) == 24, "a piece's header has no padding");
 
 enum { ITEM_SIZE_MAX = sizeof(struct item) + KEY_MAX + INLINE_VALUE_MAX + 3 * sizeof(uint32_t) };
 
-/* An item, unpacked. */
+/* An item's fields, spread out. */
 struct draft {
     struct slice key;
     struct value value;
@@ -76,6 +79,7 @@ struct draft {
     uint32_t stamp;
     uint8_t state;
     uint8_t credit;
+    bool compressed; /* the value is as the compressor made it, and is never a blob */
 };
 
 /* ---- Items ---- */
@@ -91,6 +95,10 @@ static inline struct slice item_key(const struct item *item) {
 
 static inline uint32_t item_inline_length(const struct item *item) {
     return item->length_and_credit & INLINE_VALUE_MAX;
+}
+
+static inline struct slice item_inline_value(const struct item *item) {
+    return (struct slice){item->key + item->key_length, item_inline_length(item)};
 }
 
 static inline size_t item_size(const struct item *item) {
@@ -127,12 +135,17 @@ static inline uint64_t item_cas(const struct item *item) {
     return (uint64_t)item_field(item, HAS_CAS_HIGH) << CAS_LOW_BITS | cas_low(item->cas_and_access);
 }
 
+static inline bool item_is_compressed(const struct item *item) {
+    return item->cas_and_access >> COMPRESSED_BIT & 1;
+}
+
 static inline uint32_t item_accessed(const struct item *item) {
-    return (uint32_t)(item->cas_and_access >> CAS_LOW_BITS);
+    return (uint32_t)(item->cas_and_access >> ACCESS_SHIFT);
 }
 
 static inline void item_set_accessed(struct item *item, uint32_t second) {
-    item->cas_and_access = (uint64_t)second << CAS_LOW_BITS | cas_low(item->cas_and_access);
+    uint64_t below = item->cas_and_access & ((UINT64_C(1) << ACCESS_SHIFT) - 1);
+    item->cas_and_access = (uint64_t)second << ACCESS_SHIFT | below;
 }
 
 static inline uint8_t item_credit(const struct item *item) {
@@ -145,6 +158,14 @@ static inline void item_set_credit(struct item *item, unsigned credit) {
 
 static inline bool expiry_has_come(uint64_t expiry, uint64_t tick) {
     return expiry != NEVER && expiry <= tick;
+}
+
+/* Puts a compressed form in place of the value, if there is one. */
+static inline void draft_use_compressed(struct draft *draft, struct slice compressed) {
+    if (compressed.length > 0) {
+        draft->value = (struct value){compressed.data, (uint32_t)compressed.length, 0};
+        draft->compressed = true;
+    }
 }
 
 static inline uint32_t draft_extension(const struct draft *draft) {
@@ -176,7 +197,8 @@ static inline void item_write(struct item *item, const struct draft *draft) {
     item->marks = (uint8_t)(draft->state | draft_fields(draft));
     item->length_and_credit = (uint16_t)((unsigned)draft->credit << 12 | length);
     item->expiry_low = (uint32_t)draft->expiry;
-    item->cas_and_access = (uint64_t)draft->accessed << CAS_LOW_BITS | cas_low(draft->cas);
+    item->cas_and_access = (uint64_t)draft->accessed << ACCESS_SHIFT |
+                           (uint64_t)draft->compressed << COMPRESSED_BIT | cas_low(draft->cas);
     char *at = item->key + draft->key.length;
     if (length > 0 && draft->value.data && at != draft->value.data)
         memcpy(at, draft->value.data, length);

@@ -27,7 +27,8 @@ static uint64_t untouched(const struct store *store) {
 
 uint64_t room_memory(const struct store *store) {
     return sizeof *store + index_memory(&store->index) + segments_memory(&store->segments) +
-           store->blobs.table.size + store->policy.ghosts.table.size - untouched(store);
+           store->blobs.table.size + store->policy.ghosts.table.size - untouched(store) +
+           (store->compressor ? compressor_memory(store->compressor) : 0);
 }
 
 /* Memory in use, and that set aside for the ghosts. An import may have the latter, since items
@@ -246,7 +247,18 @@ static bool upkeep_step(struct store *store) {
            (is_reserve_low(store) && free_space(store, 1));
 }
 
+/* A new dictionary takes its memory first, and the arena then shrinks to make up for it. */
+static void tend_dictionaries(struct store *store) {
+    const struct segments *segments = &store->segments;
+    int64_t unused = headroom(store) + (int64_t)segments->free_count * segments->size;
+    compressor_collect(store->compressor);
+    store->compressor->limit = store_capacity(store);
+    store->compressor->may_grow = unused >= COMPRESSOR_GROWTH_MAX || eviction_is_possible(store);
+}
+
 void store_begin_turn(struct store *store) {
+    if (store->compressor)
+        tend_dictionaries(store);
     /* When there is too much to do for both, upkeep and writers get every other turn. */
     bool writers_first = store->writer_waited && store->upkeep_went_first;
     store->writer_waited = false;

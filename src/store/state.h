@@ -10,10 +10,12 @@
  *     items.c       finding, saving and removing an item
  *     time.c        ticks and expiries
  *
- * These stand on index, segments, blobs, policy and stay, which know nothing of the store. */
+ * These stand on index, segments, blobs, policy, stay and the compressor, which know nothing of
+ * the store. */
 #pragma once
 
 #include "blobs.h"
+#include "compression/compressor.h"
 #include "index.h"
 #include "policy.h"
 #include "stay.h"
@@ -43,6 +45,7 @@ struct store {
     struct blobs blobs;
     struct policy policy;
     struct stay stay;
+    struct compressor *compressor; /* or NULL */
 
     struct moment now;
     int64_t tick_phase; /* added to the steady clock before it is cut into ticks */

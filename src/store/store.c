@@ -24,12 +24,14 @@ struct store *store_create(const struct store_config *config, struct moment now)
     store->config = *config;
     uint64_t ceiling = clamp_u64(config->ceiling, config->limit, MEMORY_LIMIT_MAX);
     store->config.ceiling = ceiling;
+    store->compressor = config->compress ? compressor_create() : NULL;
     /* The index grows down toward the arena. Together they keep within the ceiling or, if that is
      * tiny, within one huge page more. */
     if (!segments_init(&store->segments, segment_size_for(config->limit), ceiling + HUGE_PAGE) ||
         !index_init(&store->index, shards_for(config->limit), &store->segments.arena) ||
         !blobs_init(&store->blobs, &store->segments, ceiling) ||
-        !policy_init(&store->policy, config->limit, ceiling)) {
+        !policy_init(&store->policy, config->limit, ceiling) ||
+        (config->compress && !store->compressor)) {
         store_destroy(store);
         return NULL;
     }
@@ -41,6 +43,7 @@ struct store *store_create(const struct store_config *config, struct moment now)
 void store_destroy(struct store *store) {
     if (!store)
         return;
+    compressor_destroy(store->compressor);
     ghosts_free(&store->policy.ghosts);
     blobs_free(&store->blobs);
     index_free(&store->index);
@@ -67,6 +70,8 @@ void store_flush(struct store *store, int64_t exptime) {
     segments_flush(&store->segments);
     store->totals = (struct item_totals){0};
     memset(store->sizes, 0, sizeof store->sizes);
+    if (store->compressor)
+        compressor_reset(store->compressor);
     store->upkeep_pending = true;
 }
 
@@ -130,10 +135,16 @@ struct store_stats store_stats(const struct store *store) {
     uint64_t recent = eviction_recent_bytes(store);
     const struct segment *oldest =
         segments_first(&segments->queues[policy_choose_queue(&store->policy, segments, recent)]);
+    struct compression_totals compressed =
+        store->compressor ? store->compressor->totals : (struct compression_totals){0};
     return (struct store_stats){
         .counters = store->counters,
         .items = store->totals.items,
         .bytes = store->totals.bytes,
+        .compressed_items = compressed.items,
+        .compressed_bytes = compressed.bytes,
+        .compressed_original_bytes = compressed.original_bytes,
+        .dictionaries = store->compressor ? store->compressor->count : 0,
         .limit = store->config.limit,
         .memory = room_memory(store),
         .segment_size = segments->size,

@@ -55,6 +55,7 @@ static void export_segment(struct store *store, const struct segment *segment,
             item_credit(item) > pass->most_credit || items_liveness(store, item) != ITEM_LIVE)
             continue;
         struct store_entry entry = items_describe(store, item);
+        entry.value = items_original_value(store, item);
         callback(context, &entry);
     }
 }
@@ -102,6 +103,7 @@ bool store_import(struct store *store, const struct store_entry *entry) {
     /* Lets the index grow in good time. */
     if (store->index.count % 256 == 0)
         store_begin_turn(store);
+    draft_use_compressed(&draft, items_compress(store, draft.value, draft.flags));
     uint64_t hash = items_hash(store, draft.key);
     enum outcome_status status = OUTCOME_OK;
     do {

@@ -17,12 +17,24 @@ static void require(bool holds, const char *condition, int line) {
 /* What walking the log finds, to set against what the store believes. */
 struct recount {
     struct item_totals totals;
+    struct compression_totals compressed;
+    uint64_t dictionary_users[1 + DICTIONARIES_MAX];
     uint64_t garbage;
     uint64_t indexed;
     uint64_t pieces;
     uint64_t items_with_blobs;
     uint64_t sizes[STORE_SIZE_CLASSES];
 };
+
+static void check_compressed(const struct store *store, const struct item *item,
+                             struct recount *recount) {
+    struct slice packed = item_inline_value(item);
+    REQUIRE(store->compressor && !(item->marks & HAS_BLOB));
+    recount->dictionary_users[(uint8_t)packed.data[0]]++;
+    recount->compressed.items++;
+    recount->compressed.bytes += packed.length;
+    recount->compressed.original_bytes += items_original_value(store, item).length;
+}
 
 static void check_item(const struct store *store, const struct segment *segment, uint64_t address,
                        struct recount *recount) {
@@ -43,6 +55,8 @@ static void check_item(const struct store *store, const struct segment *segment,
     }
     REQUIRE(item_expiry(item) == NEVER || segment->by_due.key != NOT_DUE);
     if (items_liveness(store, item) != ITEM_FLUSHED) {
+        if (item_is_compressed(item))
+            check_compressed(store, item, recount);
         recount->totals.items++;
         recount->totals.bytes += items_footprint(store, item);
         recount->sizes[items_size_class(items_footprint(store, item))]++;
@@ -176,6 +190,11 @@ static void check_index(const struct index *index, const struct recount *recount
     REQUIRE(displacement == index->displacement);
 }
 
+static void check_compressor(const struct compressor *compressor, const struct recount *recount) {
+    REQUIRE(memcmp(&recount->compressed, &compressor->totals, sizeof compressor->totals) == 0);
+    REQUIRE(memcmp(recount->dictionary_users, compressor->users, sizeof compressor->users) == 0);
+}
+
 void store_check_invariants(const struct store *store) {
     const struct segments *segments = &store->segments;
     struct recount recount = {0};
@@ -188,6 +207,8 @@ void store_check_invariants(const struct store *store) {
     check_heap(&segments->by_due, segments->count);
     check_blobs(store, &recount);
     check_index(&store->index, &recount);
+    if (store->compressor)
+        check_compressor(store->compressor, &recount);
     REQUIRE(recount.totals.items == store->totals.items);
     REQUIRE(recount.totals.bytes == store->totals.bytes);
     REQUIRE(memcmp(recount.sizes, store->sizes, sizeof recount.sizes) == 0);
