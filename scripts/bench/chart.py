@@ -1,17 +1,18 @@
-"""Draws the comparison as an SVG chart: a pair of bars for each row, scaled to the longer one."""
+"""Draws the comparison as SVG: in each row a bar for each server, scaled to the longest."""
 
 from collections.abc import Sequence
 from html import escape
 from itertools import groupby
 
-from measure import Row
+from measure import COMPRESSING, Row
+from servers import OURS, THEIRS
 
 # The chart brings its own background, so it reads the same on light and dark pages.
 PAPER, RULE, INK, FAINT_INK = "#ffffff", "#d0d7de", "#1f2328", "#59636e"
-OUR_COLOUR, THEIR_COLOUR = "#0b62c4", "#a9b1ba"
+COLOURS = {OURS: "#0b62c4", COMPRESSING: "#1a9c6b", THEIRS: "#a9b1ba"}
 WIDTH, MARGIN = 760, 24
 BARS_LEFT, BAR_LENGTH, BAR_HEIGHT = 205, 385, 12
-ROW_HEIGHT, HEADING_HEIGHT, NOTE_HEIGHT = 35, 36, 17
+BAR_PITCH, ROW_GAP, HEADING_HEIGHT, NOTE_HEIGHT = BAR_HEIGHT + 1, 9, 36, 17
 BOLD, RIGHT = 'font-weight="600"', 'text-anchor="end"'
 
 
@@ -26,8 +27,9 @@ def _bar(x: float, y: float, length: float, colour: str) -> str:
 
 def _legend(y: int, our_name: str, their_name: str) -> list[str]:
     shapes = [_text(WIDTH - MARGIN, y, "Longer is better", ink=FAINT_INK, style=RIGHT)]
-    for x, name, colour in (MARGIN, our_name, OUR_COLOUR), (260, their_name, THEIR_COLOUR):
-        shapes += [_bar(x, y - 11, 20, colour), _text(x + 28, y, name, 14, style=BOLD)]
+    entries = (MARGIN, OURS, our_name), (262, COMPRESSING, COMPRESSING), (434, THEIRS, their_name)
+    for x, server, name in entries:
+        shapes += [_bar(x, y - 11, 20, COLOURS[server]), _text(x + 28, y, name, 14, style=BOLD)]
     return shapes
 
 
@@ -37,17 +39,18 @@ def _heading(y: int, unit: str) -> list[str]:
 
 
 def _row(y: int, row: Row) -> list[str]:
-    shapes = [
-        _text(MARGIN, y + 17, row.label),
-        _text(WIDTH - MARGIN, y + 17, row.ratio, style=f"{BOLD} {RIGHT}"),
-    ]
-    for top, figure, colour, ink in (
-        (y, row.ours, OUR_COLOUR, INK),
-        (y + BAR_HEIGHT + 1, row.theirs, THEIR_COLOUR, FAINT_INK),
-    ):
-        length = BAR_LENGTH * figure.value / max(row.ours.value, row.theirs.value)
-        shapes.append(_bar(BARS_LEFT, top, length, colour))
-        shapes.append(_text(BARS_LEFT + length + 6, top + 10, row.show(figure), 11, ink))
+    """Each of our bars has its ratio to memcached at the right."""
+    shapes = [_text(MARGIN, y + BAR_PITCH * len(row.figures) / 2 + 4, row.label)]
+    longest = max(figure.value for figure in row.figures.values())
+    for server, figure in row.figures.items():
+        length = BAR_LENGTH * figure.value / longest
+        ink = FAINT_INK if server == THEIRS else INK
+        shapes.append(_bar(BARS_LEFT, y, length, COLOURS[server]))
+        shapes.append(_text(BARS_LEFT + length + 6, y + 10, row.show(figure), 11, ink))
+        if server != THEIRS:
+            ratio = row.ratio(figure)
+            shapes.append(_text(WIDTH - MARGIN, y + 11, ratio, style=f"{BOLD} {RIGHT}"))
+        y += BAR_PITCH
     return shapes
 
 
@@ -59,7 +62,7 @@ def draw(rows: Sequence[Row], our_name: str, their_name: str, notes: Sequence[st
         y += HEADING_HEIGHT
         for row in group:
             shapes += _row(y, row)
-            y += ROW_HEIGHT
+            y += BAR_PITCH * len(row.figures) + ROW_GAP
     for note in notes:
         y += NOTE_HEIGHT
         shapes.append(_text(MARGIN, y, note, 11, FAINT_INK))

@@ -1,12 +1,15 @@
 """The loads that `make bench` compares the two servers on, and how each is measured."""
 
-from collections.abc import Callable, Iterator
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import servers
+from records import Records
 from servers import MIB, OURS, THEIRS, Failure, Server
 
 KEY_BYTES = 20
@@ -14,8 +17,16 @@ VALUE_BYTES = 100
 CHANGING_VALUE_BYTES = (50, 150)
 DENSITY_VALUE_BYTES = (32, 273, 2439)
 PIPELINED = "--depth 32"
+COMPRESS_OPTIONS = ["--compress"]
+COMPRESSING = "With --compress"
+
+# In the order of a Row's figures.
+BOTH = (OURS, THEIRS)
+ALL_THREE = (OURS, THEIRS, COMPRESSING)
 
 Prepare = Callable[[Server], str]
+# Makes a sample's figure of its results and the server's CPU seconds.
+Rate = Callable[[dict[str, float], float], float]
 
 
 @dataclass(frozen=True)
@@ -38,23 +49,37 @@ class Row:
     load: str
     ours: Figure
     theirs: Figure
+    compressing: Figure | None = None
     is_share: bool = False
 
     @property
-    def ratio(self) -> str:
-        return f"{self.ours.value / self.theirs.value:.2f}×"
+    def figures(self) -> dict[str, Figure]:
+        """By server, in the order in which they are shown."""
+        first = {COMPRESSING: self.compressing} if self.compressing else {}
+        return {**first, OURS: self.ours, THEIRS: self.theirs}
+
+    def ratio(self, figure: Figure) -> str:
+        return f"{figure.value / self.theirs.value:.2f}×"
 
     def show(self, figure: Figure) -> str:
         return f"{figure.value:.1%}" if self.is_share else f"{float(f'{figure.value:.3g}'):,.0f}"
 
 
+def operations_per_cpu_second(results: dict[str, float], cpu_seconds: float) -> float:
+    return results["operations"] / cpu_seconds
+
+
 class Comparison:
-    def __init__(self, build: Path, effort: Effort) -> None:
+    def __init__(self, build: Path, effort: Effort, records: Records) -> None:
+        self.records = records
         self.effort = effort
         self.build = build
         self.start = {
             OURS: partial(servers.our_server, build, effort.memory_mib),
             THEIRS: partial(servers.memcached, effort.memory_mib),
+            COMPRESSING: partial(
+                servers.our_server, build, effort.memory_mib, options=COMPRESS_OPTIONS
+            ),
         }
 
     def bench(self, server: Server, options: str) -> dict[str, float]:
@@ -80,11 +105,19 @@ class Comparison:
         for size in DENSITY_VALUE_BYTES:
             yield self.density(size)
         yield self.hit_ratio()
+        yield self.records_held()
+        yield self.speed_with_records("Single requests", "--connections 50")
+        yield self.speed_with_records("Pipelined text", PIPELINED)
 
-    # Each of these three readies a server, and returns the options that describe its items.
+    # Each of these four readies a server, and returns the options that describe its items.
 
     def prefilled(self, server: Server, keys: int, size: str) -> str:
         items = f"--keys {keys} --value-size {size}"
+        self.bench(server, f"{items} --protocol meta --prefill --duration 0")
+        return items
+
+    def prefilled_with_records(self, server: Server, keys: int) -> str:
+        items = f"--keys {keys} --values {shlex.quote(str(self.records.path))}"
         self.bench(server, f"{items} --protocol meta --prefill --duration 0")
         return items
 
@@ -110,57 +143,60 @@ class Comparison:
             raise Failure("a server took more than its memory limit without evicting")
         return keys
 
-    def count_items(self, server: Server, keys: int) -> int:
+    def count_items(self, server: Server, keys: int, items: str = "") -> int:
         """By reading them back, which does not rest on the server's own statistics."""
         read_all = f"--keys {keys} --operations {keys} --distribution sequential --sets 0"
-        return int(self.bench(server, f"{read_all} --multiget 100")["hits"])
+        return int(self.bench(server, f"{items} {read_all} --multiget 100")["hits"])
 
     def sample_in_turn(
-        self, load: str, prepare: Prepare, rate: Callable[[dict[str, float], float], float]
-    ) -> tuple[Figure, Figure]:
-        """`rate` makes a sample's figure of its results and the server's CPU seconds."""
-        with self.start[OURS]() as ours, self.start[THEIRS]() as theirs:
-            items = {ours: prepare(ours), theirs: prepare(theirs)}
-            rates: dict[Server, list[float]] = {ours: [], theirs: []}
-            tails: dict[Server, list[float]] = {ours: [], theirs: []}
+        self, load: str, prepare: Prepare, rate: Rate, names: Sequence[str] = BOTH
+    ) -> list[Figure]:
+        with ExitStack() as stack:
+            running = [stack.enter_context(self.start[name]()) for name in names]
+            items = {server: prepare(server) for server in running}
+            rates: dict[Server, list[float]] = {server: [] for server in running}
+            tails: dict[Server, list[float]] = {server: [] for server in running}
             for number in range(self.effort.samples):
                 timing = f"--duration {self.effort.seconds} --seed {100 + number}"
-                for server in (theirs, ours) if number % 2 else (ours, theirs):
+                for server in running[::-1] if number % 2 else running:
                     before = server.cpu_seconds()
                     results = self.bench(server, f"{items[server]} {load} {timing}")
                     rates[server].append(rate(results, server.cpu_seconds() - before))
                     tails[server].append(results["p99_us"])
                     if results["misses"] > 0:
                         raise Failure(f"{server.name} lost items that it had room for, with {load}")
-        figures = {server: Figure(median(rates[server]), median(tails[server])) for server in items}
-        return figures[ours], figures[theirs]
+        return [Figure(median(rates[server]), median(tails[server])) for server in running]
 
-    def measure_each(self, measure: Callable[[Server], float]) -> tuple[Figure, Figure]:
+    def measure_each(
+        self, measure: Callable[[Server], float], names: Sequence[str] = BOTH
+    ) -> list[Figure]:
         """For figures that depend on the requests and not on their timing: one run is enough."""
 
         def once(name: str) -> Figure:
             with self.start[name]() as server:
                 return Figure(measure(server))
 
-        return once(OURS), once(THEIRS)
+        return [once(name) for name in names]
 
     def speed(self, label: str, load: str, prepare: Prepare) -> Row:
-        figures = self.sample_in_turn(load, prepare, lambda run, cpu: run["operations"] / cpu)
-        return Row("Operations per second of server CPU time", label, load, *figures)
+        ours, theirs = self.sample_in_turn(load, prepare, operations_per_cpu_second)
+        return Row("Operations per second of server CPU time", label, load, ours, theirs)
 
     def new_connections(self, prepare: Prepare) -> Row:
         load = "--reconnect 1"
-        figures = self.sample_in_turn(load, prepare, lambda run, _: run["connections_per_second"])
-        return Row("New connections per second", "One request each", load, *figures)
+        ours, theirs = self.sample_in_turn(
+            load, prepare, lambda results, _: results["connections_per_second"]
+        )
+        return Row("New connections per second", "One request each", load, ours, theirs)
 
     def density(self, size: int) -> Row:
         def items_per_mib(server: Server) -> float:
             keys = self.overfill(server, size, size)
             return self.count_items(server, keys) / server.resident_mib()
 
-        figures = self.measure_each(items_per_mib)
+        ours, theirs = self.measure_each(items_per_mib)
         load = f"--value-size {size} --prefill"
-        return Row("Items per resident MiB", f"{size:,}-byte values", load, *figures)
+        return Row("Items per resident MiB", f"{size:,}-byte values", load, ours, theirs)
 
     def hit_ratio(self) -> Row:
         keys = self.effort.memory_mib * 5000  # of about 2 KiB each: ten times the memory
@@ -171,5 +207,33 @@ class Comparison:
             self.bench(server, f"{common} --operations {2 * keys} --seed 1")
             return self.bench(server, f"{common} --operations {keys} --seed 2")["hit_ratio"]
 
-        figures = self.measure_each(once_warm)
-        return Row("Hit ratio", "Zipf keys, mixed sizes", load, *figures, is_share=True)
+        ours, theirs = self.measure_each(once_warm)
+        return Row("Hit ratio", "Zipf keys, mixed sizes", load, ours, theirs, is_share=True)
+
+    def records_in(self, share_of_memory: float) -> int:
+        """How many records take that much, uncompressed and with a generous overhead."""
+        item_bytes = self.records.mean_bytes + KEY_BYTES + 60
+        return max(1, int(share_of_memory * self.effort.memory_mib * MIB / item_bytes))
+
+    def records_held(self) -> Row:
+        def records_per_mib(server: Server) -> float:
+            # How many fit depends on how well they compress, so go on until some are evicted.
+            for times_memory in 2, 4, 8, 16, 32:
+                keys = self.records_in(times_memory)
+                items = self.prefilled_with_records(server, keys)
+                if server.stats()["evictions"] != "0":
+                    return self.count_items(server, keys, items) / server.resident_mib()
+            raise Failure("a server took 32 times its memory limit in records without evicting")
+
+        ours, theirs, compressing = self.measure_each(records_per_mib, ALL_THREE)
+        load = "--values FILE --prefill"
+        return Row("Records per resident MiB", self.records.label, load, ours, theirs, compressing)
+
+    def speed_with_records(self, label: str, load: str) -> Row:
+        # memcached sets memory aside for each size of item, and must still have room for them all.
+        prepare = partial(self.prefilled_with_records, keys=self.records_in(0.25))
+        ours, theirs, compressing = self.sample_in_turn(
+            load, prepare, operations_per_cpu_second, ALL_THREE
+        )
+        unit = "Operations on records per second of server CPU time"
+        return Row(unit, label, f"--values FILE {load}", ours, theirs, compressing)

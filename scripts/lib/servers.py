@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -137,7 +138,7 @@ def memcached(memory_mib: int, connections: int = 1024) -> AbstractContextManage
 def run_bench(build: Path, server: Server, options: str) -> dict[str, float]:
     """Runs memcached-bench on the load's core, and returns the figures that have a value."""
     program = str(build.absolute() / "memcached-bench")
-    command = [program, HOST, str(server.port), "--json", "--quiet", *options.split()]
+    command = [program, HOST, str(server.port), "--json", "--quiet", *shlex.split(options)]
     run = subprocess.run(command, capture_output=True, text=True, preexec_fn=_pin_to(cores()[1]))
     if run.returncode != 0:
         cause = run.stderr.strip() or f"status {run.returncode}"
