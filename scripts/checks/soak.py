@@ -3,10 +3,15 @@
 
 Every round runs the same loads against a cache that is too small for them. It fails if memory,
 descriptors, probe lengths or throughput drift between the first third of the rounds and the last.
+The second half of the time is a new server with --compress, and adds records of changing kinds.
 """
 
+import json
+import random
+import shlex
 import statistics
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,9 +47,24 @@ def settled_descriptors(server: Server) -> int:
     raise Failure("connections stay open after their clients have left")
 
 
-def play_round(build: Path, server: Server, seed: int) -> Round:
+def record_loads(folder: Path) -> list[str]:
+    """Loads of made-up records. Each has a vocabulary of its own, so needs another dictionary."""
+    loads = []
+    for kind in range(3):
+        dice = random.Random(kind)
+        words = ["".join(dice.choices("ghijklmnopqrstuv", k=12)) for _ in range(300)]
+        sizes = (dice.choice((3, 10, 30, 100)) for _ in range(5000))
+        records = ({name: dice.choice(words) for name in words[:size]} for size in sizes)
+        path = folder / f"{kind}.jsonl"
+        path.write_text("\n".join(map(json.dumps, records)))
+        options = "--depth 16 --keys 200000 --sets 50 --operations 60000"
+        loads.append(f"--values {shlex.quote(str(path))} --prefix kind{kind}: {options}")
+    return loads
+
+
+def play_round(build: Path, server: Server, loads: list[str], seed: int) -> Round:
     before = server.cpu_seconds()
-    done = sum(run_bench(build, server, f"{load} --seed {seed}")["operations"] for load in LOADS)
+    done = sum(run_bench(build, server, f"{load} --seed {seed}")["operations"] for load in loads)
     rate = done / (server.cpu_seconds() - before)
     stats = server.stats()
     probe_length = 1 + int(stats["hash_displacement"]) / int(stats["curr_items"])
@@ -70,13 +90,13 @@ def drifts(rounds: list[Round]) -> list[str]:
     return drifting
 
 
-def main() -> None:
-    build, seconds = Path(sys.argv[1]), float(sys.argv[2])
+def soak(build: Path, seconds: float, options: list[str], loads: list[str]) -> dict[str, str]:
+    """Returns the server's statistics at the end."""
     rounds: list[Round] = []
-    with our_server(build, LIMIT_MIB) as server:
+    with our_server(build, LIMIT_MIB, options=options) as server:
         end = time.monotonic() + seconds
         while time.monotonic() < end or len(rounds) < WARM_UP_ROUNDS + ROUNDS_MIN:
-            rounds.append(play_round(build, server, len(rounds) + 1))
+            rounds.append(play_round(build, server, loads, len(rounds) + 1))
             if len(rounds) % 10 == 0:
                 print(f"round {len(rounds)}: {rounds[-1]}", flush=True)
         stats, peak = server.stats(), server.peak_resident_mib()
@@ -86,6 +106,18 @@ def main() -> None:
         raise Failure(f"not flat: {', '.join(drifting)}")
     if peak > LIMIT_MIB + 8 or stats["evictions"] == "0":
         raise Failure("memory went beyond the promise, or the cache never filled")
+    return stats
+
+
+def main() -> None:
+    build, seconds = Path(sys.argv[1]), float(sys.argv[2]) / 2
+    soak(build, seconds, [], [*LOADS])
+    with tempfile.TemporaryDirectory() as folder:
+        stats = soak(build, seconds, ["--compress"], [*LOADS, *record_loads(Path(folder))])
+    before, after = int(stats["compressed_original_bytes"]), int(stats["compressed_bytes"])
+    print(f"{before:,} bytes compressed to {after:,}")
+    if before <= 2 * after:
+        raise Failure("the records do not shrink by half")
 
 
 if __name__ == "__main__":

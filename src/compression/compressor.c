@@ -112,7 +112,8 @@ static size_t try_packing(struct compressor *compressor, unsigned number, struct
 
 /* ---- Learning ---- */
 
-/* Of 48 random bytes about 44 differ, and of text or structures hardly 35. */
+/* Of 48 random bytes about 44 differ, and of text or structures seldom 32. Passing over some text
+ * only delays a dictionary, while one random value that is let in begins a useless one. */
 static bool looks_random(struct slice value) {
     const char *middle = value.data + (value.length - VALUE_MIN) / 2;
     uint64_t seen[4] = {0};
@@ -121,7 +122,7 @@ static bool looks_random(struct slice value) {
     int distinct = 0;
     for (size_t i = 0; i < COUNT_OF(seen); i++)
         distinct += __builtin_popcountll(seen[i]);
-    return distinct >= 38;
+    return distinct >= 32;
 }
 
 /* The fewer dictionaries are left to be had, the more a new one has to gain: from 4% to 24%. */

@@ -114,10 +114,12 @@ static bool save_in_place(struct store *store, struct place *place, const struct
     uint32_t old_blob = item_field(place->item, HAS_BLOB);
     size_t size = item_size(place->item);
     size_t new_size = draft_size(draft);
-    if (new_size != size &&
-        !segments_refit(&store->segments, items_address(store, place->item), size, new_size))
+    uint64_t address = items_address(store, place->item);
+    if (new_size > size && new_size > segments_space_at(&store->segments, address, size))
         return false;
     leave_totals(store, place->item, old_footprint);
+    if (new_size != size)
+        segments_refit(&store->segments, address, size, new_size);
     fill(store, place, draft, old_blob);
     return true;
 }

@@ -193,17 +193,16 @@ static void occupy(struct segments *segments, uint64_t address, size_t space, si
     segments_rank(segments, segment);
 }
 
-bool segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size) {
+size_t segments_space_at(const struct segments *segments, uint64_t address, size_t size) {
     const struct segment *segment = segment_of(segments, address);
-    size_t space = size;
-    if (address + size < segment_start(segments, segment) + segment->used) {
-        const void *next = segments_at(segments, address + size);
-        space += record_kind(next) == RECORD_GAP ? record_size(next) : 0;
-    }
-    if (new_size > space)
-        return false;
-    occupy(segments, address, space, size, new_size);
-    return true;
+    if (address + size == segment_start(segments, segment) + segment->used)
+        return size;
+    const void *next = segments_at(segments, address + size);
+    return size + (record_kind(next) == RECORD_GAP ? record_size(next) : 0);
+}
+
+void segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size) {
+    occupy(segments, address, segments_space_at(segments, address, size), size, new_size);
 }
 
 uint64_t segments_claim_gap(struct segments *segments, struct segment *segment, size_t size,

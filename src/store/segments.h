@@ -111,8 +111,11 @@ uint64_t segments_claim_gap(struct segments *segments, struct segment *segment, 
 /* Turns live bytes into a gap. */
 void segments_kill(struct segments *segments, uint64_t address, size_t size);
 
-/* Changes the size of a record where it lies, if need be at the cost of a gap that follows it. */
-bool segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size);
+/* The size that a record can be given where it lies, at the cost of a gap that follows it. */
+size_t segments_space_at(const struct segments *segments, uint64_t address, size_t size);
+
+/* Changes the size of a record, within that space. What lies past the new size is overwritten. */
+void segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size);
 
 /* Brings the garbage heap up to date with a segment's counts. */
 void segments_rank(struct segments *segments, struct segment *segment);

@@ -41,7 +41,7 @@ TEST(counters_follow_the_traffic) {
 
 /* collectd reads the whole reply into that much. */
 TEST(stats_fits_in_4096_bytes_however_large_the_figures_grow) {
-    struct process server = server_start(NULL);
+    struct process server = server_start(WORDS("--compress"));
     struct link link = link_open(&server);
     size_t longest = 0;
     for (struct slice rest = link_ask(&link, "stats\r\n", "END\r\n"); rest.length > 0;) {
@@ -107,6 +107,25 @@ TEST(metrics_have_the_exporters_names_and_no_keys) {
     server_stop(&server);
 }
 
+TEST(metrics_show_what_compression_saves) {
+    struct process server = server_start(WORDS("--metrics", "127.0.0.1:0", "--compress"));
+    struct link cache = link_open(&server);
+    char request[400];
+    buffer_printf(&BUFFER_OVER(request), "ms k 300\r\n%0300d\r\n", 0);
+    assert_reply(&cache, request, "HD\r\n");
+    uint64_t value_bytes = link_statistic(&cache, "bytes") - 16 - strlen("k");
+    link_close(&cache);
+
+    struct link web = open_metrics(&server);
+    struct slice head = link_ask(&web, "GET /metrics HTTP/1.0\r\n\r\n", "\r\n\r\n");
+    struct slice body = link_take(&web, number_after_label(head, "Content-Length:"));
+    assert_contains(body, "\nmemcached_compressed_items 1\n");
+    assert_contains(body, "\nmemcached_compressed_original_bytes 300\n");
+    assert_int_equal(number_after_label(body, "\nmemcached_compressed_bytes "), value_bytes);
+    link_await_hangup(&web);
+    server_stop(&server);
+}
+
 static void assert_status_without_body(const struct process *server, const char *request,
                                        uint64_t status) {
     struct link web = open_metrics(server);
@@ -133,6 +152,7 @@ int main(void) {
         cmocka_unit_test(the_hottest_key_is_listed_first),
         cmocka_unit_test(metrics_are_off_by_default),
         cmocka_unit_test(metrics_have_the_exporters_names_and_no_keys),
+        cmocka_unit_test(metrics_show_what_compression_saves),
         cmocka_unit_test(other_requests_get_only_a_status),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,4 +1,4 @@
-/* Every transcript is a test twice: whole, and cut at every byte. */
+/* Every transcript is a test three times: whole, with --compress, and cut at every byte. */
 #include <glob.h>
 #include <stdlib.h>
 
@@ -46,6 +46,7 @@ int main(int count, char **words) {
         return EXIT_FAILURE;
     }
     int failures = perform_all("whole", &files, DELIVERY_WHOLE);
+    failures += perform_all("with --compress", &files, DELIVERY_COMPRESSED);
     failures += perform_all("cut at every byte", &files, DELIVERY_CUT);
     globfree(&files);
     return failures;

@@ -8,6 +8,7 @@ LONG_KEY = b"k" * 251
 NUMERIC_KEY = b"numeric"  # only ever counted on
 VALUES = [b"", b"0", b"7", b"10", b"99", b"18446744073709551616", b"-1"]
 VALUES += [b"+3", b"1x", b"hello", b"two\r\nlines", b"\x80\x00\xff", b"v" * 300]
+VALUES += [b'{"name":"%d","tags":["x","y"]}' % n * n for n in (2, 9, 40)]
 LARGE_VALUES = [b"w" * 5_000, b"x" * 70_000]
 OVERSIZED_VALUE = b"y" * (1024 * 1024 + 1)
 UNKNOWN_CAS = 1 << 62

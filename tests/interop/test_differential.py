@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 from player import PROTOCOLS, Player
 from programs import is_current
+from servers import our_server
 
 ROUNDS = 400
 MIXES = [[name] for name in PROTOCOLS] + [list(PROTOCOLS)]
@@ -23,6 +24,13 @@ COUNTED_OTHERWISE = {
     "meta": {"cmd_get", "cmd_touch", "get_misses", "touch_misses"},
     "binary": {"delete_misses", "store_too_large"},
 }
+
+
+@pytest.fixture
+def server(build, seed):
+    """Every other seed has --compress, which must not show."""
+    with our_server(build, 64, options=["--compress"] * (seed % 2)) as running:
+        yield running
 
 
 def compare_replies(server, memcached, seed, protocols, malformed):

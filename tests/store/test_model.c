@@ -8,6 +8,7 @@
 #include "base/random.h"
 #include "support/cache.h"
 #include "support/invariants.h"
+#include "support/records.h"
 #include "support/test.h"
 
 #define TICK (SECOND / 8)
@@ -19,6 +20,7 @@ struct scenario {
     uint32_t longest; /* of the values written, but for appends and uploads */
     bool never_evict;
     size_t steps;
+    bool compress;
 };
 
 struct expected {
@@ -54,7 +56,7 @@ struct model {
     int64_t flush_at;
     uint64_t scan_cursor;
     char key[KEY_MAX + NUMBER_DIGITS_MAX];
-    char noise[2 * VALUE_MAX];
+    struct buffer noise; /* that values are cut from */
 };
 
 static uint64_t roll(struct model *model, uint64_t bound) {
@@ -190,7 +192,7 @@ static struct slice random_bytes(struct model *model) {
         return roll(model, 2) ? SLICE("99") : SLICE("18446744073709551610");
     size_t bound = model->scenario.longest >> roll(model, 3) * 3;
     size_t length = roll(model, 4) == 0 ? bound : roll(model, bound + 1);
-    return (struct slice){model->noise + roll(model, VALUE_MAX), length};
+    return (struct slice){model->noise.data + roll(model, VALUE_MAX), length};
 }
 
 static int64_t random_exptime(struct model *model) {
@@ -251,13 +253,13 @@ static void operate(struct model *model, const struct transfer *transfer) {
     else if (was_present)
         assert_int_not_equal(outcome.cas, item->cas);
     item->cas = outcome.cas;
-    if (outcome.footprint > 0)
+    if (outcome.footprint > 0 && !model->scenario.compress)
         assert_in_range(outcome.footprint - operation.key.length - item->value.length, 16, 32);
     item->written = model->written += outcome.footprint;
 }
 
 static void step_upload(struct model *model, struct transfer *transfer) {
-    struct slice part = {model->noise + roll(model, KIB), KIB + roll(model, 15 * KIB)};
+    struct slice part = {model->noise.data + roll(model, KIB), KIB + roll(model, 15 * KIB)};
     if (store_upload(model->cache.store, &transfer->upload, part) == OUTCOME_OK)
         insert_bytes(&transfer->uploaded, transfer->uploaded.length, part);
     if (transfer->upload.length == 0 || (roll(model, 4) > 0 && transfer->upload.length < 100 * KIB))
@@ -328,6 +330,16 @@ static void pass_time(struct model *model, int64_t ticks) {
         forget(&model->items[number]);
 }
 
+/* For a store that compresses, it is records of a new kind, and a stretch that will not shrink. */
+static void renew_noise(struct model *model) {
+    model->noise.length = 0;
+    if (model->scenario.compress)
+        append_record(&model->noise, &model->random, (unsigned)roll(model, 4), VALUE_MAX / 4 * 3);
+    append_random_bytes(&model->noise, &model->random, 2 * VALUE_MAX - model->noise.length);
+    for (size_t i = 0; i < model->noise.length; i++)
+        model->noise.data[i] |= (char)0x80; /* so that no piece of it is a number */
+}
+
 static void step_rarely(struct model *model) {
     struct store *store = model->cache.store;
     uint64_t choice = roll(model, 12);
@@ -347,6 +359,8 @@ static void step_rarely(struct model *model) {
     } else if (choice == 7 && !model->scenario.never_evict) {
         cache_settle(&model->cache);
         assert_in_range(store_stats(store).memory, 0, store_stats(store).limit);
+    } else if (choice > 9) {
+        renew_noise(model);
     }
     store_check_invariants(store);
 }
@@ -373,10 +387,10 @@ static uint64_t run_seed(struct scenario scenario, uint64_t seed) {
     struct model *model = calloc(1, sizeof *model);
     model->scenario = scenario;
     model->random.state = seed;
-    for (size_t i = 0; i < sizeof model->noise; i++)
-        model->noise[i] = (char)(0x80 | roll(model, 128));
-    model->cache = cache_open(
-        (struct store_config){LIMIT, 4 * LIMIT, VALUE_MAX, scenario.never_evict, .seed = {{seed}}});
+    renew_noise(model);
+    model->cache =
+        cache_open((struct store_config){LIMIT, 4 * LIMIT, VALUE_MAX, scenario.never_evict,
+                                         .seed = {{seed}}, .compress = scenario.compress});
     model->limit = LIMIT;
     store_on_eviction(model->cache.store, check_eviction, model);
     for (size_t i = 0; i < scenario.steps; i++)
@@ -391,6 +405,7 @@ static uint64_t run_seed(struct scenario scenario, uint64_t seed) {
         buffer_free(&model->transfers[i].uploaded);
         buffer_free(&model->transfers[i].unread);
     }
+    buffer_free(&model->noise);
     cache_close(&model->cache);
     free(model);
     return counters.evictions;
@@ -409,23 +424,31 @@ static void run(struct scenario scenario) {
 }
 
 TEST(small_items) {
-    run((struct scenario){KEYS_MAX, 1000, false, 150000});
+    run((struct scenario){KEYS_MAX, 1000, false, 150000, false});
 }
 
 TEST(small_items_without_eviction) {
-    run((struct scenario){KEYS_MAX, 600, true, 150000});
+    run((struct scenario){KEYS_MAX, 600, true, 150000, false});
 }
 
 TEST(items_around_the_size_of_a_blob) {
-    run((struct scenario){4000, 6000, false, 50000});
+    run((struct scenario){4000, 6000, false, 50000, false});
 }
 
 TEST(large_items) {
-    run((struct scenario){300, VALUE_MAX / 2, false, 20000});
+    run((struct scenario){300, VALUE_MAX / 2, false, 20000, false});
 }
 
 TEST(large_items_without_eviction) {
-    run((struct scenario){300, VALUE_MAX / 2, true, 20000});
+    run((struct scenario){300, VALUE_MAX / 2, true, 20000, false});
+}
+
+TEST(compressed_items) {
+    run((struct scenario){KEYS_MAX / 2, 4000, false, 100000, true});
+}
+
+TEST(compressed_items_without_eviction) {
+    run((struct scenario){2000, 18000, true, 30000, true});
 }
 
 int main(void) {
@@ -435,6 +458,8 @@ int main(void) {
         cmocka_unit_test(items_around_the_size_of_a_blob),
         cmocka_unit_test(large_items),
         cmocka_unit_test(large_items_without_eviction),
+        cmocka_unit_test(compressed_items),
+        cmocka_unit_test(compressed_items_without_eviction),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

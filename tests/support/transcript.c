@@ -66,7 +66,8 @@ static void stop_server(struct player *player) {
 static void start_server(struct player *player, struct slice line) {
     stop_server(player);
     char text[256];
-    buffer_printf(&BUFFER_OVER(text), "%.*s", (int)line.length, line.data);
+    buffer_printf(&BUFFER_OVER(text), "%.*s%s", (int)line.length, line.data,
+                  player->delivery == DELIVERY_COMPRESSED ? " --compress" : "");
     player->guarded = strstr(text, "-Y") != NULL;
     const char *words[OPTIONS_MAX] = {"-s", player->socket_path};
     char *rest = NULL;

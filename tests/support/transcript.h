@@ -5,8 +5,9 @@
 #include "support/link.h"
 
 enum delivery {
-    DELIVERY_WHOLE, /* over TCP, each run of requests in one write */
-    DELIVERY_CUT,   /* over a Unix socket, each byte seen by the server before the next is sent */
+    DELIVERY_WHOLE,      /* over TCP, each run of requests in one write */
+    DELIVERY_COMPRESSED, /* the same, to servers with --compress */
+    DELIVERY_CUT, /* over a Unix socket, each byte seen by the server before the next is sent */
 };
 
 /* `socket_path` is where the servers may put their socket. */

@@ -1,0 +1,179 @@
+/* What compressing does to a store's capacity and memory. The model test checks its answers. */
+#include "support/cache.h"
+#include "support/records.h"
+#include "support/test.h"
+
+enum { LIMIT = 8 * MIB };
+
+/* Each key's value follows from its number. */
+struct records {
+    size_t first;
+    size_t count;
+    size_t size;
+    unsigned kind;
+    bool is_random;
+};
+
+static struct slice make_value(struct buffer *value, struct records records, size_t number) {
+    struct random random = {number};
+    value->length = 0;
+    if (records.is_random)
+        append_random_bytes(value, &random, records.size);
+    else
+        append_record(value, &random, records.kind, records.size);
+    return buffer_slice(value);
+}
+
+/* Returns how many succeeded. The value of each hit is checked. */
+static size_t run_all(struct cache *cache, struct records records, enum operation_kind kind) {
+    struct buffer value = {0};
+    struct buffer found = {0};
+    size_t successes = 0;
+    for (size_t number = records.first; number < records.first + records.count; number++) {
+        struct slice bytes = make_value(&value, records, number);
+        struct outcome outcome =
+            cache_run(cache, (struct operation){.key = {(const char *)&number, sizeof number},
+                                                .kind = (uint8_t)kind,
+                                                .value = {bytes.data, (uint32_t)bytes.length, 0}});
+        successes += outcome.status == OUTCOME_OK;
+        if (outcome.status == OUTCOME_OK && kind == OPERATION_GET) {
+            found.length = 0;
+            cache_read(cache, outcome.value, &found);
+            assert_slice(buffer_slice(&found), bytes);
+        }
+        if (number % 16 == 0)
+            store_begin_turn(cache->store);
+    }
+    buffer_free(&value);
+    buffer_free(&found);
+    return successes;
+}
+
+static size_t count_kept(struct store_config config, struct records records) {
+    struct cache cache = cache_open(config);
+    run_all(&cache, records, OPERATION_SET);
+    cache_settle(&cache);
+    assert_in_range(store_stats(cache.store).memory, 0, config.limit);
+    size_t kept = run_all(&cache, records, OPERATION_GET);
+    cache_close(&cache);
+    return kept;
+}
+
+/* What a store keeps with compression, as a percentage of what it keeps without. */
+static size_t capacity_percent(struct records records, bool never_evict) {
+    struct store_config config = {.limit = LIMIT / 2, .never_evict = never_evict};
+    records.count = 5 * config.limit / (records.size + 30);
+    size_t plain = count_kept(config, records);
+    config.compress = true;
+    return 100 * count_kept(config, records) / plain;
+}
+
+TEST(values_from_64_bytes_to_8_kib_shrink) {
+    assert_in_range(capacity_percent((struct records){.size = 64}, false), 140, 500);
+    assert_in_range(capacity_percent((struct records){.size = 800}, false), 300, 500);
+    assert_in_range(capacity_percent((struct records){.size = 8 * KIB}, false), 300, 550);
+}
+
+TEST(they_shrink_without_eviction_too) {
+    assert_in_range(capacity_percent((struct records){.size = 800}, true), 300, 500);
+}
+
+TEST(random_values_take_no_more_space) {
+    assert_in_range(capacity_percent((struct records){.size = 300, .is_random = true}, false), 99,
+                    101);
+}
+
+TEST(a_full_cache_makes_room_for_a_new_dictionary) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+    run_all(&cache, (struct records){0, LIMIT / 800, 800, .is_random = true}, OPERATION_SET);
+    struct store_stats before = store_stats(cache.store);
+    assert_true(before.counters.evictions > 0 && before.dictionaries == 0);
+    run_all(&cache, (struct records){LIMIT, 1000, 800, 0, false}, OPERATION_SET);
+    cache_settle(&cache);
+    struct store_stats after = store_stats(cache.store);
+    assert_in_range(after.compressed_original_bytes, 2 * after.compressed_bytes, UINT64_MAX);
+    assert_in_range(after.memory, 0, LIMIT);
+    assert_in_range(after.segments, 0, before.segments - 128 * KIB / before.segment_size);
+    cache_close(&cache);
+}
+
+TEST(a_full_cache_that_may_not_evict_begins_no_dictionary) {
+    struct cache cache =
+        cache_open((struct store_config){.limit = LIMIT, .never_evict = true, .compress = true});
+    run_all(&cache, (struct records){0, LIMIT / 800, 800, .is_random = true}, OPERATION_SET);
+    assert_int_equal(run_all(&cache, (struct records){0, 1000, 800, 0, false}, OPERATION_SET),
+                     1000);
+    assert_int_equal(store_stats(cache.store).dictionaries, 0);
+    assert_in_range(store_stats(cache.store).memory, 0, LIMIT);
+    cache_close(&cache);
+}
+
+TEST(a_dictionary_goes_with_the_last_of_its_items) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+    struct records old = {0, 500, 800, 0, false};
+    run_all(&cache, old, OPERATION_SET);
+    run_all(&cache, (struct records){500, 5000, 800, 1, false}, OPERATION_SET);
+    run_all(&cache, (struct records){500, 5000, 800, 1, false}, OPERATION_SET);
+    uint64_t dictionaries = store_stats(cache.store).dictionaries;
+    assert_int_equal(run_all(&cache, old, OPERATION_GET), old.count);
+    run_all(&cache, old, OPERATION_DELETE);
+    cache_settle(&cache);
+    assert_in_range(store_stats(cache.store).dictionaries, 1, dictionaries - 1);
+    cache_close(&cache);
+}
+
+static enum store_verdict import_entry(void *context, const struct store_entry *entry) {
+    struct cache *caches = context;
+    struct buffer value = {0};
+    struct store_entry copy = *entry;
+    cache_read(&caches[0], entry->value, &value);
+    copy.value = (struct value){value.data, entry->value.length, 0};
+    store_import(caches[1].store, &copy);
+    buffer_free(&value);
+    return STORE_KEEP;
+}
+
+/* Returns the percentage of a full, compressing cache that a restart brings back. */
+static size_t percent_restored(bool compress) {
+    struct cache caches[] = {
+        cache_open((struct store_config){.limit = LIMIT, .compress = true}),
+        cache_open((struct store_config){.limit = LIMIT, .compress = compress})};
+    struct records kinds[] = {{0, 30000, 800, 0, false}, {30000, 30000, 800, 1, false}};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        run_all(&caches[0], kinds[i], OPERATION_SET);
+    struct store_stats saved = store_stats(caches[0].store);
+    assert_true(saved.counters.evictions > 0);
+    store_import_begin(caches[1].store, saved.items);
+    store_export(caches[0].store, import_entry, caches);
+    store_import_end(caches[1].store, store_carryover(caches[0].store));
+    cache_settle(&caches[1]);
+    assert_in_range(store_stats(caches[1].store).memory, 0, LIMIT);
+    size_t restored = 0;
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        restored += run_all(&caches[1], kinds[i], OPERATION_GET);
+    cache_close(&caches[0]);
+    cache_close(&caches[1]);
+    return 100 * restored / saved.items;
+}
+
+TEST(nearly_all_items_come_back_after_a_restart) {
+    assert_in_range(percent_restored(true), 95, 100);
+}
+
+TEST(a_store_that_does_not_compress_takes_what_fits) {
+    assert_in_range(percent_restored(false), 20, 35);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(values_from_64_bytes_to_8_kib_shrink),
+        cmocka_unit_test(they_shrink_without_eviction_too),
+        cmocka_unit_test(random_values_take_no_more_space),
+        cmocka_unit_test(a_full_cache_makes_room_for_a_new_dictionary),
+        cmocka_unit_test(a_full_cache_that_may_not_evict_begins_no_dictionary),
+        cmocka_unit_test(a_dictionary_goes_with_the_last_of_its_items),
+        cmocka_unit_test(nearly_all_items_come_back_after_a_restart),
+        cmocka_unit_test(a_store_that_does_not_compress_takes_what_fits),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
