@@ -162,10 +162,13 @@ TEST(with_the_same_memory_every_item_of_a_full_cache_comes_back) {
         set_many(&run, 3000, 900);
         set_many(&run, 5, 100000);
         set_many(&run, 30000, 1);
-        uint64_t items = link_statistic(&run.link, "curr_items");
-        assert_in_range(items, 2000, 33000);
+        uint64_t before = link_statistic(&run.link, "curr_items");
+        assert_in_range(before, 2000, 33000);
         end(&run);
         run = begin_with(state, *option);
+        /* An index that was waiting to grow may have evicted a few more before the save. */
+        uint64_t items = number_after_label(buffer_slice(&run.server.errors), " of ");
+        assert_in_range(items, before - before / 100, before);
         assert_int_equal(link_statistic(&run.link, "curr_items"), items);
         crash(&run);
     }
