@@ -46,10 +46,14 @@ static inline struct slice line_word(struct line *line) {
     return slice_between(start, line->at);
 }
 
-/* Takes `count` words, which are empty once the line is used up. */
+/* Takes `count` words, which are empty once the line is used up. Those after the first are mostly
+ * a few digits, whose end a plain loop finds sooner than find_separator. */
 static inline void line_words(struct line *line, struct slice *words, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        words[i] = line_word(line);
+    words[0] = line_word(line);
+    struct slice others = slice_between(line->at, line->end);
+    for (size_t i = 1; i < count; i++)
+        words[i] = slice_take_word(&others);
+    line->at = others.data;
 }
 
 /* Of the words not yet taken. It is empty if there are none. */

@@ -22,12 +22,11 @@ static inline enum step run_operation(struct round *round, const struct request 
         return STEP_NEEDS_MEMORY;
     struct outcome outcome;
     store_execute(context->store, &request->operation, &outcome);
+    round->effort_left -= outcome.codec_bytes / CODEC_BYTES_PER_EFFORT;
     if (outcome.status == OUTCOME_BUSY)
         return STEP_NEEDS_TURN;
     context->stats.counters.cmd_meta += request->dialect == DIALECT_META;
     hot_keys_note(&context->stats.hot_keys, &request->operation);
-    if (context->settings.compress && outcome.status == OUTCOME_OK)
-        round->effort_left -= outcome.value.length / COMPRESSED_BYTES_PER_EFFORT;
     if (context->settings.detail)
         prefixes_note(&context->stats.prefixes, &request->operation, outcome.status);
     if (context->stats.watch.topics) {

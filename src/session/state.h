@@ -50,7 +50,7 @@ struct session {
 enum {
     ROUND_EFFORT = 2048,
     LIGHT_EFFORT = 256, /* the most for a client that goes ahead of bulk ones */
-    COMPRESSED_BYTES_PER_EFFORT = 64,
+    CODEC_BYTES_PER_EFFORT = 64,
     WATCH_EFFORT = 4,
     LOG_EFFORT = 64,
     ADMIN_EFFORT = 128,

@@ -206,6 +206,7 @@ void cleaner_clean(struct store *store, struct segment *segment, enum cleaning c
         cleaner_sweep(store, segment);
     segments_close(segments, segment);
     segments->cleaning = segment;
+    segments->revision++;
 
     struct walk walk;
     walk_begin(&walk, store, segment);

@@ -92,7 +92,7 @@ static void remove_batch(struct pass *pass) {
     for (size_t i = 0; i < count; i++)
         ghosts_prefetch(&store->policy.ghosts, hashes[i]);
     for (size_t i = 0; i < count; i++) {
-        struct place place = items_place_at(store, items_address(store, pass->batch[i]), hashes[i]);
+        struct place place = {hashes[i], pass->batch[i]};
         if (items_liveness(store, place.item) == ITEM_LIVE)
             evict(pass, &place);
         else

@@ -37,18 +37,14 @@ static void leave_totals(struct store *store, const struct item *item, uint64_t 
 
 /* ---- Removing ---- */
 
-struct place items_place_at(const struct store *store, uint64_t address, uint64_t hash) {
-    return (struct place){hash, segments_at(&store->segments, address),
-                          index_slot_of(&store->index, hash, address)};
-}
-
 void items_remove(struct store *store, struct place *place) {
     const struct item *item = place->item;
     if (items_liveness(store, item) != ITEM_FLUSHED)
         leave_totals(store, item, items_footprint(store, item));
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
-    index_remove(&store->index, place->hash, place->slot);
+    index_remove(&store->index, place->hash,
+                 index_slot_of(&store->index, place->hash, items_address(store, item)));
     segments_kill(&store->segments, items_address(store, item), item_size(item));
     place->item = NULL;
 }
@@ -63,8 +59,7 @@ struct item *items_reclaim_if_dead(struct store *store, uint64_t address, uint64
     struct item *item = segments_at(&store->segments, address);
     if (items_liveness(store, item) == ITEM_LIVE)
         return item;
-    struct place place = items_place_at(store, address, hash);
-    items_reclaim(store, &place);
+    items_reclaim(store, &(struct place){hash, item});
     return NULL;
 }
 
@@ -101,7 +96,6 @@ static void fill(struct store *store, struct place *place, const struct draft *d
         blob_set_item(&store->blobs, draft->value.blob, address);
     if (old_blob && old_blob != draft->value.blob)
         blob_set_item(&store->blobs, old_blob, NO_ADDRESS);
-    segments_note_expiry(&store->segments, address, draft->expiry);
     enter_totals(store, place->item);
 }
 
@@ -118,6 +112,9 @@ static bool save_in_place(struct store *store, struct place *place, const struct
     if (new_size > size && new_size > segments_space_at(&store->segments, address, size))
         return false;
     leave_totals(store, place->item, old_footprint);
+    /* The segment knows of the old expiry, and telling it of a later one would be a cache miss. */
+    if (!expiry_has_come(item_expiry(place->item), draft->expiry))
+        segments_note_expiry(&store->segments, address, draft->expiry);
     if (new_size != size)
         segments_refit(&store->segments, address, size, new_size);
     fill(store, place, draft, old_blob);
@@ -156,6 +153,7 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     uint64_t address = claim_space(store, head, draft_size(draft));
     if (address == NO_ADDRESS)
         return short_of(store, SHORT_OF_SPACE);
+    segments_note_expiry(segments, address, draft->expiry);
     const struct item *old = place->item;
     place->item = segments_at(segments, address);
     memcpy(place->item->key, draft->key.data, draft->key.length);
@@ -163,7 +161,8 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     if (old) {
         leave_totals(store, old, old_footprint);
         segments_kill(segments, items_address(store, old), item_size(old));
-        slot_set_address(place->slot, address);
+        slot_set_address(index_slot_of(&store->index, place->hash, items_address(store, old)),
+                         address);
     } else {
         index_insert(&store->index, place->hash, address);
     }

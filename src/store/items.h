@@ -7,7 +7,6 @@
 struct place {
     uint64_t hash;
     struct item *item; /* NULL if there is none */
-    struct slot slot;
 };
 
 enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
@@ -42,9 +41,6 @@ void items_reclaim(struct store *store, struct place *place);
 
 /* Returns the item at an address, unless it had expired or was flushed and is now reclaimed. */
 struct item *items_reclaim_if_dead(struct store *store, uint64_t address, uint64_t hash);
-
-/* The place of the item at an address. */
-struct place items_place_at(const struct store *store, uint64_t address, uint64_t hash);
 
 struct store_entry items_describe(const struct store *store, const struct item *item);
 size_t items_size_class(uint64_t footprint);
@@ -113,21 +109,35 @@ static inline struct draft items_draft(const struct store *store, const struct i
     };
 }
 
-/* Looks a key up. An item that should no longer be seen is reclaimed on the spot, and the result
- * says why. */
-static inline enum item_liveness items_find(struct store *store, struct slice key, uint64_t hash,
-                                            struct place *place) {
-    *place = (struct place){.hash = hash};
+static inline struct item *items_search_index(const struct store *store, struct slice key,
+                                              uint64_t hash) {
     struct probe probe = index_probe(&store->index, hash);
-    while (probe_next(&probe, &place->slot)) {
-        struct item *item = segments_at(&store->segments, slot_address(place->slot));
-        if (!slice_equals(item_key(item), key))
-            continue;
-        place->item = item;
-        enum item_liveness liveness = items_liveness(store, item);
-        if (liveness != ITEM_LIVE)
-            items_reclaim(store, place);
-        return liveness;
+    for (struct slot slot; probe_next(&probe, &slot);) {
+        struct item *item = segments_at(&store->segments, slot_address(slot));
+        if (slice_equals(item_key(item), key))
+            return item;
     }
-    return ITEM_LIVE;
+    return NULL;
+}
+
+/* The item that store_prepare came upon, if it is still there and has the operation's key. */
+static inline struct item *items_prepared(const struct store *store,
+                                          const struct operation *operation) {
+    if (operation->revision != store->segments.revision)
+        return NULL;
+    struct item *item = segments_at(&store->segments, operation->likely_address);
+    return slice_equals(item_key(item), operation->key) ? item : NULL;
+}
+
+/* Looks an operation's key up. An item that should no longer be seen is reclaimed on the spot, and
+ * the result says why. */
+static inline enum item_liveness items_find(struct store *store, const struct operation *operation,
+                                            struct place *place) {
+    struct item *item = items_prepared(store, operation);
+    *place = (struct place){
+        operation->hash, item ? item : items_search_index(store, operation->key, operation->hash)};
+    enum item_liveness liveness = place->item ? items_liveness(store, place->item) : ITEM_LIVE;
+    if (liveness != ITEM_LIVE)
+        items_reclaim(store, place);
+    return liveness;
 }

@@ -75,7 +75,14 @@ static struct draft touched_draft(const struct attempt *attempt) {
     return draft;
 }
 
-static inline enum outcome_status describe(const struct attempt *attempt) {
+static struct value original_value(const struct attempt *attempt) {
+    struct value value = items_original_value(attempt->store, attempt->place.item);
+    attempt->outcome->codec_bytes += item_is_compressed(attempt->place.item) ? value.length : 0;
+    return value;
+}
+
+__attribute__((always_inline)) static inline enum outcome_status
+describe(const struct attempt *attempt) {
     const struct store *store = attempt->store;
     const struct item *item = attempt->place.item;
     struct outcome *outcome = attempt->outcome;
@@ -113,9 +120,11 @@ static enum outcome_status save(struct attempt *attempt, struct draft *draft) {
 
 /* For a draft that has the operation's value. */
 static enum outcome_status compress_and_save(struct attempt *attempt, struct draft *draft) {
-    if (!attempt->tried_compressing)
+    if (attempt->store->compressor && !attempt->tried_compressing) {
+        attempt->tried_compressing = true;
         attempt->compressed = items_compress(attempt->store, draft->value, draft->flags);
-    attempt->tried_compressing = true;
+        attempt->outcome->codec_bytes += attempt->compressed.length > 0 ? draft->value.length : 0;
+    }
     draft_use_compressed(draft, attempt->compressed);
     return save(attempt, draft);
 }
@@ -132,9 +141,8 @@ static enum outcome_status vivify(struct attempt *attempt, struct value value) {
 }
 
 /* Writes only what changes, so that reading a hot item does not dirty its cache line. */
-static inline void bump(const struct attempt *attempt) {
-    struct item *item = attempt->place.item;
-    uint32_t second = attempt->store->segments.second;
+static inline void bump(const struct store *store, struct item *item) {
+    uint32_t second = store->segments.second;
     if (item_accessed(item) != second)
         item_set_accessed(item, second);
     if (item_credit(item) != CREDIT_MAX)
@@ -142,6 +150,18 @@ static inline void bump(const struct attempt *attempt) {
 }
 
 /* ---- Get ---- */
+
+static inline void describe_use(const struct store *store, const struct item *item,
+                                struct outcome *outcome) {
+    outcome->state = item->marks & (uint8_t)~FIELD_MARKS;
+    outcome->idle_seconds = time_since(store, item_accessed(item));
+}
+
+static inline void note_fetch(const struct store *store, struct item *item) {
+    if (!(item->marks & ITEM_FETCHED))
+        item->marks |= ITEM_FETCHED;
+    bump(store, item);
+}
 
 static bool wins_claim(const struct attempt *attempt, uint64_t expiry_before) {
     const struct item *item = attempt->place.item;
@@ -177,17 +197,13 @@ static inline enum outcome_status get(struct attempt *attempt) {
 
     struct item *item = attempt->place.item;
     if (item_is_compressed(item))
-        outcome->value = items_original_value(store, item);
-    outcome->state = item->marks & (uint8_t)~FIELD_MARKS;
-    outcome->idle_seconds = time_since(store, item_accessed(item));
+        outcome->value = original_value(attempt);
+    describe_use(store, item, outcome);
     outcome->won = wins_claim(attempt, expiry_before);
     if (outcome->won)
         item->marks |= ITEM_CLAIMED;
-    if (!has(attempt, WITH_NO_BUMP)) {
-        if (!(item->marks & ITEM_FETCHED))
-            item->marks |= ITEM_FETCHED;
-        bump(attempt);
-    }
+    if (!has(attempt, WITH_NO_BUMP))
+        note_fetch(store, item);
     return OUTCOME_OK;
 }
 
@@ -237,7 +253,7 @@ static inline enum outcome_status set_or_replace(struct attempt *attempt) {
 static enum outcome_status add(struct attempt *attempt) {
     if (!attempt->place.item)
         return put(attempt);
-    bump(attempt);
+    bump(attempt->store, attempt->place.item);
     return OUTCOME_NOT_STORED;
 }
 
@@ -249,10 +265,10 @@ static enum outcome_status join(struct attempt *attempt, enum blob_end end) {
         return has(attempt, WITH_VIVIFY) ? vivify(attempt, addition) : OUTCOME_NOT_STORED;
     if (cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
-    struct value value = items_original_value(store, old);
+    struct value value = original_value(attempt);
     if ((uint64_t)value.length + addition.length > store->config.value_max)
         return OUTCOME_NOT_STORED;
-    bump(attempt);
+    bump(attempt->store, attempt->place.item);
     struct draft draft = fresh_draft(attempt, value, item_expiry(old));
     draft.flags = item_field(old, HAS_FLAGS);
     begin_write(attempt, &draft);
@@ -339,7 +355,7 @@ static enum outcome_status count(struct attempt *attempt) {
     if (!attempt->place.item)
         return OUTCOME_NOT_FOUND;
     uint64_t number = 0;
-    struct value value = items_original_value(attempt->store, attempt->place.item);
+    struct value value = original_value(attempt);
     if (value.length > 0 && cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
     if (!parse_counter(value, &number))
@@ -349,7 +365,7 @@ static enum outcome_status count(struct attempt *attempt) {
     else
         number = saturating_subtract(number, operation->delta);
     attempt->outcome->ttl_before = time_to_live(attempt->store, item_expiry(attempt->place.item));
-    bump(attempt);
+    bump(attempt->store, attempt->place.item);
     struct draft draft = touched_draft(attempt);
     draft.value = format_counter(attempt, number);
     draft.compressed = false;
@@ -370,8 +386,7 @@ static inline enum outcome_status try_once(struct attempt *attempt) {
     struct store *store = attempt->store;
     const struct operation *operation = attempt->operation;
     attempt->outcome->created = false;
-    enum item_liveness liveness =
-        items_find(store, operation->key, operation->hash, &attempt->place);
+    enum item_liveness liveness = items_find(store, operation, &attempt->place);
     attempt->outcome->liveness = (uint8_t)liveness;
     if (!attempt->place.item && wants_the_item(attempt))
         policy_note_miss(&store->policy, operation->hash, &store->segments, store->totals);
@@ -397,13 +412,15 @@ static void drop_superseded(struct attempt *attempt) {
     const struct operation *operation = attempt->operation;
     if (operation->kind != OPERATION_SET || has(attempt, WITH_COMPARE))
         return;
-    items_find(attempt->store, operation->key, operation->hash, &attempt->place);
+    items_find(attempt->store, operation, &attempt->place);
     if (attempt->place.item)
         items_remove(attempt->store, &attempt->place);
 }
 
-void store_execute(struct store *store, const struct operation *operation,
-                   struct outcome *outcome) {
+/* Not inlined, so that a plain hit does not pay for its stack frame. */
+__attribute__((noinline)) static void run_until_answered(struct store *store,
+                                                         const struct operation *operation,
+                                                         struct outcome *outcome) {
     struct attempt attempt = {.store = store, .operation = operation, .outcome = outcome};
     uint64_t last_cas = store->last_cas;
     do {
@@ -413,4 +430,28 @@ void store_execute(struct store *store, const struct operation *operation,
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
     counters_note_outcome(&store->counters, operation, outcome);
+}
+
+/* Most operations are gets without options that hit, and those need little of the above. */
+static inline bool try_plain_hit(struct store *store, const struct operation *operation,
+                                 struct outcome *outcome) {
+    if (operation->kind != OPERATION_GET || operation->options != 0)
+        return false;
+    struct item *item = items_prepared(store, operation);
+    if (!item || items_liveness(store, item) != ITEM_LIVE || item_is_compressed(item))
+        return false;
+    outcome->status = describe(&(struct attempt){store, operation, outcome, .place.item = item});
+    outcome->liveness = ITEM_LIVE;
+    outcome->won = outcome->created = false;
+    describe_use(store, item, outcome);
+    note_fetch(store, item);
+    store->counters.get_hits++;
+    return true;
+}
+
+void store_execute(struct store *store, const struct operation *operation,
+                   struct outcome *outcome) {
+    outcome->codec_bytes = 0;
+    if (!try_plain_hit(store, operation, outcome))
+        run_until_answered(store, operation, outcome);
 }

@@ -26,10 +26,14 @@ void store_prepare(const struct store *store, struct operation *const *operation
     for (size_t i = 0; i < count; i++) {
         struct probe probe = index_probe(&store->index, operations[i]->hash);
         struct slot slot;
-        if (probe_next(&probe, &slot))
+        if (probe_next(&probe, &slot)) {
+            operations[i]->likely_address = slot_address(slot);
+            operations[i]->revision = store->segments.revision;
             items[found++] = segments_at(&store->segments, slot_address(slot));
-        else
+        } else {
+            operations[i]->revision = 0;
             ghosts_prefetch(&store->policy.ghosts, operations[i]->hash);
+        }
     }
     for (size_t i = 0; i < found; i++)
         for (size_t line = 0; line < ITEM_LINES; line++)

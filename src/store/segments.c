@@ -5,7 +5,8 @@
 #define NO_GARBAGE UINT64_MAX
 
 bool segments_init(struct segments *segments, uint32_t size, size_t capacity) {
-    *segments = (struct segments){.size = size, .shift = (unsigned)__builtin_ctz(size)};
+    *segments =
+        (struct segments){.revision = 1, .size = size, .shift = (unsigned)__builtin_ctz(size)};
     for (size_t queue = 0; queue < QUEUE_COUNT; queue++)
         list_init(&segments->queues[queue]);
     list_init(&segments->free);
@@ -172,6 +173,7 @@ static void note_gap(struct segments *segments, uint64_t address) {
 }
 
 void segments_kill(struct segments *segments, uint64_t address, size_t size) {
+    segments->revision++;
     struct segment *segment = segment_of(segments, address);
     write_gap(segments, address, size);
     segment->live -= (uint32_t)size;

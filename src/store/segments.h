@@ -64,8 +64,9 @@ struct segments {
     struct heap by_due;
     uint64_t garbage; /* bytes, in all segments */
     uint64_t flushes;
-    uint32_t second;  /* now, modulo ACCESS_MASK + 1 */
-    bool backfilling; /* new segments go to the old end of their queue */
+    uint64_t revision; /* changes whenever an address may cease to be an item's, and is never 0 */
+    uint32_t second;   /* now, modulo ACCESS_MASK + 1 */
+    bool backfilling;  /* new segments go to the old end of their queue */
 };
 
 bool segments_init(struct segments *segments, uint32_t size, size_t capacity);

@@ -23,14 +23,12 @@ bool store_scan(struct store *store, uint64_t *cursor, store_entry_callback *cal
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(segments_at(&store->segments, addresses[i]));
     for (size_t i = 0; i < count; i++) {
-        const struct item *item = segments_at(&store->segments, addresses[i]);
+        struct item *item = segments_at(&store->segments, addresses[i]);
         if (items_liveness(store, item) != ITEM_LIVE)
             continue;
         struct store_entry entry = items_describe(store, item);
-        if (callback(context, &entry) == STORE_REMOVE) {
-            struct place place = items_place_at(store, addresses[i], items_hash(store, entry.key));
-            items_remove(store, &place);
-        }
+        if (callback(context, &entry) == STORE_REMOVE)
+            items_remove(store, &(struct place){items_hash(store, entry.key), item});
     }
     return true;
 }
@@ -104,11 +102,11 @@ bool store_import(struct store *store, const struct store_entry *entry) {
     if (store->index.count % 256 == 0)
         store_begin_turn(store);
     draft_use_compressed(&draft, items_compress(store, draft.value, draft.flags));
-    uint64_t hash = items_hash(store, draft.key);
+    struct operation lookup = {.key = draft.key, .hash = items_hash(store, draft.key)};
     enum outcome_status status = OUTCOME_OK;
     do {
         struct place place;
-        items_find(store, draft.key, hash, &place);
+        items_find(store, &lookup, &place);
         status = items_save(store, &place, &draft);
     } while (status == OUTCOME_BUSY && room_make(store, &status));
     return status == OUTCOME_OK;

@@ -144,6 +144,26 @@ TEST(a_round_is_limited_by_its_effort_and_logging_counts) {
     assert_in_range(gets_in_one_turn("-vv"), 16, 32);
 }
 
+/* How many of 200 requests one turn serves under --compress, given an item of `size` bytes. */
+static uint64_t served_in_one_turn(const char *request, size_t size) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("--compress"));
+    rig_set(&crowd.rig, crowd.good, "k", 'z', size, 0);
+    struct buffer requests = repeated("", request, 200);
+    uint64_t before = crowd.rig.server->sessions.stats.counters.cmd_meta;
+    serve_once(&crowd, buffer_slice(&requests));
+    uint64_t served = crowd.rig.server->sessions.stats.counters.cmd_meta - before;
+    buffer_free(&requests);
+    crowd_close(&crowd);
+    return served;
+}
+
+TEST(decompressing_counts_as_effort_whatever_comes_of_it) {
+    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 4, 16);
+    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 4, 16);
+    assert_int_equal(served_in_one_turn("mg k\r\n", 200 * KIB), 200);
+}
+
 TEST(a_report_on_many_connections_takes_many_turns) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
@@ -213,6 +233,7 @@ int main(void) {
         cmocka_unit_test(a_login_may_come_a_byte_at_a_time),
         cmocka_unit_test(a_request_that_came_while_the_server_was_paused_is_not_idleness),
         cmocka_unit_test(a_round_is_limited_by_its_effort_and_logging_counts),
+        cmocka_unit_test(decompressing_counts_as_effort_whatever_comes_of_it),
         cmocka_unit_test(a_report_on_many_connections_takes_many_turns),
         cmocka_unit_test(a_client_that_did_much_in_its_last_round_goes_after_a_light_one),
         cmocka_unit_test(a_client_whose_reply_filled_its_socket_goes_after_a_light_one),
