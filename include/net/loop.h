@@ -57,9 +57,10 @@ int64_t loop_now(const struct loop *loop);
 
 /* ---- Memory ---- */
 
-/* Asks whether a session may come to hold `bytes` more of a value: the rest of an upload, before
- * each part of it, or an attachment. If not, the session returns WAIT_MEMORY. */
-bool loop_reserve(struct loop *loop, struct connection *connection, uint32_t bytes);
+/* These ask whether a session may come to hold `bytes` more of a value: the rest of an upload,
+ * before each part of it, or an attachment. If not, the session returns WAIT_MEMORY. */
+bool loop_reserve_upload(struct loop *loop, struct connection *connection, uint32_t bytes);
+bool loop_reserve_reply(struct loop *loop, struct connection *connection, uint32_t bytes);
 
 /* The loan that the loop would like for its buffers and its table of connections. */
 uint64_t loop_memory_wanted(const struct loop *loop);

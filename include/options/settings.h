@@ -94,5 +94,5 @@ void settings_log_notices(const struct settings *settings);
 void settings_print_help(FILE *out);
 
 /* Offers each setting under its name in `stats settings`. */
-typedef void setting_visitor(void *context, const char *name, struct slice value);
-void settings_report(const struct settings *settings, setting_visitor *visit, void *context);
+typedef void setting_callback(void *context, const char *name, struct slice value);
+void settings_report(const struct settings *settings, setting_callback *callback, void *context);

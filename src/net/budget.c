@@ -7,7 +7,8 @@
  * The last eighth is for finishing values. Many uploads that each had a part of it could all be
  * left waiting for the rest, so a connection gets in only by reserving all that its value still
  * needs. If nothing is reserved, one may always do so, however large its value: that is what keeps
- * the queue moving when the account is full of the waiters' own half-received values.
+ * the queue moving when the account is full of the waiters' own half-received values. Likewise one
+ * large reply or a few small ones may always go, so that slow uploads never hold up reads.
  *
  * Values lie in the store, which evicts for them as they come. Slots and pages lie outside it, so
  * beyond a free amount they are limited to what the store has lent so far. */
@@ -86,10 +87,16 @@ bool budget_is_overdrawn(const struct loop *loop) {
 
 void budget_set_reserved(struct loop *loop, struct connection *connection, uint32_t bytes) {
     loop->budget.reserved = loop->budget.reserved - connection->reserved + bytes;
+    if (connection->replying)
+        loop->budget.reserved_replies += (uint32_t)(bytes > 0) - (connection->reserved > 0);
     connection->reserved = bytes;
 }
 
 /* ---- What fits ---- */
+
+static bool round_fits(const struct loop *loop) {
+    return has_pages(loop, TIER_BYTES / 2);
+}
 
 /* A connection with a reservation is let through, since it may need input to finish. */
 static bool pages_fit(const struct loop *loop, const struct connection *connection, size_t bytes) {
@@ -98,11 +105,25 @@ static bool pages_fit(const struct loop *loop, const struct connection *connecti
             account(loop) + loop->budget.reserved + bytes <= loop->budget.limit);
 }
 
-/* Brief values may go a little beyond the limit, so that they need not wait behind large ones. */
+/* Small values may go a little over the limit, so that they need not wait behind large ones. */
 static bool value_fits(const struct loop *loop, enum need need, uint32_t bytes) {
     const struct budget *budget = &loop->budget;
+    bool brief = need == NEED_BRIEF_UPLOAD || need == NEED_SMALL_REPLY;
     return account(loop) + budget->reserved + bytes <=
-           budget->limit + (need == NEED_BRIEF_VALUE ? budget->limit / 16 : 0);
+           budget->limit + (brief ? budget->limit / 16 : 0);
+}
+
+/* Whether a value may go on although it does not fit. */
+static bool may_overdraw(const struct budget *budget, enum need need) {
+    if (need == NEED_SMALL_REPLY)
+        return budget->reserved_replies <= budget->limit / 16 / SMALL_VALUE_MAX;
+    return need == NEED_REPLY ? budget->reserved_replies == 0 : budget->reserved == 0;
+}
+
+static bool can_admit(const struct loop *loop, const struct connection *waiter, enum need need) {
+    if (need == NEED_ROUND || need == NEED_INPUT)
+        return need == NEED_ROUND ? round_fits(loop) : pages_fit(loop, waiter, waiter->wanted);
+    return value_fits(loop, need, waiter->wanted) || may_overdraw(&loop->budget, need);
 }
 
 /* One huge value that is slow to come should not keep out all the others. */
@@ -129,25 +150,35 @@ void budget_leave_queue(struct loop *loop, struct connection *connection) {
 }
 
 bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes) {
-    return pages_fit(loop, connection, bytes) || join_queue(loop, connection, NEED_PAGES, bytes);
+    return pages_fit(loop, connection, bytes) || join_queue(loop, connection, NEED_INPUT, bytes);
 }
 
 /* One that holds input is never kept from using it up, or all pages could be held by waiters. */
 bool budget_request_round(struct loop *loop, struct connection *connection) {
-    return connection->input.length > 0 || has_pages(loop, TIER_BYTES / 2) ||
-           join_queue(loop, connection, NEED_PAGES, 1);
+    return connection->input.length > 0 || round_fits(loop) ||
+           join_queue(loop, connection, NEED_ROUND, 1);
 }
 
-bool loop_reserve(struct loop *loop, struct connection *connection, uint32_t bytes) {
+static bool reserve(struct loop *loop, struct connection *connection, enum need need,
+                    uint32_t bytes) {
     bool covered = reservation_for(loop, bytes) <= connection->reserved;
     budget_set_reserved(loop, connection, 0);
-    bool brief = bytes <= SMALL_VALUE_MAX || connection->events & PEER_CLOSED;
-    enum need need = brief ? NEED_BRIEF_VALUE : NEED_VALUE;
+    connection->replying = need < NEED_BRIEF_UPLOAD;
     if (!covered && !value_fits(loop, need, bytes))
         return join_queue(loop, connection, need, bytes);
     if (account(loop) + bytes > soft_limit(loop))
         budget_set_reserved(loop, connection, reservation_for(loop, bytes));
     return true;
+}
+
+bool loop_reserve_upload(struct loop *loop, struct connection *connection, uint32_t bytes) {
+    bool brief = bytes <= SMALL_VALUE_MAX || connection->events & PEER_CLOSED;
+    return reserve(loop, connection, brief ? NEED_BRIEF_UPLOAD : NEED_UPLOAD, bytes);
+}
+
+bool loop_reserve_reply(struct loop *loop, struct connection *connection, uint32_t bytes) {
+    return reserve(loop, connection, bytes <= SMALL_VALUE_MAX ? NEED_SMALL_REPLY : NEED_REPLY,
+                   bytes);
 }
 
 /* A queue is served from both ends in turn. From the front, so that nobody waits for ever; from
@@ -157,11 +188,10 @@ struct connection *budget_admit(struct loop *loop, enum need need) {
     struct list *queue = &budget->queues[need];
     struct connection *next = CONTAINER_OF(
         budget->newest_next[need] ? queue->previous : queue->next, struct connection, queue);
-    if (need == NEED_PAGES ? !pages_fit(loop, next, next->wanted)
-                           : budget->reserved > 0 && !value_fits(loop, need, next->wanted))
+    if (!can_admit(loop, next, need))
         return NULL;
     /* Its room is kept until its turn comes, or it could lose its place to a newcomer. */
-    if (need != NEED_PAGES)
+    if (need > NEED_INPUT)
         budget_set_reserved(loop, next, reservation_for(loop, next->wanted));
     budget->newest_next[need] = !budget->newest_next[need];
     return next;

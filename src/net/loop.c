@@ -150,7 +150,7 @@ static bool admit_waiting(struct loop *loop) {
         for (size_t i = 0; i < ADMISSIONS_MAX && !list_is_empty(&loop->budget.queues[need]); i++) {
             struct connection *admitted = budget_admit(loop, need);
             if (!admitted) {
-                is_short |= need != NEED_PAGES || !loop->budget.loan.growing;
+                is_short |= need > NEED_INPUT || !loop->budget.loan.growing;
                 break;
             }
             connection_wait(loop, admitted, WAIT_TURN);

@@ -30,6 +30,17 @@ enum {
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
 
+/* What a connection can wait for. Each has a queue, so that none waits behind a larger need. */
+enum need {
+    NEED_ROUND, /* pages, in case the kernel refuses some output */
+    NEED_INPUT, /* pages for input */
+    NEED_SMALL_REPLY,
+    NEED_REPLY,
+    NEED_BRIEF_UPLOAD, /* one that is small, or whose peer has already sent all it will */
+    NEED_UPLOAD,
+    NEED_COUNT,
+};
+
 struct connection {
     enum source source;
     int fd;
@@ -38,6 +49,7 @@ struct connection {
     bool attached;
     bool bulk; /* its last round did much work, or left output over */
     bool auxiliary;
+    bool replying;     /* its reservation is for a reply, not an upload */
     uint16_t events;   /* all that epoll has reported; EPOLLIN only while there may be input */
     uint32_t wanted;   /* bytes, while it is in a queue for memory */
     uint32_t reserved; /* bytes that it has been promised */
@@ -59,17 +71,11 @@ struct listener {
     int64_t last_active;
 };
 
-enum need {
-    NEED_PAGES,
-    NEED_BRIEF_VALUE, /* one that is small, or whose peer has already sent all it will */
-    NEED_VALUE,
-    NEED_COUNT,
-};
-
 struct budget {
     uint64_t limit;
     struct loan loan;
-    uint64_t reserved;
+    uint64_t reserved;         /* in all ... */
+    uint32_t reserved_replies; /* ... and for how many replies */
     uint32_t waiting;
     struct list queues[NEED_COUNT];
     bool newest_next[NEED_COUNT];
@@ -176,7 +182,7 @@ bool budget_allows_output(const struct loop *loop, size_t bytes);
 /* Whether `bytes` of input may be taken from the kernel. If not, it joins the queue for that. */
 bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes);
 
-/* Whether a round may risk output while memory is low. If not, it joins the same queue. */
+/* Whether a round may risk output while memory is low. If not, it joins a queue. */
 bool budget_request_round(struct loop *loop, struct connection *connection);
 
 void budget_leave_queue(struct loop *loop, struct connection *connection);

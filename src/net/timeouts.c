@@ -9,6 +9,14 @@ static bool peer_has_moved(const struct connection *connection) {
     return connection_kernel_bytes(connection) != connection->kernel_bytes;
 }
 
+/* One that wants pages is not being read. Closing it does nothing for its own need, and the rest of
+ * a multiget can wait for values in transit to end. Only waiters that block one another must go. */
+static bool is_waiting_for_server(const struct loop *loop, const struct connection *connection) {
+    return connection->wanted > 0 &&
+           (loop->budget.waiting == 1 ||
+            (connection->wait == WAIT_OUTPUT && loop->budget.reserved > 0));
+}
+
 static bool abandon_value(struct loop *loop, struct connection *connection) {
     size_t held = page_queue_copy(&loop->pool, &connection->input, loop->input, REQUEST_WINDOW);
     struct exchange exchange = {.connection = connection,
@@ -30,9 +38,7 @@ int64_t timeouts_release_stalled(struct loop *loop) {
     struct connection *oldest = CONTAINER_OF(loop->holders.next, struct connection, holders);
     if (loop->now < oldest->last_active + STALL_TIMEOUT)
         return oldest->last_active + STALL_TIMEOUT;
-    /* Closing a connection does nothing for its own need. */
-    bool waits_alone = oldest->wanted > 0 && loop->budget.waiting == 1;
-    if (waits_alone || peer_has_moved(oldest)) {
+    if (is_waiting_for_server(loop, oldest) || peer_has_moved(oldest)) {
         connection_wait(loop, oldest, oldest->wait);
     } else if (oldest->wait == WAIT_INPUT && abandon_value(loop, oldest)) {
         connection_report_stall(loop, oldest, false);

@@ -82,7 +82,7 @@ static void format_value(struct buffer *value, const struct option_row *row, con
         buffer_append(value, SLICE("NULL"));
 }
 
-void settings_report(const struct settings *settings, setting_visitor *visit, void *context) {
+void settings_report(const struct settings *settings, setting_callback *callback, void *context) {
     const struct option_row *const tables[] = {OPTIONS, EXTENDED_OPTIONS};
     for (size_t table = 0; table < COUNT_OF(tables); table++) {
         for (const struct option_row *row = tables[table]; option_exists(row); row++) {
@@ -91,7 +91,7 @@ void settings_report(const struct settings *settings, setting_visitor *visit, vo
             char space[ENDPOINTS_MAX * (HOST_MAX * ENCODING_GROWTH_MAX + ENDPOINT_MARKS_MAX)];
             struct buffer value = BUFFER_OVER(space);
             format_value(&value, row, (const char *)settings + row->field);
-            visit(context, row->stat, buffer_slice(&value));
+            callback(context, row->stat, buffer_slice(&value));
         }
     }
 }

@@ -13,7 +13,8 @@ static bool reserve_for_reply(struct round *round, const struct request *request
     store_execute(round->context->store, &look, &found);
     return found.status != OUTCOME_OK || !found.value.blob ||
            !attachment_is_needed(round->exchange, found.value) ||
-           loop_reserve(round->context->loop, round->exchange->connection, found.value.length);
+           loop_reserve_reply(round->context->loop, round->exchange->connection,
+                              found.value.length);
 }
 
 static inline enum step run_operation(struct round *round, const struct request *request) {

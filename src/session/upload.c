@@ -10,15 +10,17 @@ enum { UPLOAD_PART = 16 * KIB };
 
 _Static_assert(LINE_LENGTH_MAX + UPLOAD_PART + 2 < REQUEST_WINDOW, "such a request can be shown");
 
-/* Runs the request without its value, which fails it, and has the rest of the value discarded. */
+/* Runs the request with a length but no bytes, which fails it, and has the rest of the value
+ * discarded. With a length of 0 it would succeed. */
 static void fail_request(struct round *round, struct request *request, uint32_t remaining) {
-    request->operation.value = (struct value){.length = request->operation.value.length};
+    request->operation.value =
+        (struct value){.length = (uint32_t)max_u64(request->operation.value.length, 1)};
     parser_refuse_value(&round->session->parser, request, remaining);
     execute_request(round, request);
 }
 
 static bool reserve(const struct round *round, uint32_t bytes) {
-    return loop_reserve(round->context->loop, round->exchange->connection, bytes);
+    return loop_reserve_upload(round->context->loop, round->exchange->connection, bytes);
 }
 
 static void prepare(const struct round *round, struct request *request) {

@@ -23,7 +23,7 @@ static int listen_on_free_port(char *port, size_t size) {
 static int accept_request(int listener) {
     struct buffer request = {0};
     for (;;) {
-        assert_int_equal(poll(&(struct pollfd){listener, POLLIN, 0}, 1, PATIENCE_MS), 1);
+        assert_int_equal(poll(&(struct pollfd){listener, POLLIN, 0}, 1, TIMEOUT_MS), 1);
         int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
         if (read_more(fd, &request)) {
             assert_text(buffer_slice(&request), "get " KEY "\r\n");

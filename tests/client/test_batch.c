@@ -21,7 +21,7 @@ static struct mock mock_start(void **state, const char *script) {
     const char *program = CLIENT_PROGRAM;
     struct mock mock = {.client =
                             process_start(WORDS(program, address.sun_path), slice_of(script))};
-    assert_int_equal(poll(&(struct pollfd){listener, POLLIN, 0}, 1, PATIENCE_MS), 1);
+    assert_int_equal(poll(&(struct pollfd){listener, POLLIN, 0}, 1, TIMEOUT_MS), 1);
     mock.link.fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
     close(listener);
     return mock;

@@ -188,7 +188,7 @@ static void run_clients(struct client *clients, struct random *random) {
     for (int64_t last_event = clock_steady(); choose_events(clients, sockets);) {
         if (poll(sockets, HEALTHY, 10) > 0)
             last_event = clock_steady();
-        if (clock_steady() - last_event > PATIENCE_MS * MILLISECOND)
+        if (clock_steady() - last_event > TIMEOUT_MS * MILLISECOND)
             fail_msg("the clients that are left hang");
         for (size_t i = 0; i < HEALTHY; i++) {
             if (sockets[i].revents & ~POLLOUT)

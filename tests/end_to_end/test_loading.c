@@ -35,7 +35,7 @@ static struct held_start hold_start(void **state) {
                                        scratch_path(state, "pid").text, "127.0.0.1", first.port),
                                  SLICE(""));
     memcpy(start.server.port, first.port, sizeof first.port);
-    struct timespec timeout = {.tv_sec = PATIENCE_MS / 1000};
+    struct timespec timeout = {.tv_sec = TIMEOUT_MS / 1000};
     assert_int_equal(sigtimedwait(&lease_wanted, NULL, &timeout), SIGIO);
     return start;
 }

@@ -98,7 +98,7 @@ static void log_to_unread_terminal(void) {
 }
 
 static int await_socket(const char *path) {
-    for (int i = 0; i < PATIENCE_MS / 10; i++) {
+    for (int i = 0; i < TIMEOUT_MS / 10; i++) {
         struct log_capture ignored;
         log_capture_begin(&ignored);
         int fd = dial(path, "");

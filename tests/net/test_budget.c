@@ -233,6 +233,42 @@ TEST(a_small_value_does_not_wait_behind_large_ones) {
     crowd_close(&crowd);
 }
 
+/* Fills the account, and the room beyond it for small values, with uploads that are under way. */
+static void join_as_uploaders(struct crowd *crowd) {
+    struct buffer large = large_set('a');
+    struct buffer small = repeated("set small 0 0 20000\r\n", "a", 19000);
+    for (size_t i = 0; i < 8; i++)
+        crowd_join(crowd, slice_first(buffer_slice(&large), 990000));
+    while (crowd_stats(crowd).waiting_connections == 0)
+        crowd_join(crowd, buffer_slice(&small));
+    buffer_free(&large);
+    buffer_free(&small);
+}
+
+TEST(replies_do_not_wait_for_uploads) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "brief", 'b', 30000, 0);
+    rig_set(&crowd.rig, crowd.good, "whole", 'b', LARGE, 0);
+    join_as_uploaders(&crowd);
+    rig_assert_value(&crowd.rig, crowd.good, "whole", 'b', LARGE);
+    rig_assert_value(&crowd.rig, crowd.good, "brief", 'b', 30000);
+    crowd_join(&crowd, SLICE("get whole\r\n"));
+    rig_assert_value(&crowd.rig, crowd.good, "brief", 'b', 30000);
+    crowd_close(&crowd);
+}
+
+TEST(an_empty_value_that_is_failed_is_not_stored) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join(&crowd, SLICE("set empty 0 0 0\r\n"));
+    join_as_uploaders(&crowd);
+    rig_wait(&crowd.rig, 2 * SECOND);
+    assert_dialogue(&crowd.rig, crowd.others[0], "\r\nget empty\r\n",
+                    "SERVER_ERROR out of memory storing object\r\nEND\r\n");
+    crowd_close(&crowd);
+}
+
 TEST(a_value_beyond_the_whole_budget_is_let_in_alone) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16", "-I", "8m"));
@@ -373,6 +409,27 @@ TEST(a_huge_multiget_is_read_to_its_end_before_its_reply_is) {
     crowd_close(&crowd);
 }
 
+TEST(a_multiget_that_the_server_stopped_reading_is_not_stalled) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "an-item", 'a', 100, 0);
+    join_as_uploaders(&crowd);
+    size_t uploaders = crowd.count;
+    struct buffer get = repeated("get", " an-item", 500000);
+    assert_in_range(crowd_join(&crowd, buffer_slice(&get)), MIB, 3 * MIB);
+    struct buffer upload = large_set('a');
+    start_waiting(&crowd, &upload);
+    buffer_free(&upload);
+    for (int second = 0; second < 3; second++) {
+        for (size_t i = 0; i < uploaders; i++)
+            rig_send(&crowd.rig, crowd.others[i], SLICE("a"));
+        rig_wait(&crowd.rig, SECOND);
+    }
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
+    buffer_free(&get);
+    crowd_close(&crowd);
+}
+
 TEST(a_multiget_that_never_ends_is_held_only_up_to_a_bound) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
@@ -405,6 +462,8 @@ int main(void) {
         cmocka_unit_test(a_stalled_upload_fails_when_another_waits_and_keeps_its_connection),
         cmocka_unit_test(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads),
         cmocka_unit_test(a_small_value_does_not_wait_behind_large_ones),
+        cmocka_unit_test(replies_do_not_wait_for_uploads),
+        cmocka_unit_test(an_empty_value_that_is_failed_is_not_stored),
         cmocka_unit_test(a_value_beyond_the_whole_budget_is_let_in_alone),
         cmocka_unit_test(a_write_whose_client_has_closed_does_not_wait_behind_the_others),
         cmocka_unit_test(stalled_readers_stay_while_the_cache_evicts_around_them),
@@ -414,6 +473,7 @@ int main(void) {
         cmocka_unit_test(a_reset_frees_a_connection_that_waits_for_memory),
         cmocka_unit_test(stalled_readers_give_way_to_a_lowered_limit),
         cmocka_unit_test(a_huge_multiget_is_read_to_its_end_before_its_reply_is),
+        cmocka_unit_test(a_multiget_that_the_server_stopped_reading_is_not_stalled),
         cmocka_unit_test(a_multiget_that_never_ends_is_held_only_up_to_a_bound),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

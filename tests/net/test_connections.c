@@ -207,7 +207,7 @@ TEST(a_client_whose_reply_filled_its_socket_goes_after_a_light_one) {
     crowd_close(&crowd);
 }
 
-TEST(a_half_closed_client_that_does_not_read_leaves_the_server_at_rest) {
+TEST(a_half_closed_client_that_does_not_read_leaves_the_server_idle) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
     rig_set(&crowd.rig, crowd.good, "k", 'a', 2000, 0);
@@ -237,7 +237,7 @@ int main(void) {
         cmocka_unit_test(a_report_on_many_connections_takes_many_turns),
         cmocka_unit_test(a_client_that_did_much_in_its_last_round_goes_after_a_light_one),
         cmocka_unit_test(a_client_whose_reply_filled_its_socket_goes_after_a_light_one),
-        cmocka_unit_test(a_half_closed_client_that_does_not_read_leaves_the_server_at_rest),
+        cmocka_unit_test(a_half_closed_client_that_does_not_read_leaves_the_server_idle),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

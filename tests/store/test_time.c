@@ -147,7 +147,7 @@ TEST(a_delayed_flush_takes_what_was_stored_before_it_came) {
     cache_close(&cache);
 }
 
-TEST(expired_items_are_reclaimed_unasked_and_then_the_store_rests) {
+TEST(expired_items_are_reclaimed_unasked_and_then_the_store_has_no_work) {
     struct cache cache = small_cache();
     cache_fill(&cache, (struct key_set){"first", 10, 50, 1});
     cache_fill(&cache, (struct key_set){"lasting", 5000, 50, 0});
@@ -176,7 +176,7 @@ int main(void) {
         cmocka_unit_test(cas_passes_its_short_form_and_wraps_past_zero),
         cmocka_unit_test(cas_changes_even_if_a_client_chose_the_next_one),
         cmocka_unit_test(a_delayed_flush_takes_what_was_stored_before_it_came),
-        cmocka_unit_test(expired_items_are_reclaimed_unasked_and_then_the_store_rests),
+        cmocka_unit_test(expired_items_are_reclaimed_unasked_and_then_the_store_has_no_work),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -40,7 +40,7 @@ void link_send(struct link *link, struct slice bytes) {
         if (sent >= 0)
             bytes = slice_after(bytes, (size_t)sent);
         else if (errno == EAGAIN)
-            assert_int_equal(poll(&(struct pollfd){link->fd, POLLOUT, 0}, 1, PATIENCE_MS), 1);
+            assert_int_equal(poll(&(struct pollfd){link->fd, POLLOUT, 0}, 1, TIMEOUT_MS), 1);
         else
             return;
     }
@@ -61,7 +61,7 @@ void link_trickle(struct link *link, struct slice bytes) {
     for (size_t i = 0; i < bytes.length; i++) {
         link_send(link, (struct slice){bytes.data + i, 1});
         while (is_unread(link->fd))
-            assert_true(epoll_wait(watcher, &event, 1, PATIENCE_MS) == 1 || !is_unread(link->fd));
+            assert_true(epoll_wait(watcher, &event, 1, TIMEOUT_MS) == 1 || !is_unread(link->fd));
     }
     close(watcher);
 }

@@ -1,4 +1,4 @@
-/* A test's connection to a running server. Anything that stalls for PATIENCE_MS fails the test.
+/* A test's connection to a running server. Anything that stalls for TIMEOUT_MS fails the test.
  * A slice that is returned lasts until the link is next read. */
 #pragma once
 

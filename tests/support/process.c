@@ -45,7 +45,7 @@ struct process process_start_prepared(const char *const *words, void (*prepare)(
 }
 
 bool read_more(int fd, struct buffer *into) {
-    assert_int_equal(poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, PATIENCE_MS), 1);
+    assert_int_equal(poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, TIMEOUT_MS), 1);
     assert_true(buffer_reserve(into, 64 * KIB));
     ssize_t count = read(fd, into->data + into->length, buffer_room(into));
     into->length += count > 0 ? (size_t)count : 0;
@@ -63,7 +63,7 @@ int process_wait(struct process *process) {
     struct pollfd pipes[] = {{process->output_fd, POLLIN, 0}, {process->errors_fd, POLLIN, 0}};
     struct buffer *texts[] = {&process->output, &process->errors};
     while (pipes[0].fd >= 0 || pipes[1].fd >= 0) {
-        assert_true(poll(pipes, 2, PATIENCE_MS) > 0);
+        assert_true(poll(pipes, 2, TIMEOUT_MS) > 0);
         for (size_t i = 0; i < 2; i++) {
             if (pipes[i].revents && !read_more(pipes[i].fd, texts[i])) {
                 close(pipes[i].fd);

@@ -1,4 +1,4 @@
-/* Running the real programs. A helper fails the test if anything takes longer than PATIENCE_MS,
+/* Running the real programs. A helper fails the test if anything takes longer than TIMEOUT_MS,
  * and a child is killed when the test program ends. */
 #pragma once
 
@@ -13,7 +13,7 @@
 /* A NULL-terminated argument list. */
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
-enum { PATIENCE_MS = 30000 };
+enum { TIMEOUT_MS = 30000 };
 
 struct process {
     pid_t pid;
