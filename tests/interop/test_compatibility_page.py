@@ -47,8 +47,12 @@ def test_commands_are_understood_unless_absent(server):
     statuses = table("Commands")
     assert set(statuses.values()) == {"works", "no effect", "absent"}
     for command, status in statuses.items():
+        request = f"{completed(command)}\r\n".encode()
         with TextConnection(server.port) as connection:
-            reply = connection.exchange(f"{completed(command)}\r\n".encode())
+            if command == "watch":  # it ends the commands, so the mn of an exchange gets no reply
+                reply = connection.converse(request, b"\r\n")[0] + b"\r\n"
+            else:
+                reply = connection.exchange(request)
         assert (reply == b"ERROR\r\n") == (status == "absent"), command
         assert b"CLIENT_ERROR" not in reply, command
 
