@@ -1,4 +1,4 @@
-/* Who may log in: the file of -Y, with one user:password on each line. */
+/* Who may log in: the file of -Y or -S, with one user:password on each line. */
 #pragma once
 
 #include "base/buffer.h"
@@ -9,6 +9,9 @@ enum { CREDENTIAL_MAX = 512, CREDENTIALS_MAX = 256 }; /* bytes in a line, and li
  * zeroed set has none. */
 struct credentials {
     struct buffer logins;
+    /* Set before loading, to read the file as memcached reads MEMCACHED_SASL_PWDB: a colon may end
+     * the password, and user@HOST can log in as user, if HOST is this machine's name. */
+    bool sasl_database;
 };
 
 /* These log a failure under `path`, with a line number but never a line's contents. */

@@ -23,7 +23,7 @@ struct endpoints {
     size_t count;
 };
 
-/* Strings point into the arguments, and are NULL if not given. */
+/* Strings point into the arguments or the environment, and are NULL if not given. */
 struct settings {
     struct endpoints listen;
     uint64_t port;
@@ -45,6 +45,7 @@ struct settings {
     uint64_t idle_seconds;
 
     const char *auth_path;
+    bool auth_is_sasl_database;
     bool sasl;
     bool shutdown_enabled;
     bool flush_disabled;
@@ -58,10 +59,12 @@ struct settings {
     bool daemon;
     bool lock_memory;
     bool core_dumps;
+    bool filter_system_calls;
     uint64_t verbosity;
 
     uint64_t threads;
     uint64_t udp_port;
+    uint64_t probed_pid; /* or 0 */
     bool wants_help;
     bool wants_version;
     bool wants_license;
@@ -77,7 +80,8 @@ struct settings {
 struct environment {
     /* The program was run as `memcached`, so by scripts that rely on what memcached overlooks. */
     bool named_memcached;
-    const char *listen; /* MEMCACHED_LISTEN, or NULL */
+    const char *listen;        /* MEMCACHED_LISTEN, or NULL */
+    const char *sasl_database; /* MEMCACHED_SASL_PWDB, or NULL */
 };
 
 /* `words` ends with NULL and does not include the program's name. A failure is logged. */

@@ -41,7 +41,7 @@ configured() {
 # Starts the entry point with these arguments, and sets port and pid.
 start() {
     : >"$work/log"
-    inside memcached "$@" -p 0 2>"$work/log" &
+    inside memcached -p 0 "$@" 2>"$work/log" &
     until [[ $(<"$work/log") =~ listening\ on\ 127\.0\.0\.1:([0-9]+) ]]; do
         kill -0 $! || fail "the server did not start: $(<"$work/log")"
         sleep 0.1
@@ -60,19 +60,23 @@ buildah from --quiet "oci-archive:$archive" >/dev/null || fail "$archive is not 
 container=$(buildah from --quiet "docker-archive:$archive")
 expect "the entry point" "[memcached]" "$(configured Entrypoint)"
 expect "the environment" "[PATH=/usr/local/bin MEMCACHED_LISTEN=*]" "$(configured Env)"
-expect "the health check" "[CMD memcached-client version]" "$(configured Healthcheck.Test)"
+expect "the health check" "[CMD memcached --probe=1]" "$(configured Healthcheck.Test)"
 expect "the version" "memcached 1.6.45" "$(inside memcached -V)"
 
 # The arguments in docs/operations.md, and then a command as memcached's official image takes it.
 snapshot=/var/lib/memcached-server/snapshot
 start -m 1024 -e "$snapshot"
 expect "the user" 11211 "$(stat --format=%u "/proc/$pid")"
-expect "the health check's reply" $'VERSION 1.6.45\r' "$(client version)"
+expect "the reply to version" $'VERSION 1.6.45\r' "$(client version)"
 expect "the reply to a set" $'STORED\r' "$(client set greeting 0 0 hello)"
 stop
-! client version 2>/dev/null || fail "the health check passes without a server"
 
-start memcached --memory-limit=64 --conn-limit=1024 -u memcache -t 4 -o modern -e "$snapshot"
+start memcached --memory-limit=64 --conn-limit=1024 -u memcache -t 4 -o modern -e "$snapshot" \
+    -p "$port" -o drop_privileges
+inside memcached --probe="$pid" || fail "the health check fails"
 expect "the saved item" $'VALUE greeting 0 5\r\nhello\r\nEND\r' "$(client get greeting)"
+stopped=$pid
 stop
+! inside memcached --probe="$stopped" 2>/dev/null || fail "the health check passes without a server"
+[[ $(<"$work/log") != *"not permitted"* ]] || fail "the filter is too strict: $(<"$work/log")"
 echo "$archive serves, and keeps its cache across a restart"

@@ -71,7 +71,7 @@ config=$(add_blob <<END
     "Entrypoint": ["memcached"],
     "ExposedPorts": {"11211/tcp": {}},
     "Healthcheck": {
-      "Test": ["CMD", "memcached-client", "version"],
+      "Test": ["CMD", "memcached", "--probe=1"],
       "Interval": $((10 * second)),
       "Timeout": $((5 * second)),
       "StartPeriod": $((600 * second)),

@@ -2,8 +2,10 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <limits.h>
 #include <stdio.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/encoding.h"
 #include "base/hash.h"
@@ -55,7 +57,38 @@ static bool is_remark(struct slice line) {
     return slice_starts_with(line, SLICE("# ")) && !memchr(line.data, '\r', line.length);
 }
 
-/* Returns what is wrong with the line, or NULL. */
+/* These three return what is wrong with the line, or NULL. */
+static const char *add_login(struct credentials *credentials, struct slice user,
+                             struct slice password) {
+    struct login login;
+    if (!make_login(&login, user, password))
+        return "is longer than 512 bytes";
+    if (credentials->logins.length == CREDENTIALS_MAX * sizeof login)
+        return "is beyond the limit of 256 users";
+    if (!buffer_reserve(&credentials->logins, sizeof login))
+        return "does not fit in memory";
+    buffer_append(&credentials->logins, (struct slice){(const char *)&login, sizeof login});
+    return NULL;
+}
+
+static const char *add_sasl_logins(struct credentials *credentials, struct slice user,
+                                   struct slice password) {
+    char host[HOST_NAME_MAX + 1] = "";
+    (void)gethostname(host, sizeof host - 1);
+    struct slice realm = user;
+    struct slice local_user = slice_take_until(&realm, '@');
+    bool is_local = local_user.length > 0 && realm.length > 0 && slice_is(realm, host);
+    const char *fault = NULL;
+    for (size_t end = 1; end <= password.length && !fault; end++) {
+        if (end < password.length && password.data[end] != ':')
+            continue;
+        fault = add_login(credentials, user, slice_first(password, end));
+        if (!fault && is_local)
+            fault = add_login(credentials, local_user, slice_first(password, end));
+    }
+    return fault;
+}
+
 static const char *add_line(struct credentials *credentials, struct slice line) {
     if (memchr(line.data, '\0', line.length) || memchr(line.data, '\r', line.length))
         return "has a NUL or a lone CR; save the file as UTF-8 with LF or CR LF line ends";
@@ -66,15 +99,8 @@ static const char *add_line(struct credentials *credentials, struct slice line) 
     /* The text protocol could never send such a name, so it is surely a slip. */
     if (memchr(user.data, ' ', user.length) || memchr(user.data, '\t', user.length))
         return "has white space in the user name";
-    struct login login;
-    if (!make_login(&login, user, password))
-        return "is longer than 512 bytes";
-    if (credentials->logins.length == CREDENTIALS_MAX * sizeof login)
-        return "is beyond the limit of 256 users";
-    if (!buffer_reserve(&credentials->logins, sizeof login))
-        return "does not fit in memory";
-    buffer_append(&credentials->logins, (struct slice){(const char *)&login, sizeof login});
-    return NULL;
+    return credentials->sasl_database ? add_sasl_logins(credentials, user, password)
+                                      : add_login(credentials, user, password);
 }
 
 /* Lines that mean what they do in memcached, but maybe not what was meant: `#ann:secret` is a user.
@@ -134,7 +160,7 @@ static bool can_be_read_again(const char *path) {
 }
 
 void credentials_reload(struct credentials *credentials, const char *path) {
-    struct credentials fresh = {0};
+    struct credentials fresh = {.sasl_database = credentials->sasl_database};
     if (can_be_read_again(path) && credentials_load(&fresh, path)) {
         credentials_free(credentials);
         *credentials = fresh;

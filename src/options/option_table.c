@@ -29,7 +29,7 @@ const struct option_row OPTIONS[] = {
     {'B', "protocol", "NAME", OPTION_WIRE, FIELD(wire), .preset = "auto", .stat = "binding_protocol",
      .help = "ascii, binary or auto"},
 
-    {'m', "memory-limit", "MB", OPTION_MEGABYTES, FIELD(memory_limit), 2 * MIB, MEMORY_LIMIT_MAX,
+    {'m', "memory-limit", "MB", OPTION_MEGABYTES, FIELD(memory_limit), MIB, MEMORY_LIMIT_MAX,
      "64", "maxbytes", .help = "memory for items, index and connections"},
     {'I', "max-item-size", "SIZE", OPTION_BYTES, FIELD(value_max), KIB, 1024 * MIB, "1m",
      "item_size_max", .help = "longest value, at most half of -m"},
@@ -50,7 +50,7 @@ const struct option_row OPTIONS[] = {
     {'Y', "auth-file", "FILE", OPTION_TEXT, FIELD(auth_path),
      .help = "require a login from these user:password lines; SIGHUP reloads"},
     {'S', "enable-sasl", NULL, OPTION_SWITCH, FIELD(sasl),
-     .help = "accepted with -Y, which already serves SASL PLAIN"},
+     .help = "as -Y, with the file that MEMCACHED_SASL_PWDB names"},
     {'A', "enable-shutdown", NULL, OPTION_SWITCH, FIELD(shutdown_enabled), .stat = "shutdown_command",
      .help = "allow the shutdown command"},
     {'F', "disable-flush-all", NULL, OPTION_NEGATIVE_SWITCH, FIELD(flush_disabled),
@@ -71,6 +71,8 @@ const struct option_row OPTIONS[] = {
     {'v', "verbose", NULL, OPTION_COUNTER, FIELD(verbosity), .stat = "verbosity",
      .help = "log clients' errors; twice, log every request"},
     {'o', "extended", "NAME[=VALUE],...", OPTION_EXTENDED, .help = "extended options:"},
+    {0, "probe", "PID", OPTION_NUMBER, FIELD(probed_pid), 1, INT32_MAX,
+     .help = "exit with 0 if the server with this process id answers"},
     {'h', "help", NULL, OPTION_SWITCH, FIELD(wants_help), .help = "print this and exit"},
     {'V', "version", NULL, OPTION_SWITCH, FIELD(wants_version), .help = "print the version and exit"},
     {'i', "license", NULL, OPTION_SWITCH, FIELD(wants_license), .help = "print the license and exit"},
@@ -86,21 +88,22 @@ const struct option_row OPTIONS[] = {
     {0},
 };
 
-/* A name may also be given with "no_" before it. */
+/* A name may also be given with "no_" before it. The first row that matches counts. */
 const struct option_row EXTENDED_OPTIONS[] = {
-    {0, "idle_timeout", "SECONDS", OPTION_NUMBER, FIELD(idle_seconds), 0, INT32_MAX, "0",
+    {0, "idle_timeout", "SECONDS", OPTION_SECONDS, FIELD(idle_seconds), 0, INT32_MAX, "0",
      "idle_timeout", .help = "close connections idle for this long; 0 never does"},
+    {0, "drop_privileges", NULL, OPTION_SWITCH, FIELD(filter_system_calls), .stat = "drop_privileges",
+     .help = "once started, allow only the system calls that serving needs"},
 
     {0, "ssl_", .kind = OPTION_REFUSED, .help = NO_TLS},
-    {0, "ext_", .kind = OPTION_REFUSED,
+    {0, "ext_path", .kind = OPTION_REFUSED,
      .help = "extstore is not supported; raise -m, or run more instances"},
     {0, "proxy_", .kind = OPTION_REFUSED,
      .help = "there is no built-in proxy; put twemproxy in front, as docs/operations.md shows"},
-    {0, "drop_privileges", .kind = OPTION_REFUSED,
-     .help = "there is no seccomp filter; use -u, or the systemd unit, which has one"},
     {0, "sock_cookie_id", .kind = OPTION_REFUSED,
      .help = "sockets are not marked; filter by user or cgroup instead"},
 
+    {0, "ext_", .kind = OPTION_IGNORED},
     {0, "slab_", .kind = OPTION_IGNORED},
     {0, "lru_", .kind = OPTION_IGNORED},
     {0, "hot_", .kind = OPTION_IGNORED},

@@ -11,6 +11,7 @@ enum option_kind {
     /* These do. */
     OPTION_NUMBER,
     OPTION_OCTAL,
+    OPTION_SECONDS,
     OPTION_BYTES,
     OPTION_MEGABYTES,
     OPTION_TEXT,

@@ -59,6 +59,37 @@ bool value_parse_octal(struct slice text, uint64_t *number) {
     return text.length > 0;
 }
 
+/* Returns how many milliseconds the unit stands for, or 0 if it is none. */
+static uint64_t milliseconds_in(struct slice unit) {
+    static const struct {
+        const char *names;
+        uint64_t milliseconds;
+    } units[] = {{"ms", 1},
+                 {"s sec secs second seconds", 1000},
+                 {"m min mins minute minutes", 60000},
+                 {"h hour hours", 3600000},
+                 {"d day days", 86400000}};
+    for (size_t i = 0; i < COUNT_OF(units); i++) {
+        for (struct slice names = slice_of(units[i].names); names.length > 0;) {
+            struct slice name = slice_take_word(&names);
+            if (name.length == unit.length && strncasecmp(name.data, unit.data, name.length) == 0)
+                return units[i].milliseconds;
+        }
+    }
+    return 0;
+}
+
+bool value_parse_seconds(struct slice text, uint64_t *seconds) {
+    uint64_t whole = 0;
+    uint64_t millionths = 0;
+    if (!take_decimal(&text, &whole, &millionths) || whole > UINT32_MAX)
+        return false;
+    uint64_t scale = milliseconds_in(text.length > 0 ? value_trimmed(text) : SLICE("s"));
+    uint64_t milliseconds = whole * scale + millionths * scale / MILLION;
+    *seconds = max_u64(milliseconds / 1000, milliseconds > 0);
+    return scale > 0;
+}
+
 /* Returns how many bytes the suffix stands for, or `unit` if there is none. */
 static uint64_t take_suffix(struct slice *text, uint64_t unit) {
     static const char *const multiples[] = {"k", "m", "g", "t"};

@@ -28,10 +28,12 @@ static bool reject(const struct given *given, const char *expected) {
 
 /* ---- Values ---- */
 
+/* A remark may follow, as it may on a line of a configuration file. */
 static bool set_number(const struct given *given, uint64_t *field) {
     const struct option_row *row = given->row;
     uint64_t unit = row->kind == OPTION_MEGABYTES ? MIB : 1;
-    struct slice text = value_trimmed(given->value);
+    struct slice rest = given->value;
+    struct slice text = value_trimmed(slice_take_until(&rest, '#'));
     if (row->synonym.typed && slice_is(text, row->synonym.typed))
         text = slice_of(row->synonym.meant);
     bool parsed = false;
@@ -39,6 +41,8 @@ static bool set_number(const struct given *given, uint64_t *field) {
         parsed = value_parse_octal(text, field);
     else if (row->kind == OPTION_NUMBER)
         parsed = value_parse_number(text, field);
+    else if (row->kind == OPTION_SECONDS)
+        parsed = value_parse_seconds(text, field);
     else
         parsed = value_parse_size(text, unit, field);
     if (parsed && *field >= row->least && *field <= row->most)
@@ -144,9 +148,11 @@ static bool apply_extended(struct settings *settings, struct slice list) {
         const struct option_row *row = find_extended(slice_after(name, negated ? 3 : 0));
         struct given given = given_as(row, "-o ", name);
         given.value = value;
-        if (!row || (negated && row->kind == OPTION_NUMBER))
+        if (!row || (negated && row->kind == OPTION_SECONDS))
             return log_failure("unknown option %s; see --help", given.spelling);
-        if (!(negated ? ignore(settings, given.spelling) : apply(settings, &given)))
+        if (negated && row->kind == OPTION_SWITCH)
+            *((bool *)((char *)settings + row->field)) = false;
+        else if (!(negated ? ignore(settings, given.spelling) : apply(settings, &given)))
             return false;
     }
     return true;
@@ -302,6 +308,16 @@ static bool decline_udp(struct settings *settings) {
     return true;
 }
 
+static bool default_auth_file(struct settings *settings, const char *sasl_database) {
+    if (!settings->sasl || settings->auth_path)
+        return true;
+    settings->auth_path = sasl_database;
+    settings->auth_is_sasl_database = true;
+    return (sasl_database && sasl_database[0]) ||
+           log_failure("-S needs -Y FILE or MEMCACHED_SASL_PWDB, with the user:password lines to "
+                       "check against");
+}
+
 static bool finish(struct settings *settings) {
     settings->detail = settings->prefix_delimiter && !settings->dumps_disabled;
     settings->prefix_delimiter = settings->prefix_delimiter ? settings->prefix_delimiter : ":";
@@ -311,8 +327,6 @@ static bool finish(struct settings *settings) {
         if (!settings->metrics.each[i].has_port || settings->metrics.each[i].has_wire)
             return log_failure("--metrics: \"%s\" is not HOST:PORT",
                                settings->metrics.each[i].host);
-    if (settings->sasl && !settings->auth_path)
-        return log_failure("-S needs -Y FILE, with the user:password lines to check against");
     if (settings->value_max > settings->memory_limit / 2)
         return log_failure("-I may be at most half of -m");
     return decline_udp(settings);
@@ -324,7 +338,7 @@ bool settings_parse_in(struct settings *settings, const char *const *words,
     apply_presets(settings, OPTIONS);
     apply_presets(settings, EXTENDED_OPTIONS);
     return take_words(settings, words) && default_address(settings, environment.listen) &&
-           finish(settings);
+           default_auth_file(settings, environment.sasl_database) && finish(settings);
 }
 
 void settings_log_notices(const struct settings *settings) {

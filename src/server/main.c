@@ -5,11 +5,13 @@
 
 #include "base/log.h"
 #include "daemon.h"
+#include "probe.h"
 #include "protocol/reply.h"
 #include "run_files.h"
 #include "server.h"
 #include "snapshot/snapshot.h"
 #include "sockets.h"
+#include "system_call_filter.h"
 
 enum { EXIT_USAGE = 64 };
 
@@ -32,6 +34,7 @@ static bool acquire_and_drop_privileges(struct program *program) {
     const char *auth_path = settings->auth_path;
     struct account account;
     daemon_raise_limits(settings);
+    program->credentials.sasl_database = settings->auth_is_sasl_database;
     bool readable_now = auth_path && access(auth_path, R_OK) == 0;
     if (!daemon_find_account(settings->user, &account) ||
         (readable_now && !credentials_load(&program->credentials, auth_path)) ||
@@ -90,6 +93,7 @@ static bool serve(struct program *program) {
     const struct settings *settings = &program->settings;
     struct server *server = program->server;
     if (!sockets_listen(&program->sockets, settings, server->loop) ||
+        (settings->filter_system_calls && !system_call_filter_install()) ||
         (settings->snapshot_path && !snapshot_consume(&program->snapshot)))
         return false;
     announce(program);
@@ -132,6 +136,7 @@ int main(int count, char **words) {
     struct environment environment = {
         .named_memcached = strcmp(program_invocation_short_name, "memcached") == 0,
         .listen = getenv("MEMCACHED_LISTEN"),
+        .sasl_database = getenv("MEMCACHED_SASL_PWDB"),
     };
     daemon_fill_standard_streams();
     if (count < 1 ||
@@ -139,6 +144,8 @@ int main(int count, char **words) {
         return EXIT_USAGE;
     if (print_information(&program.settings))
         return EXIT_SUCCESS;
+    if (program.settings.probed_pid)
+        return probe_server(program.settings.probed_pid, environment) ? EXIT_SUCCESS : EXIT_FAILURE;
     program.pid_file = pid_file_at(program.settings.pid_path);
     program.parent = program.settings.daemon ? daemon_fork() : -1;
     if (program.settings.daemon && program.parent < 0)

@@ -1,4 +1,5 @@
 /* What the command line does to the running program. tests/options has its syntax. */
+#include <signal.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -60,6 +61,106 @@ TEST(a_bad_auth_file_stops_the_start) {
     server_refuses(WORDS("-Y", path.text), "No such file");
     whole_file_write(path.text, SLICE("alice:wonderland\nbob\n"));
     server_refuses(WORDS("-Y", path.text), "line 2 is not user:password");
+}
+
+static void assert_login(const struct process *server, const char *login, bool accepted) {
+    char request[KIB];
+    buffer_printf(&BUFFER_OVER(request), "set _ 0 0 %zu\r\n%s\r\n", strlen(login), login);
+    struct link link = link_open(server);
+    assert_reply(&link, request,
+                 accepted ? "STORED\r\n" : "CLIENT_ERROR authentication failure\r\n");
+    link_close(&link);
+}
+
+TEST(sasl_takes_its_users_from_memcacheds_password_database) {
+    struct scratch_path path = scratch_path(state, "users");
+    char host[256];
+    char users[KIB];
+    assert_int_equal(gethostname(host, sizeof host), 0);
+    buffer_printf(&BUFFER_OVER(users), "ann@%s:one\nbob:two:remark\ncat@elsewhere:three\n", host);
+    whole_file_write(path.text, slice_of(users));
+    setenv("MEMCACHED_SASL_PWDB", path.text, true);
+    struct process server = server_start(WORDS("-S"));
+    struct process open_server = server_start(NULL);
+    unsetenv("MEMCACHED_SASL_PWDB");
+    assert_serves("127.0.0.1", open_server.port);
+    server_stop(&open_server);
+    assert_login(&server, "ann one", true);
+    assert_login(&server, "ann two", false);
+    assert_login(&server, "cat@elsewhere three", true);
+    assert_login(&server, "cat three", false);
+    kill(server.pid, SIGHUP);
+    process_await_log(&server, "reloaded auth file");
+    assert_login(&server, "bob two", true);
+    assert_login(&server, "bob tw", false);
+    server_stop(&server);
+}
+
+/* LeakSanitizer traces the process from another, which the filter does not allow. */
+static void skip_leak_check(void) {
+    setenv("ASAN_OPTIONS", "detect_leaks=0", true);
+}
+
+TEST(under_the_system_call_filter_it_serves_reloads_and_saves) {
+    struct scratch_path snapshot = scratch_path(state, "snapshot");
+    struct scratch_path pid_file = scratch_path(state, "pid");
+    struct scratch_path users = scratch_path(state, "users");
+    whole_file_write(users.text, SLICE("ann:one\n"));
+    for (int run = 0; run < 2; run++) {
+        struct process server =
+            server_start_prepared(WORDS("-o", "drop_privileges", "-e", snapshot.text, "-P",
+                                        pid_file.text, "-Y", users.text),
+                                  skip_leak_check);
+        assert_int_equal(
+            process_figure(&server, "status", "Seccomp_filters:"),
+            process_figure(&(struct process){.pid = getpid()}, "status", "Seccomp_filters:") + 1);
+        kill(server.pid, SIGHUP);
+        process_await_log(&server, "reloaded auth file");
+        struct link link = link_open(&server);
+        assert_reply(&link, "set _ 0 0 7\r\nann one\r\n", "STORED\r\n");
+        assert_reply(&link, "add a 0 0 1\r\nx\r\n", run == 0 ? "STORED\r\n" : "NOT_STORED\r\n");
+        assert_int_equal(link_statistic(&link, "pid"), server.pid);
+        assert_int_equal(access(pid_file.text, F_OK), 0);
+        link_close(&link);
+        struct buffer log = server_stop_for_log(&server);
+        assert_omits(buffer_slice(&log), "not permitted");
+        buffer_free(&log);
+        assert_int_equal(access(pid_file.text, F_OK), -1);
+    }
+}
+
+static int probe_status(pid_t pid) {
+    char option[32];
+    buffer_printf(&BUFFER_OVER(option), "--probe=%d", pid);
+    const char *program = SERVER_PROGRAM;
+    struct process probe = process_start(WORDS(program, option), SLICE(""));
+    int status = process_wait(&probe);
+    process_free(&probe);
+    return status;
+}
+
+TEST(a_probe_finds_a_server_by_its_command_line) {
+    struct scratch_path path = scratch_path(state, "socket");
+    struct process server = server_start(NULL);
+    char port[sizeof server.port];
+    memcpy(port, server.port, sizeof port);
+    server_stop(&server);
+    const char *users = "tests/end_to_end/fixtures/users.txt";
+    const char *const *lines[] = {
+        WORDS("-p", port, "-Y", users),
+        WORDS("-p", port, "-B", "binary", "-Y", users),
+        WORDS("-p", port, "-B", "binary", "-l", "proto[ascii]:127.0.0.2"),
+        WORDS("-s", path.text),
+    };
+    for (size_t i = 0; i < COUNT_OF(lines); i++) {
+        server = server_launch(lines[i]);
+        pid_t pid = server.pid;
+        assert_int_equal(probe_status(pid), 0);
+        if (unlink(path.text) == 0)
+            assert_int_equal(probe_status(pid), 1);
+        server_stop(&server);
+        assert_int_equal(probe_status(pid), 1);
+    }
 }
 
 TEST(a_stranger_may_not_send_a_long_line) {
@@ -180,6 +281,25 @@ TEST(a_full_cache_evicts_unless_that_is_forbidden) {
     buffer_free(&writes);
 }
 
+TEST(one_megabyte_is_enough_to_serve) {
+    struct buffer writes = {0};
+    for (int i = 0; i < 3000; i++)
+        grow_printf(&writes, "set %d 0 0 900 noreply\r\n%0900d\r\n", i, i);
+    struct process server = server_start(WORDS("-m", "1", "-I", "512k"));
+    struct link link = link_open(&server);
+    link_send(&link, buffer_slice(&writes));
+    assert_in_range(link_statistic(&link, "curr_items"), 300, 1200);
+    assert_reply(&link, "mg 2999 s\r\n", "HD s900\r\n");
+    writes.length = 0;
+    grow_printf(&writes, "set large 0 0 500000\r\n");
+    grow_by(&writes, SLICE("x"), 500000);
+    link_send(&link, buffer_slice(&writes));
+    assert_reply(&link, "\r\n", "STORED\r\n");
+    link_close(&link);
+    server_stop(&server);
+    buffer_free(&writes);
+}
+
 TEST(an_idle_connection_is_closed_on_request) {
     struct process server = server_start(WORDS("-o", "idle_timeout=1"));
     struct link link = link_open(&server);
@@ -197,6 +317,9 @@ int main(void) {
         cmocka_unit_test(a_bad_option_is_named),
         cmocka_unit_test(what_cannot_be_honoured_is_refused_with_an_alternative),
         scratch_unit_test(a_bad_auth_file_stops_the_start),
+        scratch_unit_test(sasl_takes_its_users_from_memcacheds_password_database),
+        scratch_unit_test(under_the_system_call_filter_it_serves_reloads_and_saves),
+        scratch_unit_test(a_probe_finds_a_server_by_its_command_line),
         cmocka_unit_test(a_stranger_may_not_send_a_long_line),
         cmocka_unit_test(tuning_is_accepted_with_one_notice),
         cmocka_unit_test(only_root_is_warned_about_being_root),
@@ -206,6 +329,7 @@ int main(void) {
         cmocka_unit_test(core_files_are_allowed_on_request),
         cmocka_unit_test(memory_is_touched_only_as_it_is_needed),
         cmocka_unit_test(a_full_cache_evicts_unless_that_is_forbidden),
+        cmocka_unit_test(one_megabyte_is_enough_to_serve),
         cmocka_unit_test(an_idle_connection_is_closed_on_request),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

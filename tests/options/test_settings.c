@@ -104,7 +104,9 @@ TEST(addresses_come_with_or_without_ports) {
 TEST(sizes_have_bounds) {
     assert_reports(WORDS("-m", "2", "-I", "1k"), "maxbytes=2097152 item_size_max=1024");
     assert_reports(WORDS("-m", "2g", "-I", "1g"), "item_size_max=1073741824");
-    assert_refused(WORDS("-m", "1"), "-m: \"1\" is not a number of megabytes from 2 to");
+    assert_reports(WORDS("-m", "1", "-I", "512k"), "maxbytes=1048576");
+    assert_refused(WORDS("-m", "1"), "at most half of -m");
+    assert_refused(WORDS("-m", "0"), "-m: \"0\" is not a number of megabytes from 1 to");
     assert_refused(WORDS("-I", "1023"), "-I: \"1023\" is not a number of bytes from 1024 to");
     assert_refused(WORDS("-m", "8g", "-I", "1025m"), "to 1073741824");
     assert_refused(WORDS("-I", "33m"), "at most half of -m");
@@ -125,6 +127,32 @@ TEST(sizes_may_have_units_and_fractions) {
     for (size_t i = 0; i < COUNT_OF(unclear); i++)
         assert_refused(WORDS("-m", unclear[i]), "is not a number of megabytes");
     assert_refused(WORDS("-c", "10k"), "is not a number");
+}
+
+TEST(a_time_may_have_a_unit) {
+    assert_reports(WORDS("-o", "idle_timeout=60s"), "idle_timeout=60");
+    assert_reports(WORDS("-o", "idle_timeout=60 Seconds"), "idle_timeout=60");
+    assert_reports(WORDS("-o", "idle_timeout=1.5m"), "idle_timeout=90");
+    assert_reports(WORDS("-o", "idle_timeout=2h"), "idle_timeout=7200");
+    assert_reports(WORDS("-o", "idle_timeout=500ms"), "idle_timeout=1");
+    assert_reports(WORDS("-o", "idle_timeout=0s"), "idle_timeout=0");
+    assert_refused(WORDS("-o", "idle_timeout=60x"), "is not a number");
+    assert_refused(WORDS("-o", "idle_timeout=30000d"), "is not a number");
+}
+
+TEST(a_remark_may_follow_a_number) {
+    assert_reports(WORDS("-m 128 # was 64", "-c", "10#"), "maxbytes=134217728 maxconns=10");
+}
+
+TEST(extstore_tuning_has_no_effect_without_a_path) {
+    assert_string_equal(parse(WORDS("-o", "ext_item_size=100,ext_drop_unread")).ignored,
+                        " -o ext_item_size -o ext_drop_unread");
+    assert_refused(WORDS("-o", "ext_threads=2,ext_path=file:1G"), "extstore is not supported");
+}
+
+TEST(the_last_word_on_dropping_privileges_counts) {
+    assert_reports(WORDS("-o", "no_drop_privileges,drop_privileges"), "drop_privileges=yes");
+    assert_reports(WORDS("-o", "drop_privileges,no_drop_privileges"), "drop_privileges=no");
 }
 
 TEST(what_memcached_lets_pass_is_accepted) {
@@ -226,6 +254,10 @@ int main(void) {
         cmocka_unit_test(addresses_come_with_or_without_ports),
         cmocka_unit_test(sizes_have_bounds),
         cmocka_unit_test(sizes_may_have_units_and_fractions),
+        cmocka_unit_test(a_time_may_have_a_unit),
+        cmocka_unit_test(a_remark_may_follow_a_number),
+        cmocka_unit_test(extstore_tuning_has_no_effect_without_a_path),
+        cmocka_unit_test(the_last_word_on_dropping_privileges_counts),
         cmocka_unit_test(what_memcached_lets_pass_is_accepted),
         cmocka_unit_test(an_address_may_name_a_protocol_and_a_tag),
         cmocka_unit_test(host_and_port_may_be_one_word),

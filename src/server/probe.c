@@ -1,0 +1,79 @@
+#include "probe.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "base/dial.h"
+#include "base/log.h"
+
+enum { WORDS_MAX = 256, REPLY_TIMEOUT_MS = 4000 };
+
+struct command_line {
+    char text[16 * KIB];
+    const char *words[WORDS_MAX + 1];
+};
+
+/* `line` starts zeroed. */
+static bool read_command_line(struct command_line *line, uint64_t pid) {
+    char path[sizeof "/proc//cmdline" + NUMBER_DIGITS_MAX];
+    buffer_printf(&BUFFER_OVER(path), "/proc/%" PRIu64 "/cmdline", pid);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return log_failure("cannot read %s: %s", path, strerror(errno));
+    size_t length = fread(line->text, 1, sizeof line->text - 1, file);
+    (void)fclose(file);
+    for (size_t at = 0, count = 0; at < length && count < WORDS_MAX; count++) {
+        line->words[count] = line->text + at;
+        at += strlen(line->text + at) + 1;
+    }
+    return true;
+}
+
+static int connect_to_server(const struct settings *settings) {
+    if (settings->socket_path) {
+        char path[PATH_MAX];
+        (void)snprintf(path, sizeof path, "%s%s", settings->socket_path[0] == '/' ? "" : "./",
+                       settings->socket_path);
+        return dial(path, "");
+    }
+    const struct endpoint *first = &settings->listen.each[0];
+    char port[NUMBER_DIGITS_MAX + 1];
+    buffer_printf(&BUFFER_OVER(port), "%" PRIu64, first->has_port ? first->port : settings->port);
+    return dial(strcmp(first->host, "*") == 0 ? "127.0.0.1" : first->host, port);
+}
+
+static bool server_answers(const struct settings *settings) {
+    static const char binary_noop[24] = "\x80\x0a";
+    const struct endpoint *first = &settings->listen.each[0];
+    uint64_t wire = first->has_wire && !settings->socket_path ? first->wire : settings->wire;
+    struct slice request =
+        wire == WIRE_BINARY ? (struct slice){binary_noop, sizeof binary_noop} : SLICE("mn\r\n");
+    int fd = connect_to_server(settings);
+    if (fd < 0)
+        return false;
+    char reply[KIB];
+    bool answered = send(fd, request.data, request.length, MSG_NOSIGNAL) > 0 &&
+                    poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, REPLY_TIMEOUT_MS) > 0 &&
+                    recv(fd, reply, sizeof reply, 0) > 0;
+    close(fd);
+    return answered || log_failure("the server does not answer");
+}
+
+bool probe_server(uint64_t pid, struct environment environment) {
+    struct command_line line = {0};
+    if (!read_command_line(&line, pid))
+        return false;
+    /* Under `docker run --init`, the server's command line follows that of the init. */
+    for (const char *const *word = line.words; *word; word++) {
+        const char *name = basename(*word);
+        environment.named_memcached = strcmp(name, "memcached") == 0;
+        struct settings settings;
+        if (environment.named_memcached || strcmp(name, PRODUCT_NAME) == 0)
+            return settings_parse_in(&settings, word + 1, environment) && server_answers(&settings);
+    }
+    return log_failure("process %" PRIu64 " is not a server", pid);
+}
