@@ -11,6 +11,7 @@ enum {
     DICTIONARY_BYTES = DICTIONARY_MAX + CODEC_SLACK,
     TABLES_BYTES = 2 * sizeof(struct match_table),
     TRIAL_BYTES = 32 * KIB,
+    RETRY_BYTES = 4 * KIB, /* of values are passed over after a sample that was no use */
     /* After the first, a dictionary is drawn from a 16th of a cache of writes, up to this many, so
      * that kinds of value which come in bursts are all in it. */
     SAMPLED_SPAN_MAX = 8 * MIB,
@@ -147,7 +148,7 @@ static void add_to_trial(struct compressor *compressor, struct slice value) {
 }
 
 static void sample(struct compressor *compressor, struct slice value) {
-    compressor->bytes_until_sample = KIB;
+    compressor->bytes_until_sample = RETRY_BYTES;
     if (looks_random(value) || (!compressor->candidate && !begin_candidate(compressor)))
         return;
     uint64_t span =

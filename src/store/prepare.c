@@ -5,7 +5,14 @@
  * spreading the same prefetches through the parsing and executing measured 40% slower. */
 #include "items.h"
 
-enum { ITEM_LINES = 3 };
+enum { ITEM_LINES_MIN = 3, ITEM_LINES_MAX = 20 };
+
+/* An item's own size is in its first line, which is yet to come, so the average stands in. Longer
+ * items are better left to the processor, which sees the run of lines as they are copied. */
+static size_t lines_per_item(const struct store *store) {
+    uint64_t lines = 1 + store->totals.bytes / (CACHE_LINE * max_u64(store->totals.items, 1));
+    return lines > ITEM_LINES_MAX ? ITEM_LINES_MIN : max_u64(lines, ITEM_LINES_MIN);
+}
 
 static void prefetch_buckets(const struct store *store, struct operation *const *operations,
                              size_t count) {
@@ -35,7 +42,11 @@ void store_prepare(const struct store *store, struct operation *const *operation
             ghosts_prefetch(&store->policy.ghosts, operations[i]->hash);
         }
     }
-    for (size_t i = 0; i < found; i++)
-        for (size_t line = 0; line < ITEM_LINES; line++)
+    size_t lines = lines_per_item(store);
+    for (size_t i = 0; i < found; i++) {
+        for (size_t line = 0; line < ITEM_LINES_MIN; line++) /* a constant, so this is unrolled */
             __builtin_prefetch(items[i] + line * CACHE_LINE);
+        for (size_t line = ITEM_LINES_MIN; line < lines; line++)
+            __builtin_prefetch(items[i] + line * CACHE_LINE);
+    }
 }
