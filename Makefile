@@ -2,7 +2,7 @@
 # docs/development.md describes the targets.
 
 BUILD ?= build
-CFLAGS ?= -O2 -g
+CFLAGS ?= -O3 -g
 FUZZERS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SECONDS ?= 60
 SOAK_SECONDS ?= 600
@@ -14,7 +14,9 @@ TEST_INCLUDES = -Isrc -Itests -DBUILD_FOLDER='"$(BUILD)"'
 
 # A variant (sanitized, coverage, fuzz) is this Makefile run again with another BUILD and VARIANT.
 FORTIFY := $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
-VARIANT ?= $(FORTIFY) -fstack-protector-strong
+# Only gcc optimises across files without a linker plugin that may be missing.
+LTO := $(if $(findstring Free Software,$(shell $(CC) --version)),-flto=auto)
+VARIANT ?= $(FORTIFY) -fstack-protector-strong $(LTO)
 SANITIZERS := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIE -MMD -MP $(CPPFLAGS) $(CFLAGS) $(VARIANT)
