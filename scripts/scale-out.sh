@@ -50,7 +50,7 @@ nutcracker=$(PATH=$PATH:/usr/sbin command -v nutcracker) ||
 # shellcheck disable=SC2317 # the trap calls it
 clean_up() {
     for pid in $(jobs -pr); do
-        kill "$pid" || true
+        kill "$pid" 2>/dev/null || true
     done
     wait
     rm -r "$folder"

@@ -52,7 +52,7 @@ keep_layers_apart() {
 
 build_without_warnings() {
     local objects=("${sources[@]/%.c/.o}")
-    parallel_make --silent --keep-going CC="$1" CFLAGS='-O2 -Werror' BUILD="$build/$1" \
+    parallel_make --silent --keep-going CC="$1" CFLAGS='-O3 -Werror' BUILD="$build/$1" \
         all "${objects[@]/#/$build/$1/objects/}"
 }
 

@@ -18,7 +18,7 @@ OURS = "memcached-server"
 THEIRS = "memcached"
 HOST = "127.0.0.1"
 MIB = 1024 * 1024
-PATIENCE_SECONDS = 10
+TIMEOUT_SECONDS = 10
 
 
 class Failure(Exception):
@@ -52,7 +52,7 @@ class Server:
 
     def ask(self, command: str) -> Iterator[bytes]:
         """Sends a text command and yields its reply in parts."""
-        with socket.create_connection((HOST, self.port), 6 * PATIENCE_SECONDS) as connection:
+        with socket.create_connection((HOST, self.port), 6 * TIMEOUT_SECONDS) as connection:
             connection.sendall(f"{command}\r\nquit\r\n".encode())
             while part := connection.recv(MIB):
                 yield part
@@ -79,7 +79,7 @@ def serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> Ite
         log = Path(log_file.name)
         process = subprocess.Popen(command, stderr=log_file, preexec_fn=_pin_to(cores()[0]))
         try:
-            deadline = time.monotonic() + PATIENCE_SECONDS
+            deadline = time.monotonic() + TIMEOUT_SECONDS
             while (port := find_port(log.read_text())) is None:
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise Failure(f"{name} did not start: {log.read_text().strip()}")
@@ -88,7 +88,7 @@ def serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> Ite
         finally:
             process.terminate()
             try:
-                process.wait(PATIENCE_SECONDS)
+                process.wait(TIMEOUT_SECONDS)
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()

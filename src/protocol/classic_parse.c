@@ -126,8 +126,11 @@ enum parse_result classic_parse_delete(struct line *line, unsigned variant) {
     line_note_noreply(line);
     request->operation.kind = (uint8_t)variant;
     request->operation.key = key;
-    return key.length == 0 || key.length > KEY_MAX ? request_answer(request, BAD_FORMAT)
-                                                   : PARSE_COMPLETE;
+    struct slice others[3];
+    line_words(line, others, COUNT_OF(others));
+    if (key.length == 0 || key.length > KEY_MAX || others[2].length > 0)
+        return request_answer(request, BAD_FORMAT);
+    return PARSE_COMPLETE;
 }
 
 /* <key> <number> [noreply], for incr, decr and touch */

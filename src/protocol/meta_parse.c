@@ -86,7 +86,7 @@ static const char *take_token(struct request *request, char letter, struct slice
                    : "CLIENT_ERROR invalid numeric initial value";
     case 'M':
         /* Only its first letter counts, so MSET is MS. */
-        *mode = token.length > 0 ? token.data[0] : '?';
+        *mode = (char)(token.length > 0 ? token.data[0] : '?');
         return NULL;
     case 'O':
         request->text = token;
@@ -103,7 +103,7 @@ static void note_new_expiry(struct request *request, size_t echoes, char letter)
     char between = letter == 'T' ? ECHO_TTL_BEFORE_T : ECHO_TTL_BEFORE_N;
     for (size_t i = 0; i < echoes; i++)
         if (request->echoes[i] == 't')
-            request->echoes[i] = second ? between : ECHO_TTL_BEFORE_BOTH;
+            request->echoes[i] = (char)(second ? between : ECHO_TTL_BEFORE_BOTH);
     if (letter == 'T' && request->operation.options & WITH_RECACHE)
         request->operation.options |= WITH_RECACHE_FIRST;
 }

@@ -26,13 +26,13 @@ struct statistic {
     const char *name; /* NULL if it is only a metric */
     size_t field;     /* in struct figures */
     enum unit unit;
+    bool is_counter;  /* to Prometheus, although its name does not say so */
     const char *text; /* in place of a figure */
     /* For Prometheus, after "memcached_". A name that ends in "_total" is a counter. Rows that
      * differ only in labels are adjacent, and the first has the help. */
     const char *metric;
     const char *labels;
     const char *help;
-    bool is_counter; /* although its name does not say so */
 };
 
 /* Each ends with a row that has neither name nor metric. */

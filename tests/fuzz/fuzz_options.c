@@ -21,7 +21,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         words[i] = strndup(word.data, word.length);
     }
     struct settings settings;
-    struct environment environment = {size % 2, size % 4 < 2 ? NULL : words[0]};
+    struct environment environment = {size % 2, size % 4 < 2 ? NULL : words[0],
+                                      size % 8 < 4 ? NULL : words[0]};
     if (settings_parse_in(&settings, (const char *const *)words, environment)) {
         if (settings.value_max > settings.memory_limit / 2 || settings.listen.count == 0)
             abort();

@@ -5,7 +5,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from servers import HOST, PATIENCE_SECONDS, serve
+from servers import HOST, TIMEOUT_SECONDS, serve
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
@@ -16,7 +16,7 @@ PASSWORD = "correct-horse"
 def output_of(*command, **options) -> str:
     """Runs a command that must succeed, and returns what it printed."""
     words = [str(word) for word in command]
-    run = subprocess.run(words, capture_output=True, timeout=6 * PATIENCE_SECONDS, **options)
+    run = subprocess.run(words, capture_output=True, timeout=6 * TIMEOUT_SECONDS, **options)
     assert run.returncode == 0, (run.stdout + run.stderr).decode(errors="replace")
     return run.stdout.decode()
 
@@ -42,7 +42,7 @@ def serving_on(port: int, *command):
 
 
 def wait_until(condition, description: str) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not condition():
         assert time.monotonic() < deadline, f"gave up waiting until {description}"
         time.sleep(0.02)

@@ -9,7 +9,7 @@ import stat
 import pytest
 from programs import PASSWORD, USER, free_port, serving, serving_on
 from pymemcache import Client
-from servers import MIB, OURS, PATIENCE_SECONDS
+from servers import MIB, OURS, TIMEOUT_SECONDS
 
 # Each has the settings that show it was understood.
 DEPLOYMENTS = {
@@ -67,7 +67,7 @@ def test_sasl_switch_and_text_login(build, folder):
 def test_address_list(build):
     port = free_port()
     with serving_on(port, build / OURS, "-p", port, "-l", "127.0.0.2,127.0.0.1"):
-        with socket.create_connection(("127.0.0.2", port), PATIENCE_SECONDS) as connection:
+        with socket.create_connection(("127.0.0.2", port), TIMEOUT_SECONDS) as connection:
             connection.sendall(b"mn\r\n")
             assert connection.recv(4) == b"MN\r\n"
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 from programs import ROOT, output_of, serving
-from servers import HOST, OURS, PATIENCE_SECONDS
+from servers import HOST, OURS, TIMEOUT_SECONDS
 from wire import TextConnection
 
 # What has to follow a command or an option to make it complete.
@@ -82,5 +82,5 @@ def test_an_option_with_no_effect_is_named_in_the_notice(build, option):
 @pytest.mark.parametrize("option", options_that("refused"))
 def test_a_refused_option_stops_the_start(build, option):
     command = [build / OURS, *option.split(), HOST, "0"]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+    run = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_SECONDS)
     assert run.returncode != 0 and f"{option}: " in run.stderr

@@ -6,7 +6,7 @@ from http.client import HTTPConnection
 
 from programs import HERE, PASSWORD, USER, fill_in, free_port, output_of, serving, serving_on
 from pymemcache import Client
-from servers import HOST, OURS, PATIENCE_SECONDS
+from servers import HOST, OURS, TIMEOUT_SECONDS
 from wire import TextConnection
 
 SEEN_BY_DALLI = {
@@ -27,7 +27,7 @@ def client_of(port: int) -> Client:
 
 
 def fetch(port: int, path: str) -> tuple[int, bytes]:
-    connection = HTTPConnection(HOST, port, timeout=PATIENCE_SECONDS)
+    connection = HTTPConnection(HOST, port, timeout=TIMEOUT_SECONDS)
     connection.request("GET", path)
     response = connection.getresponse()
     return response.status, response.read()

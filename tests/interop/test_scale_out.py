@@ -11,7 +11,7 @@ import pytest
 from programs import ROOT, free_port, is_open, serving, serving_on, wait_until
 from pymemcache import Client
 from pymemcache.exceptions import MemcacheError
-from servers import HOST, OURS, PATIENCE_SECONDS, Server
+from servers import HOST, OURS, TIMEOUT_SECONDS, Server
 
 ITEMS = {f"user:{number}": b"%d" % number for number in range(600)}
 
@@ -41,7 +41,7 @@ def cluster(build):
         return port if "proxy on" in log and is_open(port) else None
 
     with serving(script(build, port, "-n", 3, "--", "-m", 16), port_once_ready):
-        yield Client((HOST, port), default_noreply=False, timeout=PATIENCE_SECONDS), members
+        yield Client((HOST, port), default_noreply=False, timeout=TIMEOUT_SECONDS), members
     assert not is_open(port) and not any(is_running(member.pid) for member in members)
 
 
@@ -79,7 +79,7 @@ def test_keys_spread_and_a_server_leaves_and_rejoins(build, cluster):
 
 
 def failure_of(command: list[str]) -> str:
-    run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+    run = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_SECONDS)
     assert run.returncode == 1
     return run.stderr
 

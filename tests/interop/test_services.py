@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from programs import free_port, is_open, serving_on, wait_until
-from servers import HOST, MIB, OURS, PATIENCE_SECONDS, Server
+from servers import HOST, MIB, OURS, TIMEOUT_SECONDS, Server
 
 DEBIAN_WRAPPER = Path("/usr/share/memcached/scripts/systemd-memcached-wrapper")
 DEBIAN_CONFIGURATION = Path("/usr/share/memcached/memcached.conf.default")
@@ -69,7 +69,7 @@ def test_the_command_line_of_alpines_stock_service(memcached_link, run_folder):
     pid_file = run_folder / f"memcached-{port}.pid"
     options = f"-d -p {port} -U {port} -l {HOST} -m 64 -c 1024 -u memcache -P {pid_file}"
     command = [memcached_link, *options.split()]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+    run = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_SECONDS)
     assert run.returncode == 0, run.stderr
     pid = int(pid_file.read_text())
     try:

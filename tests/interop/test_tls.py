@@ -6,7 +6,7 @@ import pytest
 from programs import fill_in, free_port, output_of, serving_on
 from pymemcache import Client
 from pymemcache.exceptions import MemcacheUnexpectedCloseError
-from servers import HOST, PATIENCE_SECONDS
+from servers import HOST, TIMEOUT_SECONDS
 
 REFUSALS = (ssl.SSLError, ConnectionError, MemcacheUnexpectedCloseError)
 
@@ -35,7 +35,7 @@ def client_as(identity: str | None, port: int) -> Client:
     context = ssl.create_default_context(cafile="ca.pem")
     if identity:
         context.load_cert_chain(f"{identity}.pem", f"{identity}.key")
-    return Client((HOST, port), tls_context=context, timeout=PATIENCE_SECONDS)
+    return Client((HOST, port), tls_context=context, timeout=TIMEOUT_SECONDS)
 
 
 def test_a_certified_client_is_served(tls_port):

@@ -7,7 +7,7 @@ import socket
 import struct
 from typing import NamedTuple
 
-from servers import HOST, PATIENCE_SECONDS
+from servers import HOST, TIMEOUT_SECONDS
 
 CLOSED = b"<closed>"
 HEADER = struct.Struct(">BBHBBHIIQ")
@@ -50,7 +50,7 @@ class Connection:
 
     def converse(self, requests: bytes, ending: bytes) -> tuple[bytes, bool]:
         """What came before the ending, and whether the server hung up instead of sending it."""
-        self.socket = self.socket or socket.create_connection((HOST, self.port), PATIENCE_SECONDS)
+        self.socket = self.socket or socket.create_connection((HOST, self.port), TIMEOUT_SECONDS)
         self.socket.sendall(requests)
         received = b""
         while not received.endswith(ending):
