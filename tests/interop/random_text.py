@@ -80,7 +80,8 @@ def bad_words(dice: Dice) -> Request:
     place = dice.randrange(len(words))
     # A storage line whose length moved to another place would announce some other value.
     may_move = dice.current and (len(words) < 5 or place == len(words) - 1)
-    moves = [[], [words[place], "x", "y"]] if may_move else []
+    extra = ["x"] if words[0] == "delete" else ["x", "y"]  # more is an error here, by design
+    moves = [[], [words[place], *extra]] if may_move else []
     words[place:place + 1] = dice.pick([LONG_KEY], [dice.choice(NOT_NUMBERS)], *moves)
     # Releases disagree on noreply after an unknown command or a get, and on very short lines.
     may_be_quiet = words[0] not in ("get", "gets", "gat") and words != ["delete"]
