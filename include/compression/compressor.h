@@ -43,7 +43,8 @@ struct compressor {
 
     uint64_t limit; /* of the cache; its user keeps this and the next up to date */
     bool may_grow;
-    bool has_had_trial; /* until then every value is sampled, to have a dictionary soon */
+    bool has_had_trial;      /* until then every value is sampled, to have a dictionary soon */
+    uint8_t useless_samples; /* in a row */
     uint64_t bytes_until_sample;
     struct {
         size_t original, by_current, by_candidate;

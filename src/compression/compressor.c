@@ -11,7 +11,6 @@ enum {
     DICTIONARY_BYTES = DICTIONARY_MAX + CODEC_SLACK,
     TABLES_BYTES = 2 * sizeof(struct match_table),
     TRIAL_BYTES = 32 * KIB,
-    RETRY_BYTES = 4 * KIB, /* of values are passed over after a sample that was no use */
     /* After the first, a dictionary is drawn from a 16th of a cache of writes, up to this many, so
      * that kinds of value which come in bursts are all in it. */
     SAMPLED_SPAN_MAX = 8 * MIB,
@@ -148,9 +147,11 @@ static void add_to_trial(struct compressor *compressor, struct slice value) {
 }
 
 static void sample(struct compressor *compressor, struct slice value) {
-    compressor->bytes_until_sample = RETRY_BYTES;
+    /* The gap grows while samples are no use. It wraps, so it cannot keep step with a pattern. */
+    compressor->bytes_until_sample = ++compressor->useless_samples * (uint64_t)VALUE_MIN;
     if (looks_random(value) || (!compressor->candidate && !begin_candidate(compressor)))
         return;
+    compressor->useless_samples = 0;
     uint64_t span =
         compressor->has_had_trial ? min_u64(compressor->limit / 16, SAMPLED_SPAN_MAX) : 0;
     compressor->bytes_until_sample = value.length * span / DICTIONARY_BYTES;

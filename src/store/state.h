@@ -4,6 +4,7 @@
  *
  *     store.c       making, flushing, statistics     traversal.c  dumps, saving and restoring
  *     operations.c  what each operation means        prepare.c    hashing and prefetching
+ *     attempt.h     what the operations share
  *     room.c        where memory comes from and goes
  *     eviction.c    finding items to evict
  *     cleaner.c     compacting and sweeping one segment
