@@ -6,7 +6,7 @@
  *
  * The last eighth is for finishing values. Many uploads that each had a part of it could all be
  * left waiting for the rest, so a connection gets in only by reserving all that its value still
- * needs. If nothing is reserved, one may always do so, however large its value: that is what keeps
+ * needs. If no upload has reserved, one always may, however large its value: that is what keeps
  * the queue moving when the account is full of the waiters' own half-received values. Likewise one
  * large reply or a few small ones may always go, so that slow uploads never hold up reads.
  *
@@ -81,14 +81,19 @@ bool budget_allows_output(const struct loop *loop, size_t bytes) {
     return has_pages(loop, bytes);
 }
 
+bool budget_is_mostly_values(const struct loop *loop) {
+    return account(loop) > 8 * page_debt(loop, 0);
+}
+
 bool budget_is_overdrawn(const struct loop *loop) {
     return account(loop) > 2 * soft_limit(loop);
 }
 
 void budget_set_reserved(struct loop *loop, struct connection *connection, uint32_t bytes) {
     loop->budget.reserved = loop->budget.reserved - connection->reserved + bytes;
-    if (connection->replying)
-        loop->budget.reserved_replies += (uint32_t)(bytes > 0) - (connection->reserved > 0);
+    uint32_t *count =
+        connection->replying ? &loop->budget.reserved_replies : &loop->budget.reserved_uploads;
+    *count += (uint32_t)(bytes > 0) - (connection->reserved > 0);
     connection->reserved = bytes;
 }
 
@@ -117,7 +122,7 @@ static bool value_fits(const struct loop *loop, enum need need, uint32_t bytes) 
 static bool may_overdraw(const struct budget *budget, enum need need) {
     if (need == NEED_SMALL_REPLY)
         return budget->reserved_replies <= budget->limit / 16 / SMALL_VALUE_MAX;
-    return need == NEED_REPLY ? budget->reserved_replies == 0 : budget->reserved == 0;
+    return (need == NEED_REPLY ? budget->reserved_replies : budget->reserved_uploads) == 0;
 }
 
 static bool can_admit(const struct loop *loop, const struct connection *waiter, enum need need) {

@@ -74,8 +74,8 @@ struct listener {
 struct budget {
     uint64_t limit;
     struct loan loan;
-    uint64_t reserved;         /* in all ... */
-    uint32_t reserved_replies; /* ... and for how many replies */
+    uint64_t reserved;
+    uint32_t reserved_uploads, reserved_replies; /* how many have a part of that */
     uint32_t waiting;
     struct list queues[NEED_COUNT];
     bool newest_next[NEED_COUNT];
@@ -190,6 +190,9 @@ void budget_set_reserved(struct loop *loop, struct connection *connection, uint3
 
 /* The next connection of a queue, which must have one, if there is now room for it. */
 struct connection *budget_admit(struct loop *loop, enum need need);
+
+/* Whether pages are less than an eighth of the account. */
+bool budget_is_mostly_values(const struct loop *loop);
 
 /* Whether connections hold nearly all of the memory limit, as they can after it was lowered. */
 bool budget_is_overdrawn(const struct loop *loop);

@@ -10,11 +10,12 @@ static bool peer_has_moved(const struct connection *connection) {
 }
 
 /* One that wants pages is not being read. Closing it does nothing for its own need, and the rest of
- * a multiget can wait for values in transit to end. Only waiters that block one another must go. */
+ * a multiget can wait for values in transit to end. But a crowd of them that fills the account
+ * would wait for ever. */
 static bool is_waiting_for_server(const struct loop *loop, const struct connection *connection) {
     return connection->wanted > 0 &&
            (loop->budget.waiting == 1 ||
-            (connection->wait == WAIT_OUTPUT && loop->budget.reserved > 0));
+            (connection->wait == WAIT_OUTPUT && budget_is_mostly_values(loop)));
 }
 
 static bool abandon_value(struct loop *loop, struct connection *connection) {

@@ -214,6 +214,15 @@ TEST(stalled_readers_stay_while_the_cache_evicts_around_them) {
     crowd_close(&crowd);
 }
 
+TEST(an_upload_does_not_wait_for_stalled_readers) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    join_as_large_readers(&crowd, 9);
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE, 0);
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
+    crowd_close(&crowd);
+}
+
 TEST(a_get_waits_for_the_longest_stalled_reader_to_be_closed) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
@@ -234,20 +243,19 @@ TEST(a_get_waits_for_the_longest_stalled_reader_to_be_closed) {
 TEST(a_reader_that_takes_too_little_to_wake_the_server_is_not_stalled) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE, 0);
     join_as_large_readers(&crowd, 9);
-    struct buffer upload = large_set('a');
-    struct slice rest = start_waiting(&crowd, &upload);
+    assert_dialogue(&crowd.rig, crowd.good, "get large\r\n", "");
     uint64_t written = crowd_stats(&crowd).counters.bytes_written;
     struct buffer part = {0};
     rig_receive(&crowd.rig, crowd.others[0], &part, 40000);
     rig_run(&crowd.rig);
     assert_int_equal(crowd_stats(&crowd).counters.bytes_written, written);
     rig_wait(&crowd.rig, 2 * SECOND);
-    assert_stored(&crowd, crowd.good, rest);
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 0);
     assert_true(crowd_is_open(&crowd, 0));
     assert_false(crowd_is_open(&crowd, 1));
     buffer_free(&part);
-    buffer_free(&upload);
     crowd_close(&crowd);
 }
 
@@ -364,6 +372,7 @@ int main(void) {
         cmocka_unit_test(a_value_beyond_the_whole_budget_is_let_in_alone),
         cmocka_unit_test(a_write_whose_client_has_closed_does_not_wait_behind_the_others),
         cmocka_unit_test(stalled_readers_stay_while_the_cache_evicts_around_them),
+        cmocka_unit_test(an_upload_does_not_wait_for_stalled_readers),
         cmocka_unit_test(a_get_waits_for_the_longest_stalled_reader_to_be_closed),
         cmocka_unit_test(a_reader_that_takes_too_little_to_wake_the_server_is_not_stalled),
         cmocka_unit_test(an_upload_is_not_stalled_because_the_server_was_paused),
