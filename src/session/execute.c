@@ -13,6 +13,7 @@ static bool reserve_for_reply(struct round *round, const struct request *request
     store_execute(round->context->store, &look, &found);
     return found.status != OUTCOME_OK || !found.value.blob ||
            !attachment_is_needed(round->exchange, found.value) ||
+           store_is_held(round->context->store, found.value) ||
            loop_reserve_reply(round->context->loop, round->exchange->connection,
                               found.value.length);
 }

@@ -97,6 +97,10 @@ void store_release_upload(struct store *store, struct value *upload) {
     *upload = (struct value){0};
 }
 
+bool store_is_held(const struct store *store, struct value value) {
+    return blobs_get(&store->blobs, value.blob)->holders > 0;
+}
+
 void store_reader_open(struct store *store, struct store_reader *reader, struct value value) {
     blob_hold(&store->blobs, value.blob);
     *reader = (struct store_reader){

@@ -12,8 +12,9 @@ def line(dice: Dice, *words) -> bytes:
     return text + (b" \r\n" if dice.one_in(20) else b"\r\n")
 
 
-def noreply(dice: Dice) -> list[str]:
-    spare = dice.if_current("junk", "x y noreply")
+def noreply(dice: Dice, command: str = "") -> list[str]:
+    """A delete gets one word at most, since more are an error here, by design."""
+    spare = dice.if_current("junk", "junk" if command == "delete" else "x y noreply")
     return [dice.pick("noreply", "noreply", *spare)] if dice.one_in(5) else []
 
 
@@ -39,7 +40,7 @@ def retrieve(dice: Dice) -> Request:
 
 def delete(dice: Dice) -> Request:
     time = dice.pick([], [], [0], *dice.if_current([5]))
-    return Request(line(dice, "delete", dice.key(), *time, *noreply(dice)))
+    return Request(line(dice, "delete", dice.key(), *time, *noreply(dice, "delete")))
 
 
 def count(dice: Dice) -> Request:
@@ -80,12 +81,12 @@ def bad_words(dice: Dice) -> Request:
     place = dice.randrange(len(words))
     # A storage line whose length moved to another place would announce some other value.
     may_move = dice.current and (len(words) < 5 or place == len(words) - 1)
-    extra = ["x"] if words[0] == "delete" else ["x", "y"]  # more is an error here, by design
+    extra = ["x"] if words[0] == "delete" else ["x", "y"]
     moves = [[], [words[place], *extra]] if may_move else []
     words[place:place + 1] = dice.pick([LONG_KEY], [dice.choice(NOT_NUMBERS)], *moves)
     # Releases disagree on noreply after an unknown command or a get, and on very short lines.
     may_be_quiet = words[0] not in ("get", "gets", "gat") and words != ["delete"]
-    ending = noreply(dice) if place > 0 and may_be_quiet else ["x"]
+    ending = noreply(dice, words[0]) if place > 0 and may_be_quiet else ["x"]
     return Request(line(dice, *words, *ending) + b"ok\r\n", alone=True, counter=key)
 
 

@@ -214,6 +214,14 @@ TEST(stalled_readers_stay_while_the_cache_evicts_around_them) {
     crowd_close(&crowd);
 }
 
+TEST(a_value_that_is_held_already_is_sent_without_waiting) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    join_as_large_readers(&crowd, 9);
+    rig_assert_value(&crowd.rig, crowd.good, "A", 'a', LARGE);
+    crowd_close(&crowd);
+}
+
 TEST(an_upload_does_not_wait_for_stalled_readers) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
@@ -372,6 +380,7 @@ int main(void) {
         cmocka_unit_test(a_value_beyond_the_whole_budget_is_let_in_alone),
         cmocka_unit_test(a_write_whose_client_has_closed_does_not_wait_behind_the_others),
         cmocka_unit_test(stalled_readers_stay_while_the_cache_evicts_around_them),
+        cmocka_unit_test(a_value_that_is_held_already_is_sent_without_waiting),
         cmocka_unit_test(an_upload_does_not_wait_for_stalled_readers),
         cmocka_unit_test(a_get_waits_for_the_longest_stalled_reader_to_be_closed),
         cmocka_unit_test(a_reader_that_takes_too_little_to_wake_the_server_is_not_stalled),
