@@ -22,7 +22,7 @@ enum wait {
     WAIT_INPUT,
     WAIT_OUTPUT, /* for the peer to read; a session never returns this */
     WAIT_TURN,   /* there is more to do, once others have been served */
-    WAIT_MEMORY, /* from a session: a reservation has just been refused */
+    WAIT_MEMORY, /* from a session: memory for a value has just been refused */
     WAIT_CLOSED, /* from a session: close once the output has gone */
 };
 
@@ -47,7 +47,7 @@ struct exchange {
     struct slice input;
     struct buffer *output;
     size_t output_limit;
-    bool low_memory; /* a value may be attached only after loop_reserve_reply */
+    bool low_memory; /* a value may be attached only after loop_request_reply */
 
     /* Set by the session. */
     size_t consumed;

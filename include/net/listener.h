@@ -3,9 +3,9 @@
 
 #include <sys/types.h>
 
-#include "base/buffer.h"
+#include "base/common.h"
 
-enum { LISTENERS_MAX = 32, ADDRESS_TEXT_MAX = 128 };
+enum { LISTENERS_MAX = 32 };
 
 struct listeners {
     int fds[LISTENERS_MAX];
@@ -29,16 +29,3 @@ void listeners_close(struct listeners *listeners);
 
 /* Removes a socket file that nobody listens on, if it may, and nothing else. */
 void socket_remove_if_dead(const char *path);
-
-struct socket_port {
-    uint16_t number;
-    bool ipv6;
-};
-
-/* The local port of a TCP socket. */
-struct socket_port socket_port(int fd);
-
-enum socket_end { SOCKET_LOCAL, SOCKET_PEER };
-
-/* Appends "1.2.3.4:5", "[::1]:5" or a path, and returns the transport: "tcp", "tcp6" or "unix". */
-const char *socket_describe(int fd, enum socket_end end, struct buffer *text);

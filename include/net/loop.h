@@ -59,8 +59,11 @@ int64_t loop_now(const struct loop *loop);
 
 /* These ask whether a session may come to hold `bytes` more of a value: the rest of an upload,
  * before each part of it, or an attachment. If not, the session returns WAIT_MEMORY. */
-bool loop_reserve_upload(struct loop *loop, struct connection *connection, uint32_t bytes);
-bool loop_reserve_reply(struct loop *loop, struct connection *connection, uint32_t bytes);
+bool loop_request_upload(struct loop *loop, struct connection *connection, uint32_t bytes);
+bool loop_request_reply(struct loop *loop, struct connection *connection, uint32_t bytes);
+
+/* Says that an upload has ended, so that the next value has to ask for itself. */
+void loop_release_value(struct loop *loop, struct connection *connection);
 
 /* The loan that the loop would like for its buffers and its table of connections. */
 uint64_t loop_memory_wanted(const struct loop *loop);

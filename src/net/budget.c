@@ -1,17 +1,16 @@
 /* What connections may hold, and who waits for more.
  *
- * There is one account, limited to half of the memory limit. It counts the slots and pages of
- * connections, and the values that their sessions hold: uploads as far as they have arrived, and
- * attachments. Nothing is rationed until the account reaches seven eighths of its limit.
+ * One account counts the slots and pages of connections, and the values that their sessions hold:
+ * uploads as far as they have arrived, and attachments. Up to 28 64ths of the memory limit, anyone
+ * may take what it needs. Beyond that, each kind of need has a small share of its own, so that no
+ * crowd of one kind can hold up another kind.
  *
- * The last eighth is for finishing values. Many uploads that each had a part of it could all be
- * left waiting for the rest, so a connection gets in only by reserving all that its value still
- * needs. If no upload has reserved, one always may, however large its value: that is what keeps
- * the queue moving when the account is full of the waiters' own half-received values. Likewise one
- * large reply or a few small ones may always go, so that slow uploads never hold up reads.
+ * A value gets into a share only by reserving all that it still needs, and then never waits again.
+ * That keeps the queue moving when the account is full of the waiters' own half-received values.
+ * An empty share takes one value of any size.
  *
  * Values lie in the store, which evicts for them as they come. Slots and pages lie outside it, so
- * beyond a free amount they are limited to what the store has lent so far. */
+ * beyond a free amount they are also limited to what the store has lent so far. */
 #include "state.h"
 
 enum {
@@ -25,16 +24,22 @@ enum {
     ROUND_BYTES = INPUT_WINDOW + OUTPUT_LIMIT + OUTPUT_SLACK + PREVIEWS_MAX * 4 * KIB,
 
     SMALL_VALUE_MAX = 64 * KIB,
+    COMMON_64THS = 28,
+};
+
+static const uint8_t share_64ths[NEED_COUNT] = {
+    [NEED_INPUT] = 4,  [NEED_SMALL_REPLY] = 1,  [NEED_REPLY] = 4,
+    [NEED_UPLOAD] = 4, [NEED_BRIEF_UPLOAD] = 1,
 };
 
 /* ---- The account ---- */
 
 void loop_set_memory_limit(struct loop *loop, uint64_t limit) {
-    loop->budget.limit = limit / 2;
+    loop->config.memory_limit = limit;
 }
 
-static uint64_t soft_limit(const struct loop *loop) {
-    return loop->budget.limit / 8 * 7;
+static uint64_t part_of_limit(const struct loop *loop, unsigned in_64ths) {
+    return loop->config.memory_limit / 64 * in_64ths;
 }
 
 static uint64_t slot_debt(const struct loop *loop, size_t more) {
@@ -52,97 +57,50 @@ static uint64_t account(const struct loop *loop) {
 
 /* It asks ahead of need, so that the store has made room by the time that is wanted. */
 uint64_t loop_memory_wanted(const struct loop *loop) {
-    uint64_t slots = min_u64(slot_debt(loop, TIER_BYTES), loop->budget.limit);
-    uint64_t pages = round_up(page_debt(loop, ROUND_BYTES + 3 * TIER_BYTES), TIER_BYTES);
-    return max_u64(slots, slot_debt(loop, 0)) +
-           max_u64(min_u64(pages, soft_limit(loop)),
-                   page_debt(loop, page_pool_excess(&loop->pool)));
+    uint64_t ahead = slot_debt(loop, TIER_BYTES) +
+                     round_up(page_debt(loop, ROUND_BYTES + 3 * TIER_BYTES), TIER_BYTES);
+    return max_u64(min_u64(ahead, loop->config.memory_limit / 2),
+                   slot_debt(loop, 0) + page_debt(loop, page_pool_excess(&loop->pool)));
 }
 
 /* What has been lent ahead for slots is not for pages, or a crowd could keep new clients out. */
-static bool has_pages(const struct loop *loop, size_t bytes) {
-    uint64_t lent = saturating_subtract(loop->budget.loan.bytes, slot_debt(loop, TIER_BYTES));
+bool budget_has_pages(const struct loop *loop, size_t bytes) {
+    uint64_t lent = saturating_subtract(loop->loan.bytes, slot_debt(loop, TIER_BYTES));
     return page_debt(loop, bytes) <= lent &&
            loop->pool.used_bytes + bytes + TIER_BYTES <= loop->pool.pages.capacity;
 }
 
-bool budget_is_low(const struct loop *loop) {
-    return !has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) || account(loop) > soft_limit(loop) ||
-           loop->budget.waiting > 0;
-}
-
-bool budget_allows_slot(const struct loop *loop) {
+bool budget_has_slot(const struct loop *loop) {
     uint64_t debt = slot_debt(loop, loop->pool.page_size);
-    return debt == 0 ||
-           debt + page_debt(loop, 0) <= min_u64(loop->budget.loan.bytes, loop->budget.limit);
+    return debt == 0 || debt + page_debt(loop, 0) <= loop->loan.bytes;
 }
 
-bool budget_allows_output(const struct loop *loop, size_t bytes) {
-    return has_pages(loop, bytes);
+static bool fits_in_common(const struct loop *loop, size_t bytes) {
+    return account(loop) + bytes <= part_of_limit(loop, COMMON_64THS);
 }
 
-bool budget_is_mostly_values(const struct loop *loop) {
-    return account(loop) > 8 * page_debt(loop, 0);
+bool budget_is_low(const struct loop *loop) {
+    return !budget_has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) || !fits_in_common(loop, 0);
 }
 
-bool budget_is_overdrawn(const struct loop *loop) {
-    return account(loop) > 2 * soft_limit(loop);
+static bool fits(const struct loop *loop, enum need need, size_t bytes) {
+    if (need == NEED_ROUND)
+        return budget_has_pages(loop, bytes);
+    uint64_t share = part_of_limit(loop, share_64ths[need]);
+    if (need == NEED_INPUT)
+        return budget_has_pages(loop, bytes + TIER_BYTES) &&
+               (fits_in_common(loop, bytes) || page_debt(loop, bytes) <= share);
+    uint64_t reserved = loop->shares[need].reserved;
+    return fits_in_common(loop, bytes) || reserved == 0 || reserved + bytes <= share;
 }
 
-void budget_set_reserved(struct loop *loop, struct connection *connection, uint32_t bytes) {
-    loop->budget.reserved = loop->budget.reserved - connection->reserved + bytes;
-    uint32_t *count =
-        connection->replying ? &loop->budget.reserved_replies : &loop->budget.reserved_uploads;
-    *count += (uint32_t)(bytes > 0) - (connection->reserved > 0);
-    connection->reserved = bytes;
-}
-
-/* ---- What fits ---- */
-
-static bool round_fits(const struct loop *loop) {
-    return has_pages(loop, TIER_BYTES / 2);
-}
-
-/* A connection with a reservation is let through, since it may need input to finish. */
-static bool pages_fit(const struct loop *loop, const struct connection *connection, size_t bytes) {
-    return has_pages(loop, bytes + TIER_BYTES) &&
-           (page_debt(loop, bytes) == 0 || connection->reserved > 0 ||
-            account(loop) + loop->budget.reserved + bytes <= loop->budget.limit);
-}
-
-/* Small values may go a little over the limit, so that they need not wait behind large ones. */
-static bool value_fits(const struct loop *loop, enum need need, uint32_t bytes) {
-    const struct budget *budget = &loop->budget;
-    bool brief = need == NEED_BRIEF_UPLOAD || need == NEED_SMALL_REPLY;
-    return account(loop) + budget->reserved + bytes <=
-           budget->limit + (brief ? budget->limit / 16 : 0);
-}
-
-/* Whether a value may go on although it does not fit. */
-static bool may_overdraw(const struct budget *budget, enum need need) {
-    if (need == NEED_SMALL_REPLY)
-        return budget->reserved_replies <= budget->limit / 16 / SMALL_VALUE_MAX;
-    return (need == NEED_REPLY ? budget->reserved_replies : budget->reserved_uploads) == 0;
-}
-
-static bool can_admit(const struct loop *loop, const struct connection *waiter, enum need need) {
-    if (need == NEED_ROUND || need == NEED_INPUT)
-        return need == NEED_ROUND ? round_fits(loop) : pages_fit(loop, waiter, waiter->wanted);
-    return value_fits(loop, need, waiter->wanted) || may_overdraw(&loop->budget, need);
-}
-
-/* One huge value that is slow to come should not keep out all the others. */
-static uint32_t reservation_for(const struct loop *loop, uint32_t bytes) {
-    return (uint32_t)min_u64(bytes, loop->budget.limit - soft_limit(loop));
-}
-
-/* ---- The queues ---- */
+/* ---- Asking for memory ---- */
 
 static bool join_queue(struct loop *loop, struct connection *connection, enum need need,
                        size_t bytes) {
-    loop->budget.waiting += connection->wanted == 0;
+    loop->waiting += connection->wanted == 0;
     connection->wanted = (uint32_t)bytes;
-    list_move_last(&loop->budget.queues[need], &connection->queue);
+    list_move_last(&loop->shares[need].queue, &connection->queue);
     return false;
 }
 
@@ -150,54 +108,87 @@ void budget_leave_queue(struct loop *loop, struct connection *connection) {
     if (connection->wanted == 0)
         return;
     connection->wanted = 0;
-    loop->budget.waiting--;
+    loop->waiting--;
     list_remove(&connection->queue);
 }
 
 bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes) {
-    return pages_fit(loop, connection, bytes) || join_queue(loop, connection, NEED_INPUT, bytes);
+    return fits(loop, NEED_INPUT, bytes) || join_queue(loop, connection, NEED_INPUT, bytes);
 }
 
 /* One that holds input is never kept from using it up, or all pages could be held by waiters. */
 bool budget_request_round(struct loop *loop, struct connection *connection) {
-    return connection->input.length > 0 || round_fits(loop) ||
-           join_queue(loop, connection, NEED_ROUND, 1);
+    return connection->input.length > 0 || fits(loop, NEED_ROUND, TIER_BYTES / 2) ||
+           join_queue(loop, connection, NEED_ROUND, TIER_BYTES / 2);
 }
 
-static bool reserve(struct loop *loop, struct connection *connection, enum need need,
+void loop_release_value(struct loop *loop, struct connection *connection) {
+    loop->shares[connection->share].reserved -= connection->reserved;
+    connection->reserved = 0;
+}
+
+static void reserve(struct loop *loop, struct connection *connection, enum need need,
                     uint32_t bytes) {
-    bool covered = reservation_for(loop, bytes) <= connection->reserved;
-    budget_set_reserved(loop, connection, 0);
-    connection->replying = need < NEED_BRIEF_UPLOAD;
-    if (!covered && !value_fits(loop, need, bytes))
+    connection->share = (uint8_t)need;
+    connection->reserved = bytes;
+    loop->shares[need].reserved += bytes;
+}
+
+/* Nobody enters a share ahead of its queue, or one client could keep it for value after value. */
+static bool request_value(struct loop *loop, struct connection *connection, enum need need,
+                          uint32_t bytes) {
+    if (bytes <= connection->reserved)
+        return true;
+    loop_release_value(loop, connection);
+    if (fits_in_common(loop, bytes))
+        return true;
+    if (!list_is_empty(&loop->shares[need].queue) || !fits(loop, need, bytes))
         return join_queue(loop, connection, need, bytes);
-    if (account(loop) + bytes > soft_limit(loop))
-        budget_set_reserved(loop, connection, reservation_for(loop, bytes));
+    reserve(loop, connection, need, bytes);
     return true;
 }
 
-bool loop_reserve_upload(struct loop *loop, struct connection *connection, uint32_t bytes) {
+bool loop_request_upload(struct loop *loop, struct connection *connection, uint32_t bytes) {
     bool brief = bytes <= SMALL_VALUE_MAX || connection->events & PEER_CLOSED;
-    return reserve(loop, connection, brief ? NEED_BRIEF_UPLOAD : NEED_UPLOAD, bytes);
+    return request_value(loop, connection, brief ? NEED_BRIEF_UPLOAD : NEED_UPLOAD, bytes);
 }
 
-bool loop_reserve_reply(struct loop *loop, struct connection *connection, uint32_t bytes) {
-    return reserve(loop, connection, bytes <= SMALL_VALUE_MAX ? NEED_SMALL_REPLY : NEED_REPLY,
-                   bytes);
+bool loop_request_reply(struct loop *loop, struct connection *connection, uint32_t bytes) {
+    enum need need = bytes <= SMALL_VALUE_MAX ? NEED_SMALL_REPLY : NEED_REPLY;
+    return request_value(loop, connection, need, bytes);
 }
+
+/* ---- Those that wait ---- */
 
 /* A queue is served from both ends in turn. From the front, so that nobody waits for ever; from
  * the back, so that a newcomer does not wait for a whole crowd to be found stalled. */
+static struct connection *next_in_queue(const struct share *share) {
+    struct list *link = share->newest_next ? share->queue.previous : share->queue.next;
+    return list_is_empty(&share->queue) ? NULL : CONTAINER_OF(link, struct connection, queue);
+}
+
 struct connection *budget_admit(struct loop *loop, enum need need) {
-    struct budget *budget = &loop->budget;
-    struct list *queue = &budget->queues[need];
-    struct connection *next = CONTAINER_OF(
-        budget->newest_next[need] ? queue->previous : queue->next, struct connection, queue);
-    if (!can_admit(loop, next, need))
+    struct share *share = &loop->shares[need];
+    struct connection *next = next_in_queue(share);
+    if (!next || !fits(loop, need, next->wanted))
         return NULL;
-    /* Its room is kept until its turn comes, or it could lose its place to a newcomer. */
-    if (need > NEED_INPUT)
-        budget_set_reserved(loop, next, reservation_for(loop, next->wanted));
-    budget->newest_next[need] = !budget->newest_next[need];
+    if (need > NEED_INPUT && !fits_in_common(loop, next->wanted))
+        reserve(loop, next, need, next->wanted);
+    share->newest_next = !share->newest_next;
     return next;
+}
+
+bool budget_is_short(const struct loop *loop) {
+    for (enum need need = 0; need < NEED_COUNT && loop->waiting > 0; need++) {
+        const struct connection *next = next_in_queue(&loop->shares[need]);
+        if (next && !fits(loop, need, next->wanted) && (need > NEED_INPUT || !loop->loan.growing))
+            return true;
+    }
+    /* After the limit was lowered, it can be the cache itself that waits. */
+    return account(loop) > part_of_limit(loop, 2 * COMMON_64THS);
+}
+
+/* A crowd that has filled the account with parts of requests would wait for itself for ever. */
+bool budget_excuses_silence(const struct loop *loop, const struct connection *connection) {
+    return connection->wanted > 0 && (loop->waiting == 1 || account(loop) > 2 * page_debt(loop, 0));
 }

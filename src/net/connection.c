@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "net/address.h"
 #include "state.h"
 
 enum { SLOTS_KEPT = 64, SLOTS_TRIMMED_PER_TURN = 1024 };
@@ -18,7 +19,7 @@ static struct connection *take_slot(struct loop *loop) {
         list_remove(&slot->queue);
         return slot;
     }
-    if (!budget_allows_slot(loop) ||
+    if (!budget_has_slot(loop) ||
         !region_ensure(&loop->slots, (loop->slots_used + 1) * loop->slot_size))
         return NULL;
     return loop_slot(loop, loop->slots_used++);
@@ -45,7 +46,7 @@ void connection_end(struct loop *loop, struct connection *connection, enum close
     loop->config.handlers.close(connection_session(connection), reason);
     list_remove(&connection->holders);
     budget_leave_queue(loop, connection);
-    budget_set_reserved(loop, connection, 0);
+    loop_release_value(loop, connection);
     page_queue_drop(&loop->pool, &connection->input, connection->input.length);
     page_queue_drop(&loop->pool, &connection->output, connection->output.length);
     list_remove(&connection->activity);

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "net/address.h"
 
 union address {
     struct sockaddr any;
@@ -19,26 +20,6 @@ union address {
 
 static void enable(int fd, int level, int option) {
     setsockopt(fd, level, option, &(int){1}, sizeof(int));
-}
-
-static in_port_t *port_of(union address *address) {
-    return address->any.sa_family == AF_INET6 ? &address->v6.sin6_port : &address->v4.sin_port;
-}
-
-static union address address_of(int fd, enum socket_end end) {
-    union address address;
-    memset(&address, 0, sizeof address);
-    socklen_t size = sizeof address;
-    if (end == SOCKET_LOCAL)
-        getsockname(fd, &address.any, &size);
-    else
-        getpeername(fd, &address.any, &size);
-    return address;
-}
-
-struct socket_port socket_port(int fd) {
-    union address address = address_of(fd, SOCKET_LOCAL);
-    return (struct socket_port){ntohs(*port_of(&address)), address.any.sa_family == AF_INET6};
 }
 
 /* Returns 0 or an errno value. */
@@ -69,7 +50,8 @@ static int add(struct listeners *listeners, const union address *address, sockle
 static bool is_bound(const struct listeners *listeners, const union address *address,
                      socklen_t size) {
     for (size_t i = 0; i < listeners->count; i++) {
-        union address bound = address_of(listeners->fds[i], SOCKET_LOCAL);
+        union address bound = {.path = {0}};
+        getsockname(listeners->fds[i], &bound.any, &(socklen_t){sizeof bound});
         if (memcmp(&bound, address, size) == 0)
             return true;
     }
@@ -80,12 +62,13 @@ static int add_resolved(struct listeners *listeners, const struct addrinfo *reso
                         uint16_t *port) {
     union address address;
     memcpy(&address, resolved->ai_addr, resolved->ai_addrlen);
-    *port_of(&address) = htons(*port);
+    *(resolved->ai_family == AF_INET6 ? &address.v6.sin6_port : &address.v4.sin_port) =
+        htons(*port);
     if (is_bound(listeners, &address, resolved->ai_addrlen))
         return 0;
     int cause = add(listeners, &address, resolved->ai_addrlen);
     if (cause == 0)
-        *port = socket_port(listeners->fds[listeners->count - 1]).number;
+        *port = socket_address(listeners->fds[listeners->count - 1], SOCKET_LOCAL).port;
     return cause;
 }
 
@@ -190,20 +173,4 @@ bool listeners_listen(const struct listeners *listeners, int backlog) {
 void listeners_close(struct listeners *listeners) {
     while (listeners->count > 0)
         close(listeners->fds[--listeners->count]);
-}
-
-const char *socket_describe(int fd, enum socket_end end, struct buffer *text) {
-    union address address = address_of(fd, end);
-    int family = address.any.sa_family;
-    if (family == AF_UNIX) {
-        /* A peer's name is its own to choose, and is hardly ever set. */
-        address = address_of(fd, SOCKET_LOCAL);
-        const char *path = address.path.sun_path;
-        buffer_append(text, (struct slice){path, strnlen(path, sizeof address.path.sun_path)});
-        return "unix";
-    }
-    char host[INET6_ADDRSTRLEN + 32] = "?";
-    getnameinfo(&address.any, sizeof address, host, sizeof host, NULL, 0, NI_NUMERICHOST);
-    buffer_printf(text, family == AF_INET6 ? "[%s]:%u" : "%s:%u", host, ntohs(*port_of(&address)));
-    return family == AF_INET6 ? "tcp6" : "tcp";
 }

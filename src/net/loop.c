@@ -8,7 +8,7 @@
 #define LONG_QUEUE (20 * MILLISECOND)
 #define GROUP_OVERTIME (200 * MICROSECOND)
 
-enum { EVENTS_MAX = 256, ADMISSIONS_MAX = 16 };
+enum { EVENTS_MAX = 256 };
 
 struct loop *loop_create(const struct loop_config *config) {
     struct loop *loop = calloc(1, sizeof *loop);
@@ -24,8 +24,7 @@ struct loop *loop_create(const struct loop_config *config) {
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
     for (size_t need = 0; need < NEED_COUNT; need++)
-        list_init(&loop->budget.queues[need]);
-    loop_set_memory_limit(loop, config->memory_limit);
+        list_init(&loop->shares[need].queue);
     loop->slot_size =
         round_up(sizeof(struct connection) + config->handlers.session_size, CACHE_LINE);
     size_t slots = (size_t)config->connection_limit + AUXILIARY_MAX;
@@ -142,33 +141,21 @@ void loop_serve(struct loop *loop, int64_t began) {
     page_pool_trim(&loop->pool);
 }
 
-/* Wakes a few of those that wait for memory. Returns whether one has to go on waiting, and will
- * have to until another connection lets go of some. */
-static bool admit_waiting(struct loop *loop) {
-    bool is_short = false;
-    for (enum need need = 0; need < NEED_COUNT; need++) {
-        for (size_t i = 0; i < ADMISSIONS_MAX && !list_is_empty(&loop->budget.queues[need]); i++) {
-            struct connection *admitted = budget_admit(loop, need);
-            if (!admitted) {
-                is_short |= need > NEED_INPUT || !loop->budget.loan.growing;
-                break;
-            }
-            connection_wait(loop, admitted, WAIT_TURN);
-        }
-    }
-    return is_short;
-}
-
 void loop_end_turn(struct loop *loop, int64_t began, struct loan loan) {
-    loop->budget.loan = loan;
+    loop->loan = loan;
     do {
-        bool is_short = admit_waiting(loop) || budget_is_overdrawn(loop);
-        int64_t stalled = is_short ? timeouts_release_stalled(loop) : INT64_MAX;
+        int64_t stalled = budget_is_short(loop) ? timeouts_release_stalled(loop) : INT64_MAX;
         loop->next_timeout = earlier(stalled, timeouts_close_idle(loop));
         if (loop->next_timeout > loop->now)
-            return;
+            break;
         loop->now = clock_read_steady(loop->config.clock);
     } while (loop->now - began < TURN_LENGTH);
+    /* One of each queue, since what it takes is known only after its round. */
+    for (enum need need = 0; need < NEED_COUNT && loop->waiting > 0; need++) {
+        struct connection *admitted = budget_admit(loop, need);
+        if (admitted)
+            connection_wait(loop, admitted, WAIT_TURN);
+    }
 }
 
 /* ---- Statistics ---- */
@@ -181,7 +168,7 @@ struct loop_stats loop_stats(const struct loop *loop) {
         .accepting = loop->accepting,
         .buffer_bytes = loop->pool.used_bytes,
         .free_buffer_bytes = loop->pool.cached_bytes,
-        .waiting_connections = loop->budget.waiting,
+        .waiting_connections = loop->waiting,
     };
 }
 

@@ -11,7 +11,7 @@
 #include "state.h"
 
 enum {
-    /* With one more reply after it, this fits any socket that polls as writable. */
+    /* A socket that polls as writable nearly always takes this, and one more reply after it. */
     LOW_OUTPUT_LIMIT = 4 * KIB,
     READ_AHEAD_BYTES = 64 * KIB,
     SEND_RUNS_MAX = 32,
@@ -23,8 +23,8 @@ struct view {
     char *data;
     size_t held;
     size_t fresh;
-    bool peeked; /* the fresh bytes are still in the kernel */
-    bool full;   /* it fills the window, so there may be more beyond it */
+    bool peeking; /* the round tries to keep nothing, so the fresh bytes are still in the kernel */
+    bool full;    /* it fills the window, so there may be more beyond it */
 };
 
 /* ---- Reading ---- */
@@ -51,7 +51,7 @@ static ssize_t receive(struct loop *loop, struct connection *connection, char *t
 
 static bool read_view(struct loop *loop, struct connection *connection, struct view *view) {
     /* A backlog is shown a slice at a time, or it would be copied whole for each slice served. */
-    bool backlog = view->peeked || connection->input.length >= REQUEST_WINDOW;
+    bool backlog = view->peeking || connection->input.length >= REQUEST_WINDOW;
     size_t window = backlog ? REQUEST_WINDOW : INPUT_WINDOW;
     window = connection->phase == PHASE_UNTRUSTED ? UNTRUSTED_WINDOW : window;
     if (connection->input.length > 0)
@@ -59,7 +59,7 @@ static bool read_view(struct loop *loop, struct connection *connection, struct v
     ssize_t count = 0;
     if (view->held < window && connection->events & EPOLLIN)
         count = receive(loop, connection, view->data + view->held, window - view->held,
-                        view->peeked ? MSG_PEEK : 0);
+                        view->peeking ? MSG_PEEK : 0);
     view->fresh = count < 0 ? 0 : (size_t)count;
     view->full = view->held + view->fresh == window;
     return count >= 0;
@@ -94,7 +94,7 @@ static bool consume_input(struct loop *loop, struct connection *connection, cons
     size_t used = consumed - from_held;
     if (from_held > 0)
         page_queue_drop(&loop->pool, &connection->input, from_held);
-    if (view->peeked)
+    if (view->peeking)
         return take_peeked(loop, connection, view, used, wait);
     struct slice left = {view->data + view->held + used, view->fresh - used};
     return left.length == 0 || page_queue_push(&loop->pool, &connection->input, left);
@@ -179,7 +179,7 @@ static enum wait send_fresh(struct loop *loop, struct connection *connection, st
     enum wait wait = transmit(loop, connection, &bytes);
     if (wait != WAIT_OUTPUT)
         return wait == WAIT_TURN && !connection->attached ? next : wait;
-    if (bytes.length > 0 && !budget_allows_output(loop, bytes.length)) {
+    if (bytes.length > 0 && !budget_has_pages(loop, bytes.length)) {
         connection_report_stall(loop, connection, true);
         return WAIT_CLOSED;
     }
@@ -204,8 +204,8 @@ static enum wait run_session(struct loop *loop, struct connection *connection,
         .now = loop->now,
         .input = {view->data, view->held + view->fresh},
         .output = &output,
-        .output_limit = view->peeked ? LOW_OUTPUT_LIMIT : OUTPUT_LIMIT,
-        .low_memory = view->peeked,
+        .output_limit = view->peeking ? LOW_OUTPUT_LIMIT : OUTPUT_LIMIT,
+        .low_memory = view->peeking,
         .phase = connection->phase,
     };
     enum wait wait = loop->config.handlers.serve(connection_session(connection), &exchange);
@@ -230,10 +230,10 @@ static enum wait serve_alone(struct loop *loop, struct connection *connection) {
     if (connection->phase == PHASE_CLOSING)
         return WAIT_CLOSED;
     struct view view = {loop->input,
-                        .peeked = connection->phase == PHASE_UNTRUSTED || budget_is_low(loop)};
-    if (view.peeked && poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) == 0)
+                        .peeking = connection->phase == PHASE_UNTRUSTED || budget_is_low(loop)};
+    if (view.peeking && poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) == 0)
         return wait_for_reader(loop, connection);
-    if (view.peeked && !budget_request_round(loop, connection))
+    if (view.peeking && !budget_request_round(loop, connection))
         return connection->events & EPOLLERR ? WAIT_CLOSED : WAIT_MEMORY;
     if (!read_view(loop, connection, &view))
         return WAIT_CLOSED;
@@ -244,10 +244,8 @@ static enum wait serve_alone(struct loop *loop, struct connection *connection) {
 static void end_round(struct loop *loop, struct connection *connection, enum wait wait) {
     loop->now = clock_read_steady(loop->config.clock);
     connection->bulk |= has_output(connection);
-    /* A reservation lasts as long as its value is held. An attachment is in the account in its own
-     * right by now, so one byte stands for it. */
-    if (connection->reserved > 0 && connection->phase != PHASE_UPLOAD)
-        budget_set_reserved(loop, connection, connection->attached);
+    if (connection->reserved > 0 && connection->phase != PHASE_UPLOAD && !connection->attached)
+        loop_release_value(loop, connection);
     connection_wait(loop, connection, wait);
 }
 

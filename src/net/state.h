@@ -30,7 +30,7 @@ enum {
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
 
-/* What a connection can wait for. Each has a queue, so that none waits behind a larger need. */
+/* What a connection can need memory for. */
 enum need {
     NEED_ROUND, /* pages, in case the kernel refuses some output */
     NEED_INPUT, /* pages for input */
@@ -49,10 +49,10 @@ struct connection {
     bool attached;
     bool bulk; /* its last round did much work, or left output over */
     bool auxiliary;
-    bool replying;     /* its reservation is for a reply, not an upload */
+    uint8_t share;     /* the need for which it has reserved */
     uint16_t events;   /* all that epoll has reported; EPOLLIN only while there may be input */
     uint32_t wanted;   /* bytes, while it is in a queue for memory */
-    uint32_t reserved; /* bytes that it has been promised */
+    uint32_t reserved; /* bytes of that share, until its value has come or gone */
     int kernel_bytes;  /* in the socket's queue when it began to wait for its peer */
     struct page_queue input;
     struct page_queue output;
@@ -71,14 +71,11 @@ struct listener {
     int64_t last_active;
 };
 
-struct budget {
-    uint64_t limit;
-    struct loan loan;
+/* One for each need. */
+struct share {
     uint64_t reserved;
-    uint32_t reserved_uploads, reserved_replies; /* how many have a part of that */
-    uint32_t waiting;
-    struct list queues[NEED_COUNT];
-    bool newest_next[NEED_COUNT];
+    struct list queue;
+    bool newest_next;
 };
 
 struct loop {
@@ -105,7 +102,9 @@ struct loop {
     struct list idle;
     int64_t next_timeout;
 
-    struct budget budget;
+    struct loan loan;
+    struct share shares[NEED_COUNT];
+    uint32_t waiting; /* in their queues */
     struct page_pool pool;
     struct loop_counters counters;
     char input[GROUP_BYTES + INPUT_WINDOW];
@@ -170,29 +169,24 @@ void connection_trim_slots(struct loop *loop);
 
 /* ---- budget.c ---- */
 
-/* Whether somebody waits for memory, or there is too little for all that a round can leave over. */
+/* Whether there is too little memory for all that a round can leave over. */
 bool budget_is_low(const struct loop *loop);
 
-/* Whether the table of connections may grow by one slot. */
-bool budget_allows_slot(const struct loop *loop);
+/* Whether the store has lent enough for one more slot, or for `bytes` more in pages. */
+bool budget_has_slot(const struct loop *loop);
+bool budget_has_pages(const struct loop *loop, size_t bytes);
 
-/* Whether `bytes` of output, which the kernel has refused, may go into pages. */
-bool budget_allows_output(const struct loop *loop, size_t bytes);
-
-/* Whether `bytes` of input may be taken from the kernel. If not, it joins the queue for that. */
+/* Whether `bytes` of input may be taken from the kernel, and whether a round may risk output while
+ * memory is low. If not, the connection joins the queue for that. */
 bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes);
-
-/* Whether a round may risk output while memory is low. If not, it joins a queue. */
 bool budget_request_round(struct loop *loop, struct connection *connection);
-
 void budget_leave_queue(struct loop *loop, struct connection *connection);
-void budget_set_reserved(struct loop *loop, struct connection *connection, uint32_t bytes);
 
-/* The next connection of a queue, which must have one, if there is now room for it. */
+/* The next connection of a queue if there is now room for it, or NULL. */
 struct connection *budget_admit(struct loop *loop, enum need need);
 
-/* Whether pages are less than an eighth of the account. */
-bool budget_is_mostly_values(const struct loop *loop);
+/* Whether somebody has to wait until a connection lets go of memory. */
+bool budget_is_short(const struct loop *loop);
 
-/* Whether connections hold nearly all of the memory limit, as they can after it was lowered. */
-bool budget_is_overdrawn(const struct loop *loop);
+/* Whether a peer may be silent only because the server has stopped reading it, and will read on. */
+bool budget_excuses_silence(const struct loop *loop, const struct connection *connection);

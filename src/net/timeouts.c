@@ -9,15 +9,6 @@ static bool peer_has_moved(const struct connection *connection) {
     return connection_kernel_bytes(connection) != connection->kernel_bytes;
 }
 
-/* One that wants pages is not being read. Closing it does nothing for its own need, and the rest of
- * a multiget can wait for values in transit to end. But a crowd of them that fills the account
- * would wait for ever. */
-static bool is_waiting_for_server(const struct loop *loop, const struct connection *connection) {
-    return connection->wanted > 0 &&
-           (loop->budget.waiting == 1 ||
-            (connection->wait == WAIT_OUTPUT && budget_is_mostly_values(loop)));
-}
-
 static bool abandon_value(struct loop *loop, struct connection *connection) {
     size_t held = page_queue_copy(&loop->pool, &connection->input, loop->input, REQUEST_WINDOW);
     struct exchange exchange = {.connection = connection,
@@ -29,7 +20,6 @@ static bool abandon_value(struct loop *loop, struct connection *connection) {
         return false;
     connection->phase = (uint8_t)exchange.phase;
     page_queue_drop(&loop->pool, &connection->input, exchange.consumed);
-    budget_set_reserved(loop, connection, 0);
     return true;
 }
 
@@ -39,7 +29,7 @@ int64_t timeouts_release_stalled(struct loop *loop) {
     struct connection *oldest = CONTAINER_OF(loop->holders.next, struct connection, holders);
     if (loop->now < oldest->last_active + STALL_TIMEOUT)
         return oldest->last_active + STALL_TIMEOUT;
-    if (is_waiting_for_server(loop, oldest) || peer_has_moved(oldest)) {
+    if (budget_excuses_silence(loop, oldest) || peer_has_moved(oldest)) {
         connection_wait(loop, oldest, oldest->wait);
     } else if (oldest->wait == WAIT_INPUT && abandon_value(loop, oldest)) {
         connection_report_stall(loop, oldest, false);

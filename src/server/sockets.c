@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "net/address.h"
 #include "run_files.h"
 
 enum { SOCKETS_MAX = SERVICE_COUNT * LISTENERS_MAX };
@@ -83,8 +84,9 @@ static void write_ports(const char *path, const int *fds, size_t count) {
     char space[SOCKETS_MAX * sizeof "TCP INET6: 65535\n"];
     struct buffer lines = BUFFER_OVER(space);
     for (size_t i = 0; i < count; i++) {
-        struct socket_port port = socket_port(fds[i]);
-        buffer_printf(&lines, "TCP %s: %u\n", port.ipv6 ? "INET6" : "INET", port.number);
+        struct socket_address address = socket_address(fds[i], SOCKET_LOCAL);
+        buffer_printf(&lines, "TCP %s: %u\n", address.family == AF_INET6 ? "INET6" : "INET",
+                      address.port);
     }
     int fd = run_file_replace(path, buffer_slice(&lines));
     if (fd >= 0)

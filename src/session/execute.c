@@ -2,25 +2,18 @@
 #include "state.h"
 #include "trace.h"
 
-/* A get cannot be undone, so whether its value can be held is asked first, after a look at the
- * item that leaves no mark on it. */
-static bool reserve_for_reply(struct round *round, const struct request *request) {
+/* A get cannot be undone, so whether its value can be held is asked first. */
+static bool has_memory_for_reply(struct round *round, const struct request *request) {
     if (request->operation.kind != OPERATION_GET || !(request->style & STYLE_VALUE))
         return true;
-    struct operation look = request->operation;
-    look.options = WITH_NO_BUMP | WITH_NO_STATS;
-    struct outcome found;
-    store_execute(round->context->store, &look, &found);
-    return found.status != OUTCOME_OK || !found.value.blob ||
-           !attachment_is_needed(round->exchange, found.value) ||
-           store_is_held(round->context->store, found.value) ||
-           loop_reserve_reply(round->context->loop, round->exchange->connection,
-                              found.value.length);
+    struct value value = store_unheld_blob(round->context->store, &request->operation);
+    return !value.blob || !attachment_is_needed(round->exchange, value) ||
+           loop_request_reply(round->context->loop, round->exchange->connection, value.length);
 }
 
 static inline enum step run_operation(struct round *round, const struct request *request) {
     struct session_context *context = round->context;
-    if (round->exchange->low_memory && !reserve_for_reply(round, request))
+    if (round->exchange->low_memory && !has_memory_for_reply(round, request))
         return STEP_NEEDS_MEMORY;
     struct outcome outcome;
     store_execute(context->store, &request->operation, &outcome);

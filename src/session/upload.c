@@ -19,8 +19,8 @@ static void fail_request(struct round *round, struct request *request, uint32_t 
     execute_request(round, request);
 }
 
-static bool reserve(const struct round *round, uint32_t bytes) {
-    return loop_reserve_upload(round->context->loop, round->exchange->connection, bytes);
+static bool has_memory_for(const struct round *round, uint32_t bytes) {
+    return loop_request_upload(round->context->loop, round->exchange->connection, bytes);
 }
 
 static void prepare(const struct round *round, struct request *request) {
@@ -33,7 +33,7 @@ enum step upload_begin(struct round *round, struct request *request) {
     if (length <= UPLOAD_PART ||
         unconsumed_input(round->exchange).length < request->size + UPLOAD_PART)
         return STEP_NEEDS_INPUT;
-    if (!reserve(round, length))
+    if (!has_memory_for(round, length))
         return STEP_NEEDS_MEMORY;
 
     prepare(round, request);
@@ -54,10 +54,15 @@ static uint32_t bytes_remaining(const struct upload *upload) {
     return upload->kept.request.operation.value.length - upload->received.length;
 }
 
+static void release_upload(struct round *round) {
+    upload_end(round->session);
+    loop_release_value(round->context->loop, round->exchange->connection);
+}
+
 static void fail_upload(struct round *round) {
     struct upload *upload = round->session->upload;
     fail_request(round, &upload->kept.request, bytes_remaining(upload));
-    upload_end(round->session);
+    release_upload(round);
 }
 
 static enum step finish_upload(struct round *round) {
@@ -69,7 +74,7 @@ static enum step finish_upload(struct round *round) {
     enum step step = execute_request(round, request);
     if (step == STEP_DONE) {
         round->exchange->consumed += request->size;
-        upload_end(round->session);
+        release_upload(round);
     }
     return step;
 }
@@ -81,7 +86,7 @@ enum step upload_continue(struct round *round) {
             slice_first(unconsumed_input(round->exchange), min_u64(remaining, UPLOAD_PART));
         if (part.length == 0)
             return STEP_NEEDS_INPUT;
-        if (!reserve(round, remaining))
+        if (!has_memory_for(round, remaining))
             return STEP_NEEDS_MEMORY;
         enum outcome_status status = store_upload(round->context->store, &upload->received, part);
         if (status == OUTCOME_BUSY)

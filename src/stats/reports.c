@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "base/encoding.h"
-#include "net/listener.h"
+#include "net/address.h"
 #include "protocol/reply.h"
 #include "statistics.h"
 

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "base/encoding.h"
-#include "net/peer.h"
+#include "net/address.h"
 
 enum { LINE_LENGTH_MAX = KEY_MAX * ENCODING_GROWTH_MAX + 256 };
 
@@ -129,9 +129,10 @@ static void note_connection(struct watch *watch, int fd, const char *reason) {
     struct event event;
     if (!begin(&event, watch, WATCH_CONNECTIONS, reason ? "conn_close" : "conn_new"))
         return;
-    struct socket_peer peer = socket_peer(fd);
+    struct socket_address peer = socket_address(fd, SOCKET_PEER);
+    bool is_unix = peer.family == AF_UNIX;
     buffer_printf(&event.line, " rip=%s rport=%u transport=%s%s%s cfd=%d\n",
-                  peer.is_unix ? "unix" : peer.host, peer.port, peer.is_unix ? "local" : "tcp",
+                  is_unix ? "unix" : peer.host, peer.port, is_unix ? "local" : "tcp",
                   reason ? " reason=" : "", reason ? reason : "", fd);
     watch_append(watch, WATCH_CONNECTIONS, buffer_slice(&event.line));
 }

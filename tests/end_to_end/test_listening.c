@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "net/address.h"
 #include "net/listener.h"
 #include "support/link.h"
 

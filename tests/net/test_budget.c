@@ -86,7 +86,7 @@ TEST(a_stalled_upload_fails_when_another_waits_and_keeps_its_connection) {
         crowd_join(&crowd, slice_first(whole, 990000));
     struct slice rest = start_waiting(&crowd, &upload);
 
-    /* The first keeps going, however slowly, so it is the second that fails. */
+    /* The first keeps going, however slowly, so it is the next two that fail. */
     rig_wait(&crowd.rig, SECOND);
     rig_send(&crowd.rig, crowd.others[0], SLICE("a"));
     rig_wait(&crowd.rig, SECOND);
@@ -97,7 +97,7 @@ TEST(a_stalled_upload_fails_when_another_waits_and_keeps_its_connection) {
                    __LINE__);
     assert_dialogue(&crowd.rig, crowd.others[1], "\nmn\r\n",
                     "SERVER_ERROR out of memory storing object\r\nMN\r\n");
-    assert_stored(&crowd, crowd.others[2], slice_after(whole, 990000));
+    assert_stored(&crowd, crowd.others[3], slice_after(whole, 990000));
     assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
     buffer_free(&upload);
     crowd_close(&crowd);
@@ -112,6 +112,9 @@ TEST(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads) {
     rig_set(&crowd.rig, crowd.good, "small", 'b', 60000, 0);
     rig_assert_value(&crowd.rig, crowd.good, "small", 'b', 60000);
     struct slice rest = start_waiting(&crowd, &upload);
+    /* One value fills the share, and the oldest waiter may get it first. */
+    rig_wait(&crowd.rig, 2 * SECOND);
+    rest = slice_after(rest, rig_send(&crowd.rig, crowd.good, rest));
     rig_wait(&crowd.rig, 2 * SECOND);
     assert_stored(&crowd, crowd.good, rest);
     assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
@@ -125,7 +128,7 @@ TEST(a_small_value_does_not_wait_behind_large_ones) {
     struct buffer upload = large_set('a');
     while (crowd.count < 8)
         crowd_join(&crowd, slice_first(buffer_slice(&upload), 990000));
-    struct buffer last = repeated("set last 0 0 440000\r\n", "a", 430000);
+    struct buffer last = repeated("set last 0 0 40000\r\n", "a", 30000);
     assert_int_equal(crowd_join(&crowd, buffer_slice(&last)), last.length);
     crowd_join(&crowd, buffer_slice(&upload));
     assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
@@ -242,7 +245,7 @@ TEST(a_get_waits_for_the_longest_stalled_reader_to_be_closed) {
     struct buffer reply = reply_to_get("large", 'b', LARGE);
     check_dialogue(&crowd.rig, crowd.good, SLICE(""), buffer_slice(&reply), __FILE__, __LINE__);
     assert_int_equal(store_stats(crowd.rig.server->store).counters.get_hits, 10);
-    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 2);
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 3);
     assert_false(crowd_is_open(&crowd, 0));
     buffer_free(&reply);
     crowd_close(&crowd);
