@@ -160,14 +160,18 @@ TEST(the_latest_arrival_does_not_wait_for_a_long_queue) {
 
 enum { FREE_PAGE_BYTES = 1536 * KIB };
 
+static void flood(struct bench *bench, size_t overshoot) {
+    bench->overshoot = overshoot;
+    while (bench->count < 300)
+        arrive(bench, "a");
+    while (*turn(bench))
+        assert_in_range(loop_stats(bench->loop).buffer_bytes, 0, FREE_PAGE_BYTES);
+}
+
 static struct loop_stats after_flood(size_t overshoot) {
     struct bench bench;
     open_bench(&bench);
-    bench.overshoot = overshoot;
-    while (bench.count < 300)
-        arrive(&bench, "a");
-    while (*turn(&bench))
-        assert_in_range(loop_stats(bench.loop).buffer_bytes, 0, FREE_PAGE_BYTES);
+    flood(&bench, overshoot);
     struct loop_stats stats = loop_stats(bench.loop);
     close_bench(&bench);
     return stats;
@@ -177,6 +181,22 @@ TEST(rounds_wait_rather_than_risk_output_that_could_not_be_kept) {
     struct loop_stats stats = after_flood(5 * KIB);
     assert_int_equal(stats.connections, 300);
     assert_true(stats.waiting_connections > 0);
+}
+
+TEST(a_round_that_had_to_wait_runs_once_others_have_read) {
+    struct bench bench;
+    open_bench(&bench);
+    flood(&bench, 5 * KIB);
+    for (size_t i = 0; i < bench.count; i++) {
+        size_t received = 0;
+        for (size_t turns = 0; turns < 1000 && received < 9 * KIB; turns++, turn(&bench)) {
+            char bytes[16 * KIB];
+            ssize_t count = recv(bench.clients[i], bytes, sizeof bytes, 0);
+            received += count > 0 ? (size_t)count : 0;
+        }
+        assert_true(received >= 9 * KIB);
+    }
+    close_bench(&bench);
 }
 
 TEST(even_the_longest_replies_never_take_more_than_there_is) {
@@ -223,6 +243,7 @@ int main(void) {
         cmocka_unit_test(bulk_clients_get_part_of_every_turn),
         cmocka_unit_test(the_latest_arrival_does_not_wait_for_a_long_queue),
         cmocka_unit_test(rounds_wait_rather_than_risk_output_that_could_not_be_kept),
+        cmocka_unit_test(a_round_that_had_to_wait_runs_once_others_have_read),
         cmocka_unit_test(even_the_longest_replies_never_take_more_than_there_is),
         cmocka_unit_test(nobody_is_closed_for_memory_that_the_cache_is_still_freeing),
         cmocka_unit_test(a_connection_that_cannot_be_paid_for_is_refused),

@@ -38,3 +38,42 @@ struct buffer repeated(const char *start, const char *part, size_t times) {
     assert_true(buffer_reserve(&text, 64));
     return text;
 }
+
+void crowd_join_as_readers(struct crowd *crowd, size_t count) {
+    for (char get[] = "get A\r\n"; count-- > 0; get[4]++) {
+        rig_set(&crowd->rig, crowd->good, (char[]){get[4], '\0'}, 'a', LARGE_VALUE, 0);
+        crowd_join(crowd, slice_of(get));
+    }
+}
+
+struct buffer large_set(char fill) {
+    struct buffer upload = {0};
+    append_with_value(&upload, "set large 0 0 1000000", fill, LARGE_VALUE);
+    return upload;
+}
+
+struct slice crowd_start_waiting(struct crowd *crowd, const struct buffer *upload) {
+    uint64_t waiting = crowd_stats(crowd).waiting_connections;
+    size_t sent = rig_send(&crowd->rig, crowd->good, buffer_slice(upload));
+    assert_int_equal(crowd_stats(crowd).waiting_connections, waiting + 1);
+    return slice_after(buffer_slice(upload), sent);
+}
+
+void crowd_join_as_uploaders(struct crowd *crowd) {
+    struct buffer large = large_set('a');
+    struct buffer small = repeated("set small 0 0 20000\r\n", "a", 19000);
+    while (crowd_held_bytes(crowd) + LARGE_VALUE <= store_stats(crowd->rig.server->store).limit / 2)
+        crowd_join(crowd, slice_first(buffer_slice(&large), 990000));
+    while (crowd_stats(crowd).waiting_connections == 0)
+        crowd_join(crowd, buffer_slice(&small));
+    buffer_free(&large);
+    buffer_free(&small);
+}
+
+void crowd_join_with_multigets(struct crowd *crowd) {
+    rig_set(&crowd->rig, crowd->good, "an-item", 'a', 100, 0);
+    struct buffer get = repeated("get", " an-item", 900000);
+    while (crowd_stats(crowd).waiting_connections == 0)
+        crowd_join(crowd, buffer_slice(&get));
+    buffer_free(&get);
+}

@@ -5,7 +5,7 @@
 #include "support/rig.h"
 #include "support/test.h"
 
-enum { CROWD_MAX = 400 };
+enum { CROWD_MAX = 400, LARGE_VALUE = 1000000 };
 
 struct crowd {
     struct rig rig;
@@ -28,6 +28,25 @@ bool crowd_is_open(struct crowd *crowd, size_t number);
 static inline struct loop_stats crowd_stats(const struct crowd *crowd) {
     return loop_stats(crowd->rig.server->loop);
 }
+
+static inline uint64_t crowd_held_bytes(const struct crowd *crowd) {
+    return store_held_bytes(crowd->rig.server->store);
+}
+
+/* Each stores a large value of its own, asks for it and does not read. */
+void crowd_join_as_readers(struct crowd *crowd, size_t count);
+
+/* Fills the account, and the shares for uploads, with values that are under way. */
+void crowd_join_as_uploaders(struct crowd *crowd);
+
+/* Fills the account with multigets that never end. */
+void crowd_join_with_multigets(struct crowd *crowd);
+
+/* Starts an upload of the good client that has to wait. Returns what is left to send. */
+struct slice crowd_start_waiting(struct crowd *crowd, const struct buffer *upload);
+
+/* A whole request to store a large value under the key `large`. The caller frees it. */
+struct buffer large_set(char fill);
 
 /* `start`, then `part` many times, with room for a little more. The caller frees it. */
 struct buffer repeated(const char *start, const char *part, size_t times);

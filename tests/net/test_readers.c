@@ -1,0 +1,135 @@
+/* Large values on their way out: clients that stall or crowd, and what that costs the others. */
+#include <unistd.h>
+
+#include "support/crowd.h"
+
+TEST(replies_do_not_wait_for_uploads) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "brief", 'b', 30000, 0);
+    rig_set(&crowd.rig, crowd.good, "whole", 'b', LARGE_VALUE, 0);
+    crowd_join_as_uploaders(&crowd);
+    rig_assert_value(&crowd.rig, crowd.good, "whole", 'b', LARGE_VALUE);
+    rig_assert_value(&crowd.rig, crowd.good, "brief", 'b', 30000);
+    crowd_join(&crowd, SLICE("get whole\r\n"));
+    rig_assert_value(&crowd.rig, crowd.good, "brief", 'b', 30000);
+    crowd_close(&crowd);
+}
+
+TEST(stalled_readers_stay_while_the_cache_evicts_around_them) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join_as_readers(&crowd, 7);
+    for (char key[] = "a"; key[0] <= 'z'; key[0]++) {
+        rig_wait(&crowd.rig, SECOND);
+        rig_set(&crowd.rig, crowd.good, key, 'b', LARGE_VALUE, 0);
+    }
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
+    crowd_close(&crowd);
+}
+
+TEST(a_value_that_is_held_already_is_sent_without_waiting) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join_as_readers(&crowd, 9);
+    rig_assert_value(&crowd.rig, crowd.good, "A", 'a', LARGE_VALUE);
+    crowd_close(&crowd);
+}
+
+TEST(a_get_waits_for_the_longest_stalled_reader_to_be_closed) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
+    crowd_join_as_readers(&crowd, 9);
+    assert_dialogue(&crowd.rig, crowd.good, "get large\r\n", "");
+    assert_int_equal(crowd_held_bytes(&crowd), 9 * LARGE_VALUE);
+    rig_wait(&crowd.rig, 2 * SECOND);
+    struct buffer reply = reply_to_get("large", 'b', LARGE_VALUE);
+    check_dialogue(&crowd.rig, crowd.good, SLICE(""), buffer_slice(&reply), __FILE__, __LINE__);
+    assert_int_equal(store_stats(crowd.rig.server->store).counters.get_hits, 10);
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 3);
+    assert_false(crowd_is_open(&crowd, 0));
+    buffer_free(&reply);
+    crowd_close(&crowd);
+}
+
+TEST(a_reader_that_takes_too_little_to_wake_the_server_is_not_stalled) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
+    crowd_join_as_readers(&crowd, 9);
+    assert_dialogue(&crowd.rig, crowd.good, "get large\r\n", "");
+    uint64_t written = crowd_stats(&crowd).counters.bytes_written;
+    struct buffer part = {0};
+    rig_receive(&crowd.rig, crowd.others[0], &part, 40000);
+    rig_run(&crowd.rig);
+    assert_int_equal(crowd_stats(&crowd).counters.bytes_written, written);
+    rig_wait(&crowd.rig, 2 * SECOND);
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 0);
+    assert_true(crowd_is_open(&crowd, 0));
+    assert_false(crowd_is_open(&crowd, 1));
+    buffer_free(&part);
+    crowd_close(&crowd);
+}
+
+TEST(a_reset_frees_a_connection_that_waits_for_memory) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16", "-I", "4m"));
+    rig_set(&crowd.rig, crowd.good, "huge", 'b', 4 * MIB, 0);
+    crowd_join_as_readers(&crowd, 9);
+    crowd_join(&crowd, SLICE("mn\r\nget huge\r\n"));
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
+    close(crowd.others[--crowd.count]); /* with a reply unread, which makes it a reset */
+    rig_run(&crowd.rig);
+    assert_int_equal(crowd_stats(&crowd).connections, 10);
+    crowd_close(&crowd);
+}
+
+TEST(stalled_readers_give_way_to_a_lowered_limit) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "64"));
+    crowd_join_as_readers(&crowd, 20);
+    assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
+    rig_wait(&crowd.rig, 2 * SECOND);
+    assert_int_equal(crowd_held_bytes(&crowd), 7 * LARGE_VALUE);
+    rig_set(&crowd.rig, crowd.good, "small", 'b', 3000, 0);
+    crowd_close(&crowd);
+}
+
+TEST(readers_take_the_share_one_after_another) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
+    crowd_join_as_readers(&crowd, 9);
+    assert_dialogue(&crowd.rig, crowd.good, "get large\r\n", "");
+    assert_true(crowd_is_open(&crowd, 8));
+    struct buffer reply = reply_to_get("large", 'b', LARGE_VALUE);
+    check_dialogue(&crowd.rig, crowd.good, SLICE(""), buffer_slice(&reply), __FILE__, __LINE__);
+    buffer_free(&reply);
+    crowd_close(&crowd);
+}
+
+TEST(a_get_that_finds_a_flushed_item_is_counted_when_memory_is_low) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join_as_readers(&crowd, 9);
+    rig_set(&crowd.rig, crowd.good, "old", 'b', 100, 0);
+    assert_dialogue(&crowd.rig, crowd.good, "flush_all\r\nget old\r\n", "OK\r\nEND\r\n");
+    assert_int_equal(store_stats(crowd.rig.server->store).counters.get_flushed, 1);
+    crowd_close(&crowd);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(replies_do_not_wait_for_uploads),
+        cmocka_unit_test(stalled_readers_stay_while_the_cache_evicts_around_them),
+        cmocka_unit_test(a_value_that_is_held_already_is_sent_without_waiting),
+        cmocka_unit_test(a_get_waits_for_the_longest_stalled_reader_to_be_closed),
+        cmocka_unit_test(a_reader_that_takes_too_little_to_wake_the_server_is_not_stalled),
+        cmocka_unit_test(a_reset_frees_a_connection_that_waits_for_memory),
+        cmocka_unit_test(stalled_readers_give_way_to_a_lowered_limit),
+        cmocka_unit_test(readers_take_the_share_one_after_another),
+        cmocka_unit_test(a_get_that_finds_a_flushed_item_is_counted_when_memory_is_low),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
