@@ -32,7 +32,8 @@ async def set_and_get(server: Server, key: str, size: int, rounds: int) -> None:
     """Any error fails. A miss does not, since the others may have evicted the item by then."""
     reader, writer = await asyncio.open_connection(HOST, server.port)
     for number in range(rounds):
-        value = (f"{key}/{number};".encode() * size)[:size]
+        unit = f"{key}/{number};".encode()
+        value = (unit * (size // len(unit) + 1))[:size]
         writer.write(store_command(key, value) + f"get {key}\r\n".encode())
         stored, header = await reader.readline(), await reader.readline()
         if stored != b"STORED\r\n" or not header.startswith((b"VALUE", b"END")):
@@ -89,6 +90,15 @@ BEHAVIOURS: dict[str, Callable[[int], bytes]] = {
 MIXED = list(BEHAVIOURS.values())
 
 
+def ignore_compressed(server: Server) -> None:
+    """These are the longest replies that are copied to the output even when memory is low."""
+    for _ in range(100):
+        list(server.ask(store_command("medium", b"words " * 2700).decode() * 100 + "mn"))
+    if server.stats()["compressed_items"] == "0":
+        raise Failure("the value was not compressed")
+    misbehave(server, lambda _: b"get medium\r\n" * 3000)
+
+
 def overcrowd(server: Server) -> None:
     """Under -M nothing can be evicted to pay for connections, so the last ones are refused."""
     with ExitStack() as stack:
@@ -119,6 +129,7 @@ def main() -> None:
     for name, behaviour in BEHAVIOURS.items():
         check(build, f"{CROWD:,} clients that {name}", crowd_that(behaviour))
     check(build, "All of those at once", crowd_that(lambda n: MIXED[n % len(MIXED)](n)))
+    check(build, f"{CROWD:,} that never read compressed values", ignore_compressed, "--compress")
     check(
         build,
         "1,000 clients that set and get 1 MB",

@@ -211,7 +211,8 @@ static enum wait run_session(struct loop *loop, struct connection *connection,
     enum wait wait = loop->config.handlers.serve(connection_session(connection), &exchange);
     connection->attached = exchange.attached;
     connection->phase = (uint8_t)(wait == WAIT_CLOSED ? PHASE_CLOSING : exchange.phase);
-    connection->bulk = exchange.bulk || view->full || output.length >= exchange.output_limit;
+    connection->bulk = exchange.bulk || view->full || output.length >= exchange.output_limit ||
+                       (exchange.attached && wait == WAIT_TURN);
     if (!consume_input(loop, connection, view, exchange.consumed, wait))
         return WAIT_CLOSED;
     if (wait == WAIT_INPUT && connection->wanted == 0 &&

@@ -8,7 +8,8 @@
 enum { CLIENTS_MAX = 400 };
 
 /* A client's name is the first byte that it sends. Capitals are bulk sessions that never finish,
- * and a full stop begins a request that never ends. */
+ * a plus sign is sent one attachment after another, and a full stop begins a request that never
+ * ends. */
 struct bench {
     struct moment now;
     int64_t round_length;
@@ -41,7 +42,18 @@ static enum wait serve_fake(void *memory, struct exchange *exchange) {
         exchange->output->length = exchange->output_limit + bench->overshoot;
     exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
     exchange->bulk = session->name >= 'A' && session->name <= 'Z';
-    return exchange->bulk ? WAIT_TURN : WAIT_INPUT;
+    exchange->attached = session->name == '+';
+    return exchange->bulk || exchange->attached ? WAIT_TURN : WAIT_INPUT;
+}
+
+static size_t peek_name(void *memory, struct slice *runs, size_t capacity __attribute__((unused))) {
+    runs[0] = (struct slice){&((struct fake_session *)memory)->name, 1};
+    return 1;
+}
+
+static bool advance_to_end(void *memory __attribute__((unused)),
+                           size_t count __attribute__((unused))) {
+    return false;
 }
 
 static void preview_nothing(const struct preview *previews __attribute__((unused)),
@@ -64,8 +76,8 @@ static void close_fake(void *memory __attribute__((unused)),
 static void open_bench_with(struct bench *bench, size_t session_size) {
     *bench = (struct bench){.now = {SECOND, SECOND}};
     bench->loop = loop_create(&(struct loop_config){
-        .handlers = {session_size, bench, open_fake, preview_nothing, serve_fake,
-                     .abandon_value = abandon_nothing, .held_bytes = hold_nothing,
+        .handlers = {session_size, bench, open_fake, preview_nothing, serve_fake, peek_name,
+                     advance_to_end, .abandon_value = abandon_nothing, .held_bytes = hold_nothing,
                      .close = close_fake},
         .clock = {&bench->now},
         .connection_limit = CLIENTS_MAX,
@@ -130,6 +142,16 @@ TEST(a_light_client_goes_ahead_of_bulk_ones) {
     bench.round_length = 600 * MICROSECOND;
     arrive(&bench, "x");
     assert_string_equal(turn(&bench), "xA");
+    close_bench(&bench);
+}
+
+TEST(a_pipeline_of_large_values_is_bulk_even_if_the_socket_takes_each_at_once) {
+    struct bench bench;
+    open_bench(&bench);
+    arrive(&bench, "+++");
+    assert_string_equal(turn(&bench), "+++");
+    arrive(&bench, "x");
+    assert_string_equal(turn(&bench), "x+++");
     close_bench(&bench);
 }
 
@@ -240,6 +262,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_turn_ends_on_time_and_the_next_goes_on_from_there),
         cmocka_unit_test(a_light_client_goes_ahead_of_bulk_ones),
+        cmocka_unit_test(a_pipeline_of_large_values_is_bulk_even_if_the_socket_takes_each_at_once),
         cmocka_unit_test(bulk_clients_get_part_of_every_turn),
         cmocka_unit_test(the_latest_arrival_does_not_wait_for_a_long_queue),
         cmocka_unit_test(rounds_wait_rather_than_risk_output_that_could_not_be_kept),
