@@ -50,9 +50,12 @@ static uint64_t page_debt(const struct loop *loop, size_t more) {
     return saturating_subtract(loop->pool.used_bytes + more, FREE_PAGE_BYTES);
 }
 
+static uint64_t held_values(const struct loop *loop) {
+    return loop->config.handlers.held_bytes(loop->config.handlers.context);
+}
+
 static uint64_t account(const struct loop *loop) {
-    const struct session_handlers *handlers = &loop->config.handlers;
-    return slot_debt(loop, 0) + page_debt(loop, 0) + handlers->held_bytes(handlers->context);
+    return slot_debt(loop, 0) + page_debt(loop, 0) + held_values(loop);
 }
 
 /* It asks ahead of need, so that the store has made room by the time that is wanted. */
@@ -64,7 +67,7 @@ uint64_t loop_memory_wanted(const struct loop *loop) {
 }
 
 /* What has been lent ahead for slots is not for pages, or a crowd could keep new clients out. */
-bool budget_has_pages(const struct loop *loop, size_t bytes) {
+static bool has_pages(const struct loop *loop, size_t bytes) {
     uint64_t lent = saturating_subtract(loop->loan.bytes, slot_debt(loop, TIER_BYTES));
     return page_debt(loop, bytes) <= lent &&
            loop->pool.used_bytes + bytes + TIER_BYTES <= loop->pool.pages.capacity;
@@ -80,15 +83,17 @@ static bool fits_in_common(const struct loop *loop, size_t bytes) {
 }
 
 bool budget_is_low(const struct loop *loop) {
-    return !budget_has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) || !fits_in_common(loop, 0);
+    return !has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) || !fits_in_common(loop, 0);
 }
 
 static bool fits(const struct loop *loop, enum need need, size_t bytes) {
+    /* Without any output to wait for, pages would never come free. One round's is a small excess.
+     */
     if (need == NEED_ROUND)
-        return budget_has_pages(loop, bytes);
+        return has_pages(loop, bytes) || loop->unsent_bytes == 0;
     uint64_t share = part_of_limit(loop, share_64ths[need]);
     if (need == NEED_INPUT)
-        return budget_has_pages(loop, bytes + TIER_BYTES) &&
+        return has_pages(loop, bytes + TIER_BYTES) &&
                (fits_in_common(loop, bytes) || page_debt(loop, bytes) <= share);
     uint64_t reserved = loop->shares[need].reserved;
     return fits_in_common(loop, bytes) || reserved == 0 || reserved + bytes <= share;
@@ -116,9 +121,8 @@ bool budget_request_input(struct loop *loop, struct connection *connection, size
     return fits(loop, NEED_INPUT, bytes) || join_queue(loop, connection, NEED_INPUT, bytes);
 }
 
-/* One that holds input is never kept from using it up, or all pages could be held by waiters. */
 bool budget_request_round(struct loop *loop, struct connection *connection) {
-    return connection->input.length > 0 || fits(loop, NEED_ROUND, TIER_BYTES / 2) ||
+    return fits(loop, NEED_ROUND, TIER_BYTES / 2) ||
            join_queue(loop, connection, NEED_ROUND, TIER_BYTES / 2);
 }
 
@@ -188,7 +192,10 @@ bool budget_is_short(const struct loop *loop) {
     return account(loop) > part_of_limit(loop, 2 * COMMON_64THS);
 }
 
-/* A crowd that has filled the account with parts of requests would wait for itself for ever. */
+/* It is excused while values hold more than pages do and can move, since they will end. Otherwise a
+ * crowd that has filled the pages with parts of requests would wait for itself for ever. */
 bool budget_excuses_silence(const struct loop *loop, const struct connection *connection) {
-    return connection->wanted > 0 && (loop->waiting == 1 || account(loop) > 2 * page_debt(loop, 0));
+    bool values_will_end =
+        held_values(loop) > loop->pool.used_bytes && list_is_empty(&loop->shares[NEED_ROUND].queue);
+    return connection->wanted > 0 && (loop->waiting == 1 || values_will_end);
 }

@@ -3,8 +3,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "net/address.h"
 #include "state.h"
 
 enum { SLOTS_KEPT = 64, SLOTS_TRIMMED_PER_TURN = 1024 };
@@ -48,6 +46,7 @@ void connection_end(struct loop *loop, struct connection *connection, enum close
     budget_leave_queue(loop, connection);
     loop_release_value(loop, connection);
     page_queue_drop(&loop->pool, &connection->input, connection->input.length);
+    loop->unsent_bytes -= connection->output.length;
     page_queue_drop(&loop->pool, &connection->output, connection->output.length);
     list_remove(&connection->activity);
     /* Closing over unread input sends a reset, which destroys replies still on their way. */
@@ -56,16 +55,6 @@ void connection_end(struct loop *loop, struct connection *connection, enum close
     close(connection->fd);
     --*(connection->auxiliary ? &loop->auxiliary_connections : &loop->connections);
     free_slot(loop, connection);
-}
-
-void connection_report_stall(struct loop *loop, const struct connection *connection, bool closing) {
-    char space[ADDRESS_TEXT_MAX];
-    struct buffer peer = BUFFER_OVER(space);
-    socket_describe(connection->fd, SOCKET_PEER, &peer);
-    log_line("%s from %.*s: stalled for %lld ms while memory is short",
-             closing ? "closing the connection" : "failing an upload", (int)peer.length, peer.data,
-             (long long)((loop->now - connection->last_active) / MILLISECOND));
-    loop->counters.stall_kicks += closing;
 }
 
 int connection_kernel_bytes(const struct connection *connection) {

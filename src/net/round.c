@@ -168,6 +168,7 @@ static enum wait send_held(struct loop *loop, struct connection *connection) {
     struct slice bytes = {loop->output, held};
     enum wait wait = transmit(loop, connection, &bytes);
     page_queue_drop(&loop->pool, &connection->output, held - bytes.length);
+    loop->unsent_bytes -= held - bytes.length;
     return wait == WAIT_OUTPUT ? wait_for_reader(loop, connection) : wait;
 }
 
@@ -179,13 +180,9 @@ static enum wait send_fresh(struct loop *loop, struct connection *connection, st
     enum wait wait = transmit(loop, connection, &bytes);
     if (wait != WAIT_OUTPUT)
         return wait == WAIT_TURN && !connection->attached ? next : wait;
-    if (bytes.length > 0 && !budget_has_pages(loop, bytes.length)) {
-        connection_report_stall(loop, connection, true);
-        return WAIT_CLOSED;
-    }
-    return page_queue_push(&loop->pool, &connection->output, bytes)
-               ? wait_for_reader(loop, connection)
-               : WAIT_CLOSED;
+    bool kept = page_queue_push(&loop->pool, &connection->output, bytes);
+    loop->unsent_bytes += connection->output.length;
+    return kept ? wait_for_reader(loop, connection) : WAIT_CLOSED;
 }
 
 /* ---- The round ----

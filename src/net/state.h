@@ -106,6 +106,7 @@ struct loop {
     struct share shares[NEED_COUNT];
     uint32_t waiting; /* in their queues */
     struct page_pool pool;
+    uint64_t unsent_bytes; /* the output in it */
     struct loop_counters counters;
     char input[GROUP_BYTES + INPUT_WINDOW];
     char output[OUTPUT_LIMIT + OUTPUT_SLACK];
@@ -158,9 +159,6 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
 
 void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason);
 
-/* Logs that it is about to be closed for memory, and counts that; or that its upload has failed. */
-void connection_report_stall(struct loop *loop, const struct connection *connection, bool closing);
-
 /* The bytes in the socket's queue that the connection's peer is to fill or to drain. */
 int connection_kernel_bytes(const struct connection *connection);
 
@@ -172,9 +170,8 @@ void connection_trim_slots(struct loop *loop);
 /* Whether there is too little memory for all that a round can leave over. */
 bool budget_is_low(const struct loop *loop);
 
-/* Whether the store has lent enough for one more slot, or for `bytes` more in pages. */
+/* Whether the table of connections may grow by one slot. */
 bool budget_has_slot(const struct loop *loop);
-bool budget_has_pages(const struct loop *loop, size_t bytes);
 
 /* Whether `bytes` of input may be taken from the kernel, and whether a round may risk output while
  * memory is low. If not, the connection joins the queue for that. */

@@ -1,4 +1,6 @@
 /* Connections whose peers have gone quiet. */
+#include "base/log.h"
+#include "net/address.h"
 #include "state.h"
 
 #define STALL_TIMEOUT (2 * SECOND)
@@ -23,6 +25,15 @@ static bool abandon_value(struct loop *loop, struct connection *connection) {
     return true;
 }
 
+static void log_stall(const struct loop *loop, const struct connection *connection,
+                      const char *action) {
+    char space[ADDRESS_TEXT_MAX];
+    struct buffer peer = BUFFER_OVER(space);
+    socket_describe(connection->fd, SOCKET_PEER, &peer);
+    log_line("%s from %.*s: stalled for %lld ms while memory is short", action, (int)peer.length,
+             peer.data, (long long)((loop->now - connection->last_active) / MILLISECOND));
+}
+
 int64_t timeouts_release_stalled(struct loop *loop) {
     if (list_is_empty(&loop->holders))
         return INT64_MAX;
@@ -32,10 +43,11 @@ int64_t timeouts_release_stalled(struct loop *loop) {
     if (budget_excuses_silence(loop, oldest) || peer_has_moved(oldest)) {
         connection_wait(loop, oldest, oldest->wait);
     } else if (oldest->wait == WAIT_INPUT && abandon_value(loop, oldest)) {
-        connection_report_stall(loop, oldest, false);
+        log_stall(loop, oldest, "failing an upload");
         connection_wait(loop, oldest, WAIT_TURN);
     } else {
-        connection_report_stall(loop, oldest, true);
+        log_stall(loop, oldest, "closing the connection");
+        loop->counters.stall_kicks++;
         connection_end(loop, oldest, CLOSED_ON_ERROR);
     }
     return loop->now;

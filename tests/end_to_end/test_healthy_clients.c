@@ -1,6 +1,7 @@
 /* Over real TCP, at a small -m: every client that does nothing wrong gets all its replies, whatever
  * its pipelines, value sizes, socket buffers, segment size and pauses, and whoever else is there.
  *
+ * Even seeds run with --compress.
  * For a long run: NETWORK_SEEDS=100 build/sanitized/tests/end_to_end/test_healthy_clients */
 #include <errno.h>
 #include <netinet/in.h>
@@ -212,6 +213,7 @@ static int start_bad_client(const struct process *server, struct random *random)
     } kinds[] = {
         {"", "get small\r\n", 3000},
         {"", "get large\r\n", 20},
+        {"", "stats\r\n", 3000},
         {"set bad 0 0 400000\r\n", "x", 60000},
         {"mn\r\nset bad 0 0 16000\r\n", "x", 15000},
         {"set ", "x", 15000},
@@ -239,7 +241,8 @@ static void store_bait(struct link *link) {
 static void play(uint64_t seed, size_t bad_count) {
     print_message("seed %llu\n", (unsigned long long)seed);
     struct random random = {seed};
-    struct process server = server_start(WORDS("-m", "8", "-I", "400000"));
+    struct process server =
+        server_start(WORDS("-m", "8", "-I", "400000", seed % 2 ? NULL : "--compress"));
     struct link link = link_open(&server);
     store_bait(&link);
     int bad[BAD];

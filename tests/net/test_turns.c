@@ -209,20 +209,39 @@ TEST(a_round_that_had_to_wait_runs_once_others_have_read) {
     struct bench bench;
     open_bench(&bench);
     flood(&bench, 5 * KIB);
-    for (size_t i = 0; i < bench.count; i++) {
-        size_t received = 0;
-        for (size_t turns = 0; turns < 1000 && received < 9 * KIB; turns++, turn(&bench)) {
+    size_t received = 0;
+    for (size_t turns = 0; turns < 1000; turns++, turn(&bench)) {
+        for (size_t i = 0; i < bench.count; i++) {
             char bytes[16 * KIB];
             ssize_t count = recv(bench.clients[i], bytes, sizeof bytes, 0);
             received += count > 0 ? (size_t)count : 0;
         }
-        assert_true(received >= 9 * KIB);
     }
+    assert_true(received >= bench.count * 9 * KIB);
+    assert_int_equal(loop_stats(bench.loop).waiting_connections, 0);
     close_bench(&bench);
 }
 
-TEST(even_the_longest_replies_never_take_more_than_there_is) {
-    assert_true(after_flood(OUTPUT_SLACK).counters.stall_kicks > 0);
+TEST(nobody_is_closed_because_the_kernel_refused_its_output) {
+    struct loop_stats stats = after_flood(OUTPUT_SLACK);
+    assert_int_equal(stats.connections, 300);
+    assert_int_equal(stats.counters.stall_kicks, 0);
+}
+
+TEST(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input) {
+    struct bench bench;
+    open_bench(&bench);
+    bench.loan.bytes = 2 * MIB;
+    turn(&bench);
+    while (loop_stats(bench.loop).buffer_bytes < FREE_PAGE_BYTES) {
+        arrive(&bench, ".");
+        turn(&bench);
+    }
+    bench.loan.bytes = 0;
+    turn(&bench);
+    arrive(&bench, "a");
+    assert_string_equal(turn(&bench), "a");
+    close_bench(&bench);
 }
 
 TEST(nobody_is_closed_for_memory_that_the_cache_is_still_freeing) {
@@ -267,7 +286,8 @@ int main(void) {
         cmocka_unit_test(the_latest_arrival_does_not_wait_for_a_long_queue),
         cmocka_unit_test(rounds_wait_rather_than_risk_output_that_could_not_be_kept),
         cmocka_unit_test(a_round_that_had_to_wait_runs_once_others_have_read),
-        cmocka_unit_test(even_the_longest_replies_never_take_more_than_there_is),
+        cmocka_unit_test(nobody_is_closed_because_the_kernel_refused_its_output),
+        cmocka_unit_test(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input),
         cmocka_unit_test(nobody_is_closed_for_memory_that_the_cache_is_still_freeing),
         cmocka_unit_test(a_connection_that_cannot_be_paid_for_is_refused),
     };
