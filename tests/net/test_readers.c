@@ -16,6 +16,20 @@ TEST(replies_do_not_wait_for_uploads) {
     crowd_close(&crowd);
 }
 
+TEST(large_and_small_replies_each_have_room_for_several_beside_uploads) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "64"));
+    for (char key[] = "A"; key[0] <= 'H'; key[0]++)
+        rig_set(&crowd.rig, crowd.good, key, 'b', key[0] <= 'E' ? LARGE_VALUE : 64 * KIB, 0);
+    crowd_join_as_uploaders(&crowd);
+    uint64_t held = crowd_held_bytes(&crowd);
+    for (char get[] = "get A\r\n"; get[4] <= 'G'; get[4]++)
+        crowd_join(&crowd, slice_of(get));
+    assert_int_equal(crowd_held_bytes(&crowd) - held, 4 * LARGE_VALUE + 2 * (64 * KIB));
+    rig_assert_value(&crowd.rig, crowd.good, "H", 'b', 64 * KIB);
+    crowd_close(&crowd);
+}
+
 TEST(stalled_readers_stay_while_the_cache_evicts_around_them) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
@@ -122,6 +136,7 @@ TEST(a_get_that_finds_a_flushed_item_is_counted_when_memory_is_low) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(replies_do_not_wait_for_uploads),
+        cmocka_unit_test(large_and_small_replies_each_have_room_for_several_beside_uploads),
         cmocka_unit_test(stalled_readers_stay_while_the_cache_evicts_around_them),
         cmocka_unit_test(a_value_that_is_held_already_is_sent_without_waiting),
         cmocka_unit_test(a_get_waits_for_the_longest_stalled_reader_to_be_closed),

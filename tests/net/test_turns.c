@@ -14,6 +14,8 @@ struct bench {
     struct moment now;
     int64_t round_length;
     size_t overshoot; /* if not 0, each reply is this much longer than the output limit */
+    enum phase phase; /* in which each round leaves its session */
+    uint64_t held_bytes;
     struct loan loan;
     struct loop *loop;
     int clients[CLIENTS_MAX];
@@ -42,6 +44,7 @@ static enum wait serve_fake(void *memory, struct exchange *exchange) {
         exchange->output->length = exchange->output_limit + bench->overshoot;
     exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
     exchange->bulk = session->name >= 'A' && session->name <= 'Z';
+    exchange->phase = bench->phase;
     exchange->attached = session->name == '+';
     return exchange->bulk || exchange->attached ? WAIT_TURN : WAIT_INPUT;
 }
@@ -65,8 +68,8 @@ static bool abandon_nothing(void *memory __attribute__((unused)),
     return false;
 }
 
-static uint64_t hold_nothing(const void *context __attribute__((unused))) {
-    return 0;
+static uint64_t held_by_bench(const void *context) {
+    return ((const struct bench *)context)->held_bytes;
 }
 
 static void close_fake(void *memory __attribute__((unused)),
@@ -74,10 +77,10 @@ static void close_fake(void *memory __attribute__((unused)),
 }
 
 static void open_bench_with(struct bench *bench, size_t session_size) {
-    *bench = (struct bench){.now = {SECOND, SECOND}};
+    *bench = (struct bench){.now = {SECOND, SECOND}, .phase = PHASE_REQUESTS};
     bench->loop = loop_create(&(struct loop_config){
         .handlers = {session_size, bench, open_fake, preview_nothing, serve_fake, peek_name,
-                     advance_to_end, .abandon_value = abandon_nothing, .held_bytes = hold_nothing,
+                     advance_to_end, .abandon_value = abandon_nothing, .held_bytes = held_by_bench,
                      .close = close_fake},
         .clock = {&bench->now},
         .connection_limit = CLIENTS_MAX,
@@ -231,6 +234,14 @@ TEST(nobody_is_closed_because_the_kernel_refused_its_output) {
 TEST(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input) {
     struct bench bench;
     open_bench(&bench);
+    /* Output that has since been read, or dropped, is not something to wait for. */
+    bench.overshoot = 5 * KIB;
+    arrive(&bench, "aa");
+    turn(&bench);
+    bench.overshoot = 0;
+    shutdown(bench.clients[0], SHUT_RDWR);
+    for (char bytes[16 * KIB]; recv(bench.clients[1], bytes, sizeof bytes, 0) > 0;)
+        turn(&bench);
     bench.loan.bytes = 2 * MIB;
     turn(&bench);
     while (loop_stats(bench.loop).buffer_bytes < FREE_PAGE_BYTES) {
@@ -241,6 +252,23 @@ TEST(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input) {
     turn(&bench);
     arrive(&bench, "a");
     assert_string_equal(turn(&bench), "a");
+    close_bench(&bench);
+}
+
+TEST(multigets_are_not_excused_by_values_that_they_keep_from_moving) {
+    struct bench bench;
+    open_bench(&bench);
+    bench.phase = PHASE_LONG_LINE;
+    bench.held_bytes = 10 * MIB;
+    flood(&bench, 5 * KIB);
+    for (size_t i = 0; i < bench.count; i++)
+        assert_int_equal(send(bench.clients[i], "a", 1, 0), 1);
+    for (size_t turns = 0; turns < 10; turns++)
+        turn(&bench);
+    assert_int_equal(loop_stats(bench.loop).waiting_connections, bench.count);
+    bench.now.steady += 2 * SECOND;
+    turn(&bench);
+    assert_true(loop_stats(bench.loop).counters.stall_kicks > 0);
     close_bench(&bench);
 }
 
@@ -288,6 +316,7 @@ int main(void) {
         cmocka_unit_test(a_round_that_had_to_wait_runs_once_others_have_read),
         cmocka_unit_test(nobody_is_closed_because_the_kernel_refused_its_output),
         cmocka_unit_test(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input),
+        cmocka_unit_test(multigets_are_not_excused_by_values_that_they_keep_from_moving),
         cmocka_unit_test(nobody_is_closed_for_memory_that_the_cache_is_still_freeing),
         cmocka_unit_test(a_connection_that_cannot_be_paid_for_is_refused),
     };

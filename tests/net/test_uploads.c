@@ -203,20 +203,22 @@ TEST(a_client_cannot_keep_the_share_for_value_after_value) {
     crowd_close(&crowd);
 }
 
-TEST(the_oldest_waiter_is_not_passed_over_for_ever) {
+TEST(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers) {
     struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join_as_readers(&crowd, 7);
+    crowd_open(&crowd, WORDS("-m", "4"));
     struct buffer upload = large_set('a');
-    struct slice start = slice_first(buffer_slice(&upload), 20000);
-    crowd_join(&crowd, start);
-    struct slice rest = crowd_start_waiting(&crowd, &upload);
-    for (size_t i = 7; i < 10; i++) {
+    struct slice start = slice_first(buffer_slice(&upload), 50000);
+    while (crowd_stats(&crowd).waiting_connections < 2)
         crowd_join(&crowd, start);
-        rig_send(&crowd.rig, crowd.others[i], slice_after(buffer_slice(&upload), start.length));
+    struct slice rest = crowd_start_waiting(&crowd, &upload);
+    while (crowd.count < CROWD)
+        crowd_join(&crowd, start);
+    for (int i = 0; i < 3; i++) {
+        rig_wait(&crowd.rig, 2 * SECOND);
         rest = slice_after(rest, rig_send(&crowd.rig, crowd.good, rest));
     }
     assert_stored(&crowd, crowd.good, rest);
+    assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
     buffer_free(&upload);
     crowd_close(&crowd);
 }
@@ -235,7 +237,7 @@ int main(void) {
         cmocka_unit_test(an_upload_does_not_wait_for_stalled_readers),
         cmocka_unit_test(a_crowd_that_fills_the_buffers_leaves_room_for_several_uploads),
         cmocka_unit_test(a_client_cannot_keep_the_share_for_value_after_value),
-        cmocka_unit_test(the_oldest_waiter_is_not_passed_over_for_ever),
+        cmocka_unit_test(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
