@@ -28,8 +28,8 @@ enum {
 };
 
 static const uint8_t share_64ths[NEED_COUNT] = {
-    [NEED_INPUT] = 4,  [NEED_SMALL_REPLY] = 1,  [NEED_REPLY] = 4,
-    [NEED_UPLOAD] = 4, [NEED_BRIEF_UPLOAD] = 1,
+    [NEED_INPUT] = 4,       [NEED_REPLY] = 4,        [NEED_UPLOAD] = 4,
+    [NEED_SMALL_REPLY] = 1, [NEED_BRIEF_UPLOAD] = 1,
 };
 
 /* ---- The account ---- */
@@ -82,13 +82,15 @@ static bool fits_in_common(const struct loop *loop, size_t bytes) {
     return account(loop) + bytes <= part_of_limit(loop, COMMON_64THS);
 }
 
+/* An ordinary round would move the input of each new waiter from the kernel into pages. */
 bool budget_is_low(const struct loop *loop) {
-    return !has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) || !fits_in_common(loop, 0);
+    return loop->waiting > 0 || !has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) ||
+           !fits_in_common(loop, 0);
 }
 
+/* Whether pages can be had, or for a value, whether its share has room. */
 static bool fits(const struct loop *loop, enum need need, size_t bytes) {
-    /* Without any output to wait for, pages would never come free. One round's is a small excess.
-     */
+    /* With no output to wait for, pages might never come free. One round's is a small excess. */
     if (need == NEED_ROUND)
         return has_pages(loop, bytes) || loop->unsent_bytes == 0;
     uint64_t share = part_of_limit(loop, share_64ths[need]);
@@ -96,7 +98,7 @@ static bool fits(const struct loop *loop, enum need need, size_t bytes) {
         return has_pages(loop, bytes + TIER_BYTES) &&
                (fits_in_common(loop, bytes) || page_debt(loop, bytes) <= share);
     uint64_t reserved = loop->shares[need].reserved;
-    return fits_in_common(loop, bytes) || reserved == 0 || reserved + bytes <= share;
+    return reserved == 0 || reserved + bytes <= share;
 }
 
 /* ---- Asking for memory ---- */
@@ -117,13 +119,9 @@ void budget_leave_queue(struct loop *loop, struct connection *connection) {
     list_remove(&connection->queue);
 }
 
-bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes) {
-    return fits(loop, NEED_INPUT, bytes) || join_queue(loop, connection, NEED_INPUT, bytes);
-}
-
-bool budget_request_round(struct loop *loop, struct connection *connection) {
-    return fits(loop, NEED_ROUND, TIER_BYTES / 2) ||
-           join_queue(loop, connection, NEED_ROUND, TIER_BYTES / 2);
+bool budget_request_pages(struct loop *loop, struct connection *connection, enum need need,
+                          size_t bytes) {
+    return fits(loop, need, bytes) || join_queue(loop, connection, need, bytes);
 }
 
 void loop_release_value(struct loop *loop, struct connection *connection) {
@@ -171,12 +169,18 @@ static struct connection *next_in_queue(const struct share *share) {
     return list_is_empty(&share->queue) ? NULL : CONTAINER_OF(link, struct connection, queue);
 }
 
+/* A value needs a round's input to spare, or it could take what the one before needs to finish. */
+static bool can_admit(const struct loop *loop, enum need need, size_t bytes) {
+    return fits(loop, need, bytes) ||
+           (need > NEED_INPUT && fits_in_common(loop, bytes + INPUT_WINDOW));
+}
+
 struct connection *budget_admit(struct loop *loop, enum need need) {
     struct share *share = &loop->shares[need];
     struct connection *next = next_in_queue(share);
-    if (!next || !fits(loop, need, next->wanted))
+    if (!next || !can_admit(loop, need, next->wanted))
         return NULL;
-    if (need > NEED_INPUT && !fits_in_common(loop, next->wanted))
+    if (need > NEED_INPUT && fits(loop, need, next->wanted))
         reserve(loop, next, need, next->wanted);
     share->newest_next = !share->newest_next;
     return next;
@@ -185,7 +189,8 @@ struct connection *budget_admit(struct loop *loop, enum need need) {
 bool budget_is_short(const struct loop *loop) {
     for (enum need need = 0; need < NEED_COUNT && loop->waiting > 0; need++) {
         const struct connection *next = next_in_queue(&loop->shares[need]);
-        if (next && !fits(loop, need, next->wanted) && (need > NEED_INPUT || !loop->loan.growing))
+        if (next && !can_admit(loop, need, next->wanted) &&
+            (need > NEED_INPUT || !loop->loan.growing))
             return true;
     }
     /* After the limit was lowered, it can be the cache itself that waits. */

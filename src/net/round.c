@@ -13,6 +13,7 @@
 enum {
     /* A socket that polls as writable nearly always takes this, and one more reply after it. */
     LOW_OUTPUT_LIMIT = 4 * KIB,
+    LOW_OUTPUT_MAX = LOW_OUTPUT_LIMIT + OUTPUT_SLACK,
     READ_AHEAD_BYTES = 64 * KIB,
     SEND_RUNS_MAX = 32,
     SEND_BYTES_MAX = 512 * KIB, /* in one round */
@@ -71,11 +72,10 @@ static bool read_view(struct loop *loop, struct connection *connection, struct v
  * are no pages for them, the connection waits for whichever comes first, the rest or the pages. */
 static bool take_peeked(struct loop *loop, struct connection *connection, const struct view *view,
                         size_t used, enum wait wait) {
-    bool incomplete = used < view->fresh && wait == WAIT_INPUT && !view->full;
-    size_t kept = incomplete && budget_request_input(loop, connection, view->fresh - used)
-                      ? view->fresh - used
-                      : 0;
-    if (used + kept < view->fresh)
+    size_t rest = view->fresh - used;
+    bool incomplete = rest > 0 && wait == WAIT_INPUT && !view->full;
+    size_t kept = incomplete && budget_request_pages(loop, connection, NEED_INPUT, rest) ? rest : 0;
+    if (kept < rest)
         connection->events |= EPOLLIN;
     return used + kept == 0 ||
            (receive(loop, connection, loop->output + OUTPUT_LIMIT, used + kept, MSG_TRUNC) ==
@@ -84,7 +84,7 @@ static bool take_peeked(struct loop *loop, struct connection *connection, const 
                             (struct slice){view->data + view->held + used, kept}));
 }
 
-_Static_assert(LOW_OUTPUT_LIMIT + OUTPUT_SLACK <= OUTPUT_LIMIT && REQUEST_WINDOW <= OUTPUT_SLACK,
+_Static_assert(LOW_OUTPUT_MAX <= OUTPUT_LIMIT && REQUEST_WINDOW <= OUTPUT_SLACK,
                "peeked input is discarded into the end of the output buffer");
 
 /* Drops the input that the session has used, and keeps the rest. */
@@ -106,7 +106,7 @@ static enum wait wait_for_reader(struct loop *loop, struct connection *connectio
     budget_leave_queue(loop, connection);
     if (connection->phase != PHASE_LONG_LINE || !(connection->events & EPOLLIN) ||
         connection->input.length > UINT32_MAX / 2 ||
-        !budget_request_input(loop, connection, READ_AHEAD_BYTES))
+        !budget_request_pages(loop, connection, NEED_INPUT, READ_AHEAD_BYTES))
         return WAIT_OUTPUT;
     ssize_t count = receive(loop, connection, loop->output, READ_AHEAD_BYTES, 0);
     struct slice bytes = {loop->output, (size_t)count};
@@ -231,7 +231,7 @@ static enum wait serve_alone(struct loop *loop, struct connection *connection) {
                         .peeking = connection->phase == PHASE_UNTRUSTED || budget_is_low(loop)};
     if (view.peeking && poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) == 0)
         return wait_for_reader(loop, connection);
-    if (view.peeking && !budget_request_round(loop, connection))
+    if (view.peeking && !budget_request_pages(loop, connection, NEED_ROUND, LOW_OUTPUT_MAX))
         return connection->events & EPOLLERR ? WAIT_CLOSED : WAIT_MEMORY;
     if (!read_view(loop, connection, &view))
         return WAIT_CLOSED;
@@ -297,10 +297,10 @@ static void serve_group(struct loop *loop, struct list *due, int64_t deadline) {
         const struct view *view = &group.views[i];
         if (i == 0 || (loop->now < deadline && !budget_is_low(loop)))
             end_round(loop, connection, run_session(loop, connection, view));
-        else /* what was read is kept for a later round */
-            connection_wait(loop, connection,
-                            consume_input(loop, connection, view, 0, WAIT_TURN) ? WAIT_TURN
-                                                                                : WAIT_CLOSED);
+        else if (consume_input(loop, connection, view, 0, WAIT_TURN)) /* kept for a later round */
+            connection_wait(loop, connection, WAIT_TURN);
+        else
+            connection_wait(loop, connection, WAIT_CLOSED);
     }
 }
 

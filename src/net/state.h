@@ -167,16 +167,15 @@ void connection_trim_slots(struct loop *loop);
 
 /* ---- budget.c ---- */
 
-/* Whether there is too little memory for all that a round can leave over. */
+/* Whether somebody waits for memory, or there is too little for all that a round can leave over. */
 bool budget_is_low(const struct loop *loop);
 
 /* Whether the table of connections may grow by one slot. */
 bool budget_has_slot(const struct loop *loop);
 
-/* Whether `bytes` of input may be taken from the kernel, and whether a round may risk output while
- * memory is low. If not, the connection joins the queue for that. */
-bool budget_request_input(struct loop *loop, struct connection *connection, size_t bytes);
-bool budget_request_round(struct loop *loop, struct connection *connection);
+/* For NEED_ROUND or NEED_INPUT. If the pages cannot be had, the connection joins the queue. */
+bool budget_request_pages(struct loop *loop, struct connection *connection, enum need need,
+                          size_t bytes);
 void budget_leave_queue(struct loop *loop, struct connection *connection);
 
 /* The next connection of a queue if there is now room for it, or NULL. */

@@ -123,11 +123,11 @@ TEST(readers_take_the_share_one_after_another) {
     crowd_close(&crowd);
 }
 
-TEST(a_get_that_finds_a_flushed_item_is_counted_when_memory_is_low) {
+TEST(a_get_of_a_flushed_value_does_not_wait_and_is_counted) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "old", 'b', LARGE_VALUE, 0);
     crowd_join_as_readers(&crowd, 9);
-    rig_set(&crowd.rig, crowd.good, "old", 'b', 100, 0);
     assert_dialogue(&crowd.rig, crowd.good, "flush_all\r\nget old\r\n", "OK\r\nEND\r\n");
     assert_int_equal(store_stats(crowd.rig.server->store).counters.get_flushed, 1);
     crowd_close(&crowd);
@@ -144,7 +144,7 @@ int main(void) {
         cmocka_unit_test(a_reset_frees_a_connection_that_waits_for_memory),
         cmocka_unit_test(stalled_readers_give_way_to_a_lowered_limit),
         cmocka_unit_test(readers_take_the_share_one_after_another),
-        cmocka_unit_test(a_get_that_finds_a_flushed_item_is_counted_when_memory_is_low),
+        cmocka_unit_test(a_get_of_a_flushed_value_does_not_wait_and_is_counted),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

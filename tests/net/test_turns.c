@@ -225,6 +225,21 @@ TEST(a_round_that_had_to_wait_runs_once_others_have_read) {
     close_bench(&bench);
 }
 
+TEST(a_reset_frees_a_connection_that_waits_for_a_round) {
+    struct bench bench;
+    open_bench(&bench);
+    flood(&bench, 5 * KIB);
+    assert_true(loop_stats(bench.loop).waiting_connections > 0);
+    int ends[2];
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
+    loop_adopt(bench.loop, ends[1], 0);
+    assert_int_equal(send(ends[1], "a", 1, 0), 1);
+    close(ends[0]); /* with a byte unread, which makes it a reset */
+    turn(&bench);
+    assert_int_equal(loop_stats(bench.loop).connections, bench.count);
+    close_bench(&bench);
+}
+
 TEST(nobody_is_closed_because_the_kernel_refused_its_output) {
     struct loop_stats stats = after_flood(OUTPUT_SLACK);
     assert_int_equal(stats.connections, 300);
@@ -314,6 +329,7 @@ int main(void) {
         cmocka_unit_test(the_latest_arrival_does_not_wait_for_a_long_queue),
         cmocka_unit_test(rounds_wait_rather_than_risk_output_that_could_not_be_kept),
         cmocka_unit_test(a_round_that_had_to_wait_runs_once_others_have_read),
+        cmocka_unit_test(a_reset_frees_a_connection_that_waits_for_a_round),
         cmocka_unit_test(nobody_is_closed_because_the_kernel_refused_its_output),
         cmocka_unit_test(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input),
         cmocka_unit_test(multigets_are_not_excused_by_values_that_they_keep_from_moving),

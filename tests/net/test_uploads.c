@@ -84,9 +84,6 @@ TEST(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads) {
     rig_set(&crowd.rig, crowd.good, "small", 'b', 60000, 0);
     rig_assert_value(&crowd.rig, crowd.good, "small", 'b', 60000);
     struct slice rest = crowd_start_waiting(&crowd, &upload);
-    /* One value fills the share, and the oldest waiter may get it first. */
-    rig_wait(&crowd.rig, 2 * SECOND);
-    rest = slice_after(rest, rig_send(&crowd.rig, crowd.good, rest));
     rig_wait(&crowd.rig, 2 * SECOND);
     assert_stored(&crowd, crowd.good, rest);
     assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
@@ -213,10 +210,7 @@ TEST(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers) {
     struct slice rest = crowd_start_waiting(&crowd, &upload);
     while (crowd.count < CROWD)
         crowd_join(&crowd, start);
-    for (int i = 0; i < 3; i++) {
-        rig_wait(&crowd.rig, 2 * SECOND);
-        rest = slice_after(rest, rig_send(&crowd.rig, crowd.good, rest));
-    }
+    rig_wait(&crowd.rig, 2 * SECOND);
     assert_stored(&crowd, crowd.good, rest);
     assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
     buffer_free(&upload);
