@@ -84,7 +84,7 @@ static bool take_peeked(struct loop *loop, struct connection *connection, const 
                             (struct slice){view->data + view->held + used, kept}));
 }
 
-_Static_assert(LOW_OUTPUT_MAX <= OUTPUT_LIMIT && REQUEST_WINDOW <= OUTPUT_SLACK,
+_Static_assert(OUTPUT_LIMIT - LOW_OUTPUT_MAX >= 0 && REQUEST_WINDOW <= OUTPUT_SLACK,
                "peeked input is discarded into the end of the output buffer");
 
 /* Drops the input that the session has used, and keeps the rest. */
