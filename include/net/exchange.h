@@ -47,7 +47,7 @@ struct exchange {
     struct slice input;
     struct buffer *output;
     size_t output_limit;
-    bool low_memory; /* a value may be attached only after loop_request_reply */
+    bool low_memory; /* a value may be attached only after loop_request_value */
 
     /* Set by the session. */
     size_t consumed;

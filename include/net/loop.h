@@ -57,10 +57,12 @@ int64_t loop_now(const struct loop *loop);
 
 /* ---- Memory ---- */
 
-/* These ask whether a session may come to hold `bytes` more of a value: the rest of an upload,
- * before each part of it, or an attachment. If not, the session returns WAIT_MEMORY. */
-bool loop_request_upload(struct loop *loop, struct connection *connection, uint32_t bytes);
-bool loop_request_reply(struct loop *loop, struct connection *connection, uint32_t bytes);
+enum value_use { USE_UPLOAD, USE_REPLY, USE_SHARED_REPLY /* which another session holds too */ };
+
+/* Asks whether a session may come to hold `bytes` more of a value: the rest of an upload, before
+ * each part of it, or an attachment. If not, the session returns WAIT_MEMORY. */
+bool loop_request_value(struct loop *loop, struct connection *connection, enum value_use use,
+                        uint32_t bytes);
 
 /* Says that an upload has ended, so that the next value has to ask for itself. */
 void loop_release_value(struct loop *loop, struct connection *connection);

@@ -50,9 +50,11 @@ void store_flush(struct store *store, int64_t exptime);
 enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes);
 void store_release_upload(struct store *store, struct value *upload);
 
-/* The blob that a prepared get would find, unless there is none, or it is held already so that one
- * more reader costs no memory. Then the result is zeroed. It leaves no mark on the item. */
-struct value store_unheld_blob(struct store *store, const struct operation *operation);
+/* The blob that a prepared get would find, or a zeroed value. It leaves no mark on the item. */
+struct value store_peek_blob(const struct store *store, const struct operation *operation);
+
+/* Whether a blob is held already, so that another reader of it costs no memory. */
+bool store_is_held(const struct store *store, struct value value);
 
 struct store_reader {
     uint32_t blob; /* 0 when closed */

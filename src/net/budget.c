@@ -24,13 +24,12 @@ enum {
     ROUND_BYTES = INPUT_WINDOW + OUTPUT_LIMIT + OUTPUT_SLACK + PREVIEWS_MAX * 4 * KIB,
 
     SMALL_VALUE_MAX = 64 * KIB,
-    COMMON_64THS = 28,
+    MEDIUM_VALUE_MAX = 256 * KIB,
 };
 
-static const uint8_t share_64ths[NEED_COUNT] = {
-    [NEED_INPUT] = 4,       [NEED_REPLY] = 4,        [NEED_UPLOAD] = 4,
-    [NEED_SMALL_REPLY] = 1, [NEED_BRIEF_UPLOAD] = 1,
-};
+/* In 64ths of the memory limit: the common part, the share of input, and all parts together. */
+enum { COMMON_PART = 28, INPUT_SHARE = 4, ALL_PARTS = 44 };
+static const uint8_t value_shares[VALUE_CLASSES] = {0, 1, 1, 4};
 
 /* ---- The account ---- */
 
@@ -62,8 +61,9 @@ static uint64_t account(const struct loop *loop) {
 uint64_t loop_memory_wanted(const struct loop *loop) {
     uint64_t ahead = slot_debt(loop, TIER_BYTES) +
                      round_up(page_debt(loop, ROUND_BYTES + 3 * TIER_BYTES), TIER_BYTES);
-    return max_u64(min_u64(ahead, loop->config.memory_limit / 2),
-                   slot_debt(loop, 0) + page_debt(loop, page_pool_excess(&loop->pool)));
+    uint64_t used = slot_debt(loop, 0) + page_debt(loop, page_pool_excess(&loop->pool));
+    uint64_t most = min_u64(used + part_of_limit(loop, 8), part_of_limit(loop, 32));
+    return max_u64(min_u64(ahead, most), used);
 }
 
 /* What has been lent ahead for slots is not for pages, or a crowd could keep new clients out. */
@@ -79,7 +79,7 @@ bool budget_has_slot(const struct loop *loop) {
 }
 
 static bool fits_in_common(const struct loop *loop, size_t bytes) {
-    return account(loop) + bytes <= part_of_limit(loop, COMMON_64THS);
+    return account(loop) + bytes <= part_of_limit(loop, COMMON_PART);
 }
 
 /* An ordinary round would move the input of each new waiter from the kernel into pages. */
@@ -88,17 +88,21 @@ bool budget_is_low(const struct loop *loop) {
            !fits_in_common(loop, 0);
 }
 
+bool budget_has_free_pages(const struct loop *loop) {
+    return page_debt(loop, ROUND_BYTES + 2 * TIER_BYTES) == 0;
+}
+
 /* Whether pages can be had, or for a value, whether its share has room. */
 static bool fits(const struct loop *loop, enum need need, size_t bytes) {
     /* With no output to wait for, pages might never come free. One round's is a small excess. */
     if (need == NEED_ROUND)
         return has_pages(loop, bytes) || loop->unsent_bytes == 0;
-    uint64_t share = part_of_limit(loop, share_64ths[need]);
     if (need == NEED_INPUT)
         return has_pages(loop, bytes + TIER_BYTES) &&
-               (fits_in_common(loop, bytes) || page_debt(loop, bytes) <= share);
-    uint64_t reserved = loop->shares[need].reserved;
-    return reserved == 0 || reserved + bytes <= share;
+               (fits_in_common(loop, bytes) ||
+                page_debt(loop, bytes) <= part_of_limit(loop, INPUT_SHARE));
+    uint64_t share = part_of_limit(loop, value_shares[(need - NEED_REPLY) % VALUE_CLASSES]);
+    return loop->shares[need].reserved == 0 || loop->shares[need].reserved + bytes <= share;
 }
 
 /* ---- Asking for memory ---- */
@@ -136,28 +140,29 @@ static void reserve(struct loop *loop, struct connection *connection, enum need 
     loop->shares[need].reserved += bytes;
 }
 
-/* Nobody enters a share ahead of its queue, or one client could keep it for value after value. */
-static bool request_value(struct loop *loop, struct connection *connection, enum need need,
-                          uint32_t bytes) {
-    if (bytes <= connection->reserved)
+static enum value_class class_of(const struct connection *connection, uint32_t bytes) {
+    if (connection->events & PEER_CLOSED)
+        return VALUE_PEER_CLOSED;
+    return bytes <= SMALL_VALUE_MAX    ? VALUE_SMALL
+           : bytes <= MEDIUM_VALUE_MAX ? VALUE_MEDIUM
+                                       : VALUE_LARGE;
+}
+
+bool loop_request_value(struct loop *loop, struct connection *connection, enum value_use use,
+                        uint32_t bytes) {
+    /* A second reader costs nothing now, but may outlast the first and its reservation. */
+    if (bytes <= connection->reserved ||
+        (use == USE_SHARED_REPLY && account(loop) <= part_of_limit(loop, ALL_PARTS)))
         return true;
     loop_release_value(loop, connection);
     if (fits_in_common(loop, bytes))
         return true;
+    enum need need = (use == USE_UPLOAD ? NEED_UPLOAD : NEED_REPLY) + class_of(connection, bytes);
+    /* Nobody goes ahead of the queue, or one client could keep a share for value after value. */
     if (!list_is_empty(&loop->shares[need].queue) || !fits(loop, need, bytes))
         return join_queue(loop, connection, need, bytes);
     reserve(loop, connection, need, bytes);
     return true;
-}
-
-bool loop_request_upload(struct loop *loop, struct connection *connection, uint32_t bytes) {
-    bool brief = bytes <= SMALL_VALUE_MAX || connection->events & PEER_CLOSED;
-    return request_value(loop, connection, brief ? NEED_BRIEF_UPLOAD : NEED_UPLOAD, bytes);
-}
-
-bool loop_request_reply(struct loop *loop, struct connection *connection, uint32_t bytes) {
-    enum need need = bytes <= SMALL_VALUE_MAX ? NEED_SMALL_REPLY : NEED_REPLY;
-    return request_value(loop, connection, need, bytes);
 }
 
 /* ---- Those that wait ---- */
@@ -194,7 +199,7 @@ bool budget_is_short(const struct loop *loop) {
             return true;
     }
     /* After the limit was lowered, it can be the cache itself that waits. */
-    return account(loop) > part_of_limit(loop, 2 * COMMON_64THS);
+    return account(loop) > part_of_limit(loop, 2 * COMMON_PART);
 }
 
 /* It is excused while values hold more than pages do and can move, since they will end. Otherwise a

@@ -92,7 +92,7 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
         bool drained = wait == WAIT_INPUT && !(connection->events & EPOLLIN);
         connection->kernel_bytes = drained ? 0 : connection_kernel_bytes(connection);
         if (holds_memory(connection))
-            list_move_last(&loop->holders, &connection->holders);
+            list_move_last(&loop->holders[wait], &connection->holders);
     }
 }
 

@@ -19,8 +19,13 @@ struct loop *loop_create(const struct loop_config *config) {
     loop->watch = SOURCE_WATCH;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
-    struct list *lists[] = {&loop->free,    &loop->light,     &loop->bulk,
-                            &loop->holders, &loop->auxiliary, &loop->idle};
+    struct list *lists[] = {&loop->free,
+                            &loop->light,
+                            &loop->bulk,
+                            &loop->holders[WAIT_INPUT],
+                            &loop->holders[WAIT_OUTPUT],
+                            &loop->auxiliary,
+                            &loop->idle};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
     for (size_t need = 0; need < NEED_COUNT; need++)
@@ -144,8 +149,9 @@ void loop_serve(struct loop *loop, int64_t began) {
 void loop_end_turn(struct loop *loop, int64_t began, struct loan loan) {
     loop->loan = loan;
     do {
-        int64_t stalled = budget_is_short(loop) ? timeouts_release_stalled(loop) : INT64_MAX;
-        loop->next_timeout = earlier(stalled, timeouts_close_idle(loop));
+        int64_t next = timeouts_release_stalled(loop, WAIT_INPUT);
+        next = earlier(next, timeouts_release_stalled(loop, WAIT_OUTPUT));
+        loop->next_timeout = earlier(next, timeouts_close_idle(loop));
         if (loop->next_timeout > loop->now)
             break;
         loop->now = clock_read_steady(loop->config.clock);

@@ -2,8 +2,9 @@
  *
  * An ordinary round reads all there is, and keeps what is left over, in or out, in pages. When
  * memory is low, or the peer is not yet trusted, a round tries to keep nothing. It starts only if
- * the socket has room for output, peeks at the input, takes just what the session used, and writes
- * little. That costs two more system calls, and leaves the waiting bytes with the kernel. */
+ * the socket has room for output, peeks at the input, and takes just what the session used. Unless
+ * pages are to be had for free, it also writes little. That leaves waiting bytes with the kernel.
+ */
 #include <errno.h>
 #include <poll.h>
 #include <sys/socket.h>
@@ -77,15 +78,12 @@ static bool take_peeked(struct loop *loop, struct connection *connection, const 
     size_t kept = incomplete && budget_request_pages(loop, connection, NEED_INPUT, rest) ? rest : 0;
     if (kept < rest)
         connection->events |= EPOLLIN;
-    return used + kept == 0 ||
-           (receive(loop, connection, loop->output + OUTPUT_LIMIT, used + kept, MSG_TRUNC) ==
-                (ssize_t)(used + kept) &&
-            page_queue_push(&loop->pool, &connection->input,
-                            (struct slice){view->data + view->held + used, kept}));
+    char *fresh = view->data + view->held;
+    size_t taken = used + kept;
+    return taken == 0 ||
+           (receive(loop, connection, fresh, taken, MSG_TRUNC) == (ssize_t)taken &&
+            page_queue_push(&loop->pool, &connection->input, (struct slice){fresh + used, kept}));
 }
-
-_Static_assert(OUTPUT_LIMIT - LOW_OUTPUT_MAX >= 0 && REQUEST_WINDOW <= OUTPUT_SLACK,
-               "peeked input is discarded into the end of the output buffer");
 
 /* Drops the input that the session has used, and keeps the rest. */
 static bool consume_input(struct loop *loop, struct connection *connection, const struct view *view,
@@ -195,13 +193,15 @@ static bool has_output(const struct connection *connection) {
 
 static enum wait run_session(struct loop *loop, struct connection *connection,
                              const struct view *view) {
+    bool writes_little =
+        view->peeking && (connection->phase == PHASE_UNTRUSTED || !budget_has_free_pages(loop));
     struct buffer output = BUFFER_OVER(loop->output);
     struct exchange exchange = {
         .connection = connection,
         .now = loop->now,
         .input = {view->data, view->held + view->fresh},
         .output = &output,
-        .output_limit = view->peeking ? LOW_OUTPUT_LIMIT : OUTPUT_LIMIT,
+        .output_limit = writes_little ? LOW_OUTPUT_LIMIT : OUTPUT_LIMIT,
         .low_memory = view->peeking,
         .phase = connection->phase,
     };

@@ -30,15 +30,16 @@ enum {
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
 
-/* What a connection can need memory for. */
+/* Values are told apart by how long they may take, so that none waits behind slower ones. */
+enum value_class { VALUE_PEER_CLOSED, VALUE_SMALL, VALUE_MEDIUM, VALUE_LARGE, VALUE_CLASSES };
+
+/* What a connection can need memory for. A value's class is added to the last two. */
 enum need {
     NEED_ROUND, /* pages, in case the kernel refuses some output */
     NEED_INPUT, /* pages for input */
-    NEED_SMALL_REPLY,
     NEED_REPLY,
-    NEED_BRIEF_UPLOAD, /* one that is small, or whose peer has already sent all it will */
-    NEED_UPLOAD,
-    NEED_COUNT,
+    NEED_UPLOAD = NEED_REPLY + VALUE_CLASSES,
+    NEED_COUNT = NEED_UPLOAD + VALUE_CLASSES,
 };
 
 struct connection {
@@ -96,8 +97,8 @@ struct loop {
     struct list free;
     struct list light; /* those that wait for a turn ... */
     struct list bulk;  /* ... in two classes */
-    /* These three have the least recently active first. The last is kept only for idle_timeout. */
-    struct list holders;
+    /* These have the least recently active first. The last is kept only for idle_timeout. */
+    struct list holders[WAIT_OUTPUT + 1]; /* by what they wait for */
     struct list auxiliary;
     struct list idle;
     int64_t next_timeout;
@@ -142,8 +143,8 @@ int64_t accept_next_work(const struct loop *loop);
  * Each deals with at most one connection, and returns when to call again: now, later or INT64_MAX.
  */
 
-/* Frees what the longest-stalled connection holds. Call it only while memory is needed. */
-int64_t timeouts_release_stalled(struct loop *loop);
+/* If memory is short, frees what the longest-stalled sender or reader holds. */
+int64_t timeouts_release_stalled(struct loop *loop, enum wait wait);
 int64_t timeouts_close_idle(struct loop *loop);
 
 /* ---- round.c ---- */
@@ -169,6 +170,9 @@ void connection_trim_slots(struct loop *loop);
 
 /* Whether somebody waits for memory, or there is too little for all that a round can leave over. */
 bool budget_is_low(const struct loop *loop);
+
+/* Whether all that a round can leave over would cost the cache nothing. */
+bool budget_has_free_pages(const struct loop *loop);
 
 /* Whether the table of connections may grow by one slot. */
 bool budget_has_slot(const struct loop *loop);

@@ -3,7 +3,9 @@
 #include "net/address.h"
 #include "state.h"
 
-#define STALL_TIMEOUT (2 * SECOND)
+/* Reading shows only when the peer's kernel opens its window, which at 30 kB/s takes up to 4.5 s.
+ */
+static const int64_t stall_timeouts[] = {[WAIT_INPUT] = 2 * SECOND, [WAIT_OUTPUT] = 5 * SECOND};
 
 /* Events alone would wrong two kinds of peer: a slow reader, whose socket can take long to poll as
  * writable, and any peer whose events the server has yet to collect because it was paused. */
@@ -34,15 +36,15 @@ static void log_stall(const struct loop *loop, const struct connection *connecti
              peer.data, (long long)((loop->now - connection->last_active) / MILLISECOND));
 }
 
-int64_t timeouts_release_stalled(struct loop *loop) {
-    if (list_is_empty(&loop->holders))
+int64_t timeouts_release_stalled(struct loop *loop, enum wait wait) {
+    if (list_is_empty(&loop->holders[wait]) || !budget_is_short(loop))
         return INT64_MAX;
-    struct connection *oldest = CONTAINER_OF(loop->holders.next, struct connection, holders);
-    if (loop->now < oldest->last_active + STALL_TIMEOUT)
-        return oldest->last_active + STALL_TIMEOUT;
+    struct connection *oldest = CONTAINER_OF(loop->holders[wait].next, struct connection, holders);
+    if (loop->now < oldest->last_active + stall_timeouts[wait])
+        return oldest->last_active + stall_timeouts[wait];
     if (budget_excuses_silence(loop, oldest) || peer_has_moved(oldest)) {
-        connection_wait(loop, oldest, oldest->wait);
-    } else if (oldest->wait == WAIT_INPUT && abandon_value(loop, oldest)) {
+        connection_wait(loop, oldest, wait);
+    } else if (wait == WAIT_INPUT && abandon_value(loop, oldest)) {
         log_stall(loop, oldest, "failing an upload");
         connection_wait(loop, oldest, WAIT_TURN);
     } else {

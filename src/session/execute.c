@@ -6,9 +6,12 @@
 static bool has_memory_for_reply(struct round *round, const struct request *request) {
     if (request->operation.kind != OPERATION_GET || !(request->style & STYLE_VALUE))
         return true;
-    struct value value = store_unheld_blob(round->context->store, &request->operation);
+    struct store *store = round->context->store;
+    struct value value = store_peek_blob(store, &request->operation);
     return !value.blob || !attachment_is_needed(round->exchange, value) ||
-           loop_request_reply(round->context->loop, round->exchange->connection, value.length);
+           loop_request_value(round->context->loop, round->exchange->connection,
+                              store_is_held(store, value) ? USE_SHARED_REPLY : USE_REPLY,
+                              value.length);
 }
 
 static inline enum step run_operation(struct round *round, const struct request *request) {

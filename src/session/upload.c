@@ -20,7 +20,7 @@ static void fail_request(struct round *round, struct request *request, uint32_t 
 }
 
 static bool has_memory_for(const struct round *round, uint32_t bytes) {
-    return loop_request_upload(round->context->loop, round->exchange->connection, bytes);
+    return loop_request_value(round->context->loop, round->exchange->connection, USE_UPLOAD, bytes);
 }
 
 static void prepare(const struct round *round, struct request *request) {

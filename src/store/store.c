@@ -97,12 +97,14 @@ void store_release_upload(struct store *store, struct value *upload) {
     *upload = (struct value){0};
 }
 
-struct value store_unheld_blob(struct store *store, const struct operation *operation) {
+struct value store_peek_blob(const struct store *store, const struct operation *operation) {
     const struct item *item = items_search_index(store, operation->key, operation->hash);
-    if (!item || !(item->marks & HAS_BLOB) || items_liveness(store, item) != ITEM_LIVE)
-        return (struct value){0};
-    struct value value = items_value(store, item);
-    return blobs_get(&store->blobs, value.blob)->holders == 0 ? value : (struct value){0};
+    bool found = item && item->marks & HAS_BLOB && items_liveness(store, item) == ITEM_LIVE;
+    return found ? items_value(store, item) : (struct value){0};
+}
+
+bool store_is_held(const struct store *store, struct value value) {
+    return blobs_get(&store->blobs, value.blob)->holders > 0;
 }
 
 void store_reader_open(struct store *store, struct store_reader *reader, struct value value) {

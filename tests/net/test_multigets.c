@@ -30,7 +30,7 @@ TEST(a_multiget_that_the_server_stopped_reading_is_not_stalled) {
     struct buffer upload = large_set('a');
     crowd_start_waiting(&crowd, &upload);
     buffer_free(&upload);
-    for (int second = 0; second < 3; second++) {
+    for (int second = 0; second < 6; second++) {
         for (size_t i = 0; i < uploaders; i++)
             rig_send(&crowd.rig, crowd.others[i], SLICE("a"));
         rig_wait(&crowd.rig, SECOND);
@@ -52,7 +52,7 @@ TEST(a_multiget_that_never_ends_is_held_only_up_to_a_bound) {
         crowd_join(&crowd, buffer_slice(&get));
     rig_assert_value(&crowd.rig, crowd.good, "an-item", 'a', 100);
     for (int i = 0; i < 3; i++)
-        rig_wait(&crowd.rig, 2 * SECOND);
+        rig_wait(&crowd.rig, 5 * SECOND);
     assert_false(crowd_is_open(&crowd, 0));
     assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 1);
     buffer_free(&get);
@@ -78,7 +78,7 @@ TEST(multigets_that_fill_the_account_do_not_wait_for_one_another_for_ever) {
     while (crowd.count < 2)
         crowd_join(&crowd, buffer_slice(&get));
     assert_int_equal(crowd_stats(&crowd).waiting_connections, 2);
-    rig_wait(&crowd.rig, 2 * SECOND);
+    rig_wait(&crowd.rig, 5 * SECOND);
     assert_false(crowd_is_open(&crowd, 0));
     assert_true(crowd_is_open(&crowd, 1));
     buffer_free(&get);

@@ -57,7 +57,9 @@ TEST(a_get_waits_for_the_longest_stalled_reader_to_be_closed) {
     crowd_join_as_readers(&crowd, 9);
     assert_dialogue(&crowd.rig, crowd.good, "get large\r\n", "");
     assert_int_equal(crowd_held_bytes(&crowd), 9 * LARGE_VALUE);
-    rig_wait(&crowd.rig, 2 * SECOND);
+    rig_wait(&crowd.rig, 5 * SECOND - 1);
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
+    rig_wait(&crowd.rig, 1);
     struct buffer reply = reply_to_get("large", 'b', LARGE_VALUE);
     check_dialogue(&crowd.rig, crowd.good, SLICE(""), buffer_slice(&reply), __FILE__, __LINE__);
     assert_int_equal(store_stats(crowd.rig.server->store).counters.get_hits, 10);
@@ -78,7 +80,7 @@ TEST(a_reader_that_takes_too_little_to_wake_the_server_is_not_stalled) {
     rig_receive(&crowd.rig, crowd.others[0], &part, 40000);
     rig_run(&crowd.rig);
     assert_int_equal(crowd_stats(&crowd).counters.bytes_written, written);
-    rig_wait(&crowd.rig, 2 * SECOND);
+    rig_wait(&crowd.rig, 5 * SECOND);
     assert_int_equal(crowd_stats(&crowd).waiting_connections, 0);
     assert_true(crowd_is_open(&crowd, 0));
     assert_false(crowd_is_open(&crowd, 1));
@@ -104,7 +106,7 @@ TEST(stalled_readers_give_way_to_a_lowered_limit) {
     crowd_open(&crowd, WORDS("-m", "64"));
     crowd_join_as_readers(&crowd, 20);
     assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
-    rig_wait(&crowd.rig, 2 * SECOND);
+    rig_wait(&crowd.rig, 5 * SECOND);
     assert_int_equal(crowd_held_bytes(&crowd), 7 * LARGE_VALUE);
     rig_set(&crowd.rig, crowd.good, "small", 'b', 3000, 0);
     crowd_close(&crowd);
@@ -133,6 +135,55 @@ TEST(a_get_of_a_flushed_value_does_not_wait_and_is_counted) {
     crowd_close(&crowd);
 }
 
+TEST(a_value_of_middling_size_does_not_wait_for_large_ones) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "page", 'b', 200000, 0);
+    crowd_join_as_readers(&crowd, 9);
+    rig_assert_value(&crowd.rig, crowd.good, "page", 'b', 200000);
+    crowd_close(&crowd);
+}
+
+TEST(a_get_whose_client_has_given_up_does_not_stay_in_the_queue) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
+    crowd_join_as_readers(&crowd, 9);
+    crowd_join(&crowd, SLICE("get large\r\n"));
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
+    close(crowd.others[--crowd.count]);
+    rig_run(&crowd.rig);
+    assert_int_equal(crowd_stats(&crowd).connections, 10);
+    crowd_close(&crowd);
+}
+
+TEST(second_readers_that_outlast_the_first_cannot_hold_the_whole_cache) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    for (char get[] = "get A\r\n"; get[4] < 'A' + 14; get[4]++) {
+        rig_set(&crowd.rig, crowd.good, (char[]){get[4], '\0'}, 'a', LARGE_VALUE, 0);
+        crowd_join(&crowd, slice_of(get));
+        crowd_join(&crowd, slice_of(get));
+        assert_true(crowd_is_open(&crowd, crowd.count - 2));
+    }
+    assert_in_range(crowd_held_bytes(&crowd), 8 * MIB, 12 * MIB);
+    crowd_close(&crowd);
+}
+
+TEST(pipelines_keep_their_long_rounds_while_only_values_are_short) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "item", 'b', 2000, 0);
+    crowd_join_as_readers(&crowd, 9);
+    struct buffer gets = repeated("", "get item\r\n", 10);
+    assert_int_equal(write(crowd.good, gets.data, gets.length), gets.length);
+    uint64_t hits = store_stats(crowd.rig.server->store).counters.get_hits;
+    server_turn(crowd.rig.server, 0);
+    assert_int_equal(store_stats(crowd.rig.server->store).counters.get_hits, hits + 10);
+    buffer_free(&gets);
+    crowd_close(&crowd);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(replies_do_not_wait_for_uploads),
@@ -145,6 +196,10 @@ int main(void) {
         cmocka_unit_test(stalled_readers_give_way_to_a_lowered_limit),
         cmocka_unit_test(readers_take_the_share_one_after_another),
         cmocka_unit_test(a_get_of_a_flushed_value_does_not_wait_and_is_counted),
+        cmocka_unit_test(a_value_of_middling_size_does_not_wait_for_large_ones),
+        cmocka_unit_test(a_get_whose_client_has_given_up_does_not_stay_in_the_queue),
+        cmocka_unit_test(second_readers_that_outlast_the_first_cannot_hold_the_whole_cache),
+        cmocka_unit_test(pipelines_keep_their_long_rounds_while_only_values_are_short),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

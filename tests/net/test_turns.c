@@ -281,7 +281,7 @@ TEST(multigets_are_not_excused_by_values_that_they_keep_from_moving) {
     for (size_t turns = 0; turns < 10; turns++)
         turn(&bench);
     assert_int_equal(loop_stats(bench.loop).waiting_connections, bench.count);
-    bench.now.steady += 2 * SECOND;
+    bench.now.steady += 5 * SECOND;
     turn(&bench);
     assert_true(loop_stats(bench.loop).counters.stall_kicks > 0);
     close_bench(&bench);
@@ -301,6 +301,15 @@ TEST(nobody_is_closed_for_memory_that_the_cache_is_still_freeing) {
     bench.loan.growing = false;
     turn(&bench);
     assert_true(loop_stats(bench.loop).counters.stall_kicks > 0);
+    close_bench(&bench);
+}
+
+TEST(a_small_cache_is_asked_for_little_more_than_is_used) {
+    struct bench bench;
+    open_bench(&bench);
+    loop_set_memory_limit(bench.loop, 2 * MIB);
+    flood(&bench, 5 * KIB);
+    assert_int_equal(loop_memory_wanted(bench.loop), 256 * KIB);
     close_bench(&bench);
 }
 
@@ -334,6 +343,7 @@ int main(void) {
         cmocka_unit_test(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input),
         cmocka_unit_test(multigets_are_not_excused_by_values_that_they_keep_from_moving),
         cmocka_unit_test(nobody_is_closed_for_memory_that_the_cache_is_still_freeing),
+        cmocka_unit_test(a_small_cache_is_asked_for_little_more_than_is_used),
         cmocka_unit_test(a_connection_that_cannot_be_paid_for_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
