@@ -19,15 +19,11 @@ struct loop *loop_create(const struct loop_config *config) {
     loop->watch = SOURCE_WATCH;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
-    struct list *lists[] = {&loop->free,
-                            &loop->light,
-                            &loop->bulk,
-                            &loop->holders[WAIT_INPUT],
-                            &loop->holders[WAIT_OUTPUT],
-                            &loop->auxiliary,
-                            &loop->idle};
+    struct list *lists[] = {&loop->free, &loop->light, &loop->bulk, &loop->auxiliary, &loop->idle};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
+    for (size_t i = 0; i < COUNT_OF(loop->holders); i++)
+        list_init(&loop->holders[i]);
     for (size_t need = 0; need < NEED_COUNT; need++)
         list_init(&loop->shares[need].queue);
     loop->slot_size =

@@ -31,40 +31,35 @@ struct view {
 
 /* ---- Reading ---- */
 
-/* Returns how many bytes came, or -1 if the connection is broken. */
-static ssize_t receive(struct loop *loop, struct connection *connection, char *to, size_t capacity,
-                       int flags) {
+/* Returns how many bytes came. The end of the input, or an error, is added to the events. */
+static size_t receive(struct loop *loop, struct connection *connection, char *to, size_t capacity,
+                      int flags) {
     ssize_t count = 0;
     do
         count = recv(connection->fd, to, capacity, flags);
     while (count < 0 && errno == EINTR);
-    if (count < 0 && errno != EAGAIN)
-        return -1;
-    if (count == 0)
-        connection->events |= EPOLLRDHUP;
+    if (count == 0 || (count < 0 && errno != EAGAIN))
+        connection->events |= count == 0 ? EPOLLRDHUP : EPOLLERR;
     if (count > 0 && flags != MSG_PEEK)
         loop->counters.bytes_read += (size_t)count;
     /* A short read has emptied the socket, so no second one is needed to see EAGAIN. The exception
      * is urgent data, at which a read stops. */
     if (count <= 0 || ((size_t)count < capacity && !(connection->events & EPOLLPRI)))
         connection->events &= (uint16_t)~EPOLLIN;
-    return count < 0 ? 0 : count;
+    return count < 0 ? 0 : (size_t)count;
 }
 
-static bool read_view(struct loop *loop, struct connection *connection, struct view *view) {
+static void read_view(struct loop *loop, struct connection *connection, struct view *view) {
     /* A backlog is shown a slice at a time, or it would be copied whole for each slice served. */
     bool backlog = view->peeking || connection->input.length >= REQUEST_WINDOW;
     size_t window = backlog ? REQUEST_WINDOW : INPUT_WINDOW;
     window = connection->phase == PHASE_UNTRUSTED ? UNTRUSTED_WINDOW : window;
     if (connection->input.length > 0)
         view->held = page_queue_copy(&loop->pool, &connection->input, view->data, window);
-    ssize_t count = 0;
     if (view->held < window && connection->events & EPOLLIN)
-        count = receive(loop, connection, view->data + view->held, window - view->held,
-                        view->peeking ? MSG_PEEK : 0);
-    view->fresh = count < 0 ? 0 : (size_t)count;
+        view->fresh = receive(loop, connection, view->data + view->held, window - view->held,
+                              view->peeking ? MSG_PEEK : 0);
     view->full = view->held + view->fresh == window;
-    return count >= 0;
 }
 
 /* Takes from the kernel the peeked bytes that the session used. Complete requests after them can
@@ -81,7 +76,7 @@ static bool take_peeked(struct loop *loop, struct connection *connection, const 
     char *fresh = view->data + view->held;
     size_t taken = used + kept;
     return taken == 0 ||
-           (receive(loop, connection, fresh, taken, MSG_TRUNC) == (ssize_t)taken &&
+           (receive(loop, connection, fresh, taken, MSG_TRUNC) == taken &&
             page_queue_push(&loop->pool, &connection->input, (struct slice){fresh + used, kept}));
 }
 
@@ -106,9 +101,9 @@ static enum wait wait_for_reader(struct loop *loop, struct connection *connectio
         connection->input.length > UINT32_MAX / 2 ||
         !budget_request_pages(loop, connection, NEED_INPUT, READ_AHEAD_BYTES))
         return WAIT_OUTPUT;
-    ssize_t count = receive(loop, connection, loop->output, READ_AHEAD_BYTES, 0);
-    struct slice bytes = {loop->output, (size_t)count};
-    if (count < 0 || !page_queue_push(&loop->pool, &connection->input, bytes))
+    struct slice bytes = {loop->output,
+                          receive(loop, connection, loop->output, READ_AHEAD_BYTES, 0)};
+    if (!page_queue_push(&loop->pool, &connection->input, bytes))
         return WAIT_CLOSED;
     bool more = connection->events & EPOLLIN;
     if (memchr(bytes.data, '\n', bytes.length) || (!more && connection->events & PEER_CLOSED))
@@ -215,9 +210,7 @@ static enum wait run_session(struct loop *loop, struct connection *connection,
     if (wait == WAIT_INPUT && connection->wanted == 0 &&
         (view->full || connection->events & EPOLLIN))
         wait = WAIT_TURN;
-    /* A peer that has closed will not complete a request, nor see a reply after a reset. */
-    if ((wait == WAIT_INPUT && connection->events & PEER_CLOSED) ||
-        (wait == WAIT_MEMORY && connection->events & EPOLLERR))
+    if (wait == WAIT_INPUT && connection->events & PEER_CLOSED)
         wait = WAIT_CLOSED;
     return send_fresh(loop, connection, buffer_slice(&output), wait);
 }
@@ -232,9 +225,8 @@ static enum wait serve_alone(struct loop *loop, struct connection *connection) {
     if (view.peeking && poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) == 0)
         return wait_for_reader(loop, connection);
     if (view.peeking && !budget_request_pages(loop, connection, NEED_ROUND, LOW_OUTPUT_MAX))
-        return connection->events & EPOLLERR ? WAIT_CLOSED : WAIT_MEMORY;
-    if (!read_view(loop, connection, &view))
-        return WAIT_CLOSED;
+        return WAIT_MEMORY;
+    read_view(loop, connection, &view);
     loop->now = clock_read_steady(loop->config.clock);
     return run_session(loop, connection, &view);
 }
@@ -244,7 +236,8 @@ static void end_round(struct loop *loop, struct connection *connection, enum wai
     connection->bulk |= has_output(connection);
     if (connection->reserved > 0 && connection->phase != PHASE_UPLOAD && !connection->attached)
         loop_release_value(loop, connection);
-    connection_wait(loop, connection, wait);
+    bool waits_in_vain = wait == WAIT_MEMORY && connection->events & EPOLLERR;
+    connection_wait(loop, connection, waits_in_vain ? WAIT_CLOSED : wait);
 }
 
 /* ---- Groups ----
@@ -266,28 +259,23 @@ static bool can_join_group(const struct connection *connection) {
 }
 
 static void read_group(struct loop *loop, struct list *due, struct group *group) {
-    size_t filled = 0;
-    for (size_t tries = 0; tries < PREVIEWS_MAX && filled < GROUP_BYTES && !list_is_empty(due) &&
-                           can_join_group(first_in_queue(due));
-         tries++) {
-        struct connection *connection = first_in_queue(due);
+    group->count = 0;
+    for (size_t filled = 0; group->count < PREVIEWS_MAX && filled < GROUP_BYTES &&
+                            !list_is_empty(due) && can_join_group(first_in_queue(due));
+         group->count++) {
+        struct connection *connection = group->connections[group->count] = first_in_queue(due);
         list_remove(&connection->queue);
-        struct view view = {.data = loop->input + filled};
-        if (!read_view(loop, connection, &view)) {
-            connection_wait(loop, connection, WAIT_CLOSED);
-            continue;
-        }
-        group->connections[group->count] = connection;
-        group->views[group->count] = view;
-        group->previews[group->count++] =
-            (struct preview){connection_session(connection), {view.data, view.fresh}};
-        filled += view.fresh;
+        struct view *view = &group->views[group->count];
+        *view = (struct view){.data = loop->input + filled};
+        read_view(loop, connection, view);
+        group->previews[group->count] =
+            (struct preview){connection_session(connection), {view->data, view->fresh}};
+        filled += view->fresh;
     }
 }
 
 static void serve_group(struct loop *loop, struct list *due, int64_t deadline) {
     struct group group;
-    group.count = 0;
     read_group(loop, due, &group);
     if (group.count > 1)
         loop->config.handlers.preview(group.previews, group.count);

@@ -140,8 +140,7 @@ int64_t accept_next_work(const struct loop *loop);
 
 /* ---- timeouts.c ----
  *
- * Each deals with at most one connection, and returns when to call again: now, later or INT64_MAX.
- */
+ * Each deals with at most one connection, and returns when to call again, or INT64_MAX. */
 
 /* If memory is short, frees what the longest-stalled sender or reader holds. */
 int64_t timeouts_release_stalled(struct loop *loop, enum wait wait);
