@@ -8,6 +8,9 @@ struct list {
     struct list *previous;
 };
 
+#define EMPTY_LIST(name) \
+    { &(name), &(name) }
+
 static inline void list_init(struct list *list) {
     list->next = list->previous = list;
 }

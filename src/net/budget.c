@@ -202,10 +202,12 @@ bool budget_is_short(const struct loop *loop) {
     return account(loop) > part_of_limit(loop, 2 * COMMON_PART);
 }
 
-/* It is excused while values hold more than pages do and can move, since they will end. Otherwise a
- * crowd that has filled the pages with parts of requests would wait for itself for ever. */
-bool budget_excuses_silence(const struct loop *loop, const struct connection *connection) {
-    bool values_will_end =
-        held_values(loop) > loop->pool.used_bytes && list_is_empty(&loop->shares[NEED_ROUND].queue);
-    return connection->wanted > 0 && (loop->waiting == 1 || values_will_end);
+/* One that the server has stopped reading is spared if it waits alone, or for values that will end.
+ * Otherwise a crowd that has filled the pages with parts of requests would wait for ever. */
+bool budget_spares(const struct loop *loop, const struct connection *connection) {
+    if (connection->wanted == 0)
+        return budget_has_free_pages(loop) && !connection->attached &&
+               connection->phase != PHASE_UPLOAD;
+    return loop->waiting == 1 || (held_values(loop) > loop->pool.used_bytes &&
+                                  list_is_empty(&loop->shares[NEED_ROUND].queue));
 }

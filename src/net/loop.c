@@ -124,10 +124,8 @@ static void serve_until(struct loop *loop, struct list *due, struct list *ready,
 /* Light connections go first, but bulk ones that are waiting get half the turn. Both lists are
  * taken at the start, so nobody is served twice. */
 void loop_serve(struct loop *loop, int64_t began) {
-    struct list light;
-    struct list bulk;
-    list_init(&light);
-    list_init(&bulk);
+    struct list light = EMPTY_LIST(light);
+    struct list bulk = EMPTY_LIST(bulk);
     list_move_all(&light, &loop->light);
     list_move_all(&bulk, &loop->bulk);
     /* A crowd of new connections all count as light. While it is worked off, the latest arrival

@@ -51,8 +51,8 @@ static size_t receive(struct loop *loop, struct connection *connection, char *to
 
 static void read_view(struct loop *loop, struct connection *connection, struct view *view) {
     /* A backlog is shown a slice at a time, or it would be copied whole for each slice served. */
-    bool backlog = view->peeking || connection->input.length >= REQUEST_WINDOW;
-    size_t window = backlog ? REQUEST_WINDOW : INPUT_WINDOW;
+    bool backlog = connection->input.length >= REQUEST_WINDOW || view->peeking;
+    size_t window = backlog && connection->phase != PHASE_UPLOAD ? REQUEST_WINDOW : INPUT_WINDOW;
     window = connection->phase == PHASE_UNTRUSTED ? UNTRUSTED_WINDOW : window;
     if (connection->input.length > 0)
         view->held = page_queue_copy(&loop->pool, &connection->input, view->data, window);
@@ -224,7 +224,9 @@ static enum wait serve_alone(struct loop *loop, struct connection *connection) {
                         .peeking = connection->phase == PHASE_UNTRUSTED || budget_is_low(loop)};
     if (view.peeking && poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) == 0)
         return wait_for_reader(loop, connection);
-    if (view.peeking && !budget_request_pages(loop, connection, NEED_ROUND, LOW_OUTPUT_MAX))
+    /* The last pages are for light clients and uploads, whose output is hardly ever refused. */
+    size_t pages = LOW_OUTPUT_MAX * (connection->bulk && connection->phase != PHASE_UPLOAD ? 3 : 1);
+    if (view.peeking && !budget_request_pages(loop, connection, NEED_ROUND, pages))
         return WAIT_MEMORY;
     read_view(loop, connection, &view);
     loop->now = clock_read_steady(loop->config.clock);

@@ -187,5 +187,5 @@ struct connection *budget_admit(struct loop *loop, enum need need);
 /* Whether somebody has to wait until a connection lets go of memory. */
 bool budget_is_short(const struct loop *loop);
 
-/* Whether a peer may be silent only because the server has stopped reading it, and will read on. */
-bool budget_excuses_silence(const struct loop *loop, const struct connection *connection);
+/* Whether a stalled connection holds nothing that is short, or is silent because it is not read. */
+bool budget_spares(const struct loop *loop, const struct connection *connection);

@@ -42,7 +42,7 @@ int64_t timeouts_release_stalled(struct loop *loop, enum wait wait) {
     struct connection *oldest = CONTAINER_OF(loop->holders[wait].next, struct connection, holders);
     if (loop->now < oldest->last_active + stall_timeouts[wait])
         return oldest->last_active + stall_timeouts[wait];
-    if (budget_excuses_silence(loop, oldest) || peer_has_moved(oldest)) {
+    if (budget_spares(loop, oldest) || peer_has_moved(oldest)) {
         connection_wait(loop, oldest, wait);
     } else if (wait == WAIT_INPUT && abandon_value(loop, oldest)) {
         log_stall(loop, oldest, "failing an upload");

@@ -135,6 +135,18 @@ TEST(a_get_of_a_flushed_value_does_not_wait_and_is_counted) {
     crowd_close(&crowd);
 }
 
+TEST(a_pause_within_a_request_is_not_punished_for_the_values_of_others) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
+    crowd_join(&crowd, SLICE("get abs"));
+    crowd_join_as_readers(&crowd, 9);
+    assert_dialogue(&crowd.rig, crowd.good, "get large\r\n", "");
+    rig_wait(&crowd.rig, 3 * SECOND);
+    assert_dialogue(&crowd.rig, crowd.others[0], "ent\r\n", "END\r\n");
+    crowd_close(&crowd);
+}
+
 TEST(a_value_of_middling_size_does_not_wait_for_large_ones) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
@@ -196,6 +208,7 @@ int main(void) {
         cmocka_unit_test(stalled_readers_give_way_to_a_lowered_limit),
         cmocka_unit_test(readers_take_the_share_one_after_another),
         cmocka_unit_test(a_get_of_a_flushed_value_does_not_wait_and_is_counted),
+        cmocka_unit_test(a_pause_within_a_request_is_not_punished_for_the_values_of_others),
         cmocka_unit_test(a_value_of_middling_size_does_not_wait_for_large_ones),
         cmocka_unit_test(a_get_whose_client_has_given_up_does_not_stay_in_the_queue),
         cmocka_unit_test(second_readers_that_outlast_the_first_cannot_hold_the_whole_cache),

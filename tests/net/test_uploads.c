@@ -112,7 +112,8 @@ TEST(an_empty_value_that_is_failed_is_not_stored) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
     crowd_join(&crowd, SLICE("set empty 0 0 0\r\n"));
-    crowd_join_as_uploaders(&crowd);
+    crowd_join_with_multigets(&crowd);
+    crowd_join(&crowd, SLICE("get a"));
     rig_wait(&crowd.rig, 2 * SECOND);
     assert_dialogue(&crowd.rig, crowd.others[0], "\r\nget empty\r\n",
                     "SERVER_ERROR out of memory storing object\r\nEND\r\n");
@@ -217,6 +218,20 @@ TEST(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers) {
     crowd_close(&crowd);
 }
 
+TEST(an_upload_is_read_in_long_rounds_while_memory_is_low) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join_as_readers(&crowd, 9);
+    struct buffer upload = large_set('a');
+    rig_send(&crowd.rig, crowd.good, slice_first(buffer_slice(&upload), 20000));
+    uint64_t held = crowd_held_bytes(&crowd);
+    assert_int_equal(write(crowd.good, upload.data + 20000, 60000), 60000);
+    server_turn(crowd.rig.server, 0);
+    assert_int_equal(crowd_held_bytes(&crowd) - held, 60000);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(uploads_count_only_as_far_as_they_have_arrived),
@@ -232,6 +247,7 @@ int main(void) {
         cmocka_unit_test(a_crowd_that_fills_the_buffers_leaves_room_for_several_uploads),
         cmocka_unit_test(a_client_cannot_keep_the_share_for_value_after_value),
         cmocka_unit_test(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers),
+        cmocka_unit_test(an_upload_is_read_in_long_rounds_while_memory_is_low),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
