@@ -188,8 +188,7 @@ static bool has_output(const struct connection *connection) {
 
 static enum wait run_session(struct loop *loop, struct connection *connection,
                              const struct view *view) {
-    bool writes_little =
-        view->peeking && (connection->phase == PHASE_UNTRUSTED || !budget_has_free_pages(loop));
+    bool writes_little = view->peeking && !budget_has_free_pages(loop);
     struct buffer output = BUFFER_OVER(loop->output);
     struct exchange exchange = {
         .connection = connection,

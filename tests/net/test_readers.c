@@ -150,9 +150,11 @@ TEST(a_pause_within_a_request_is_not_punished_for_the_values_of_others) {
 TEST(a_value_of_middling_size_does_not_wait_for_large_ones) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
-    rig_set(&crowd.rig, crowd.good, "page", 'b', 200000, 0);
+    rig_set(&crowd.rig, crowd.good, "page", 'b', 130000, 0);
+    rig_set(&crowd.rig, crowd.good, "other", 'b', 130000, 0);
     crowd_join_as_readers(&crowd, 9);
-    rig_assert_value(&crowd.rig, crowd.good, "page", 'b', 200000);
+    crowd_join(&crowd, SLICE("get other\r\n"));
+    rig_assert_value(&crowd.rig, crowd.good, "page", 'b', 130000);
     crowd_close(&crowd);
 }
 

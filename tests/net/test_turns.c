@@ -7,9 +7,9 @@
 
 enum { CLIENTS_MAX = 400 };
 
-/* A client's name is the first byte that it sends. Capitals are bulk sessions that never finish,
- * a plus sign is sent one attachment after another, and a full stop begins a request that never
- * ends. */
+/* A client's name is the first byte that it sends. Capitals are bulk sessions that never finish (U
+ * is an upload), a plus sign is sent one attachment after another, and a full stop begins a request
+ * that never ends. */
 struct bench {
     struct moment now;
     int64_t round_length;
@@ -44,7 +44,7 @@ static enum wait serve_fake(void *memory, struct exchange *exchange) {
         exchange->output->length = exchange->output_limit + bench->overshoot;
     exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
     exchange->bulk = session->name >= 'A' && session->name <= 'Z';
-    exchange->phase = bench->phase;
+    exchange->phase = session->name == 'U' ? PHASE_UPLOAD : bench->phase;
     exchange->attached = session->name == '+';
     return exchange->bulk || exchange->attached ? WAIT_TURN : WAIT_INPUT;
 }
@@ -225,21 +225,22 @@ TEST(a_round_that_had_to_wait_runs_once_others_have_read) {
     close_bench(&bench);
 }
 
-TEST(the_refused_output_of_bulk_clients_leaves_pages_for_light_ones) {
+TEST(the_refused_output_of_bulk_clients_leaves_pages_for_light_ones_and_uploads) {
     struct bench bench;
     open_bench(&bench);
     while (bench.count < 300)
         arrive(&bench, "A");
+    arrive(&bench, "U");
     turn(&bench);
     turn(&bench);
     bench.overshoot = 5 * KIB;
-    for (size_t i = 0; i < bench.count; i++)
+    for (size_t i = 0; i < 300; i++)
         assert_int_equal(send(bench.clients[i], "A", 1, 0), 1);
     for (size_t turns = 0; turns < 10; turns++)
         turn(&bench);
     assert_true(loop_stats(bench.loop).waiting_connections > 0);
     arrive(&bench, "x");
-    assert_string_equal(turn(&bench), "x");
+    assert_string_equal(turn(&bench), "xU");
     close_bench(&bench);
 }
 
@@ -356,7 +357,8 @@ int main(void) {
         cmocka_unit_test(the_latest_arrival_does_not_wait_for_a_long_queue),
         cmocka_unit_test(rounds_wait_rather_than_risk_output_that_could_not_be_kept),
         cmocka_unit_test(a_round_that_had_to_wait_runs_once_others_have_read),
-        cmocka_unit_test(the_refused_output_of_bulk_clients_leaves_pages_for_light_ones),
+        cmocka_unit_test(
+            the_refused_output_of_bulk_clients_leaves_pages_for_light_ones_and_uploads),
         cmocka_unit_test(a_reset_frees_a_connection_that_waits_for_a_round),
         cmocka_unit_test(nobody_is_closed_because_the_kernel_refused_its_output),
         cmocka_unit_test(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input),

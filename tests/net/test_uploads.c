@@ -81,11 +81,13 @@ TEST(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads) {
     struct buffer upload = large_set('a');
     while (crowd.count < CROWD)
         crowd_join(&crowd, slice_first(buffer_slice(&upload), 50000));
+    assert_in_range(crowd_stats(&crowd).buffer_bytes, 0, 64 * KIB);
     rig_set(&crowd.rig, crowd.good, "small", 'b', 60000, 0);
     rig_assert_value(&crowd.rig, crowd.good, "small", 'b', 60000);
-    struct slice rest = crowd_start_waiting(&crowd, &upload);
+    /* It has sent less than each of the crowd, and must keep its room once it is let in. */
+    rig_send(&crowd.rig, crowd.good, slice_first(buffer_slice(&upload), 17000));
     rig_wait(&crowd.rig, 2 * SECOND);
-    assert_stored(&crowd, crowd.good, rest);
+    assert_stored(&crowd, crowd.good, slice_after(buffer_slice(&upload), 17000));
     assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
     buffer_free(&upload);
     crowd_close(&crowd);

@@ -16,6 +16,7 @@ struct faults {
     size_t allocations_until_failure; /* 0 for never */
     bool interrupting;
     size_t calls;
+    bool reads_fail;
     bool out_of_descriptors;
     size_t accepts;
 };
@@ -40,6 +41,10 @@ static bool is_interrupted(void) {
     return fail_with(faults()->interrupting && ++faults()->calls % 3 == 0, EINTR);
 }
 
+static bool read_fails(void) {
+    return is_interrupted() || fail_with(faults()->reads_fail, ENOMEM);
+}
+
 static bool accept_fails(void) {
     faults()->accepts++;
     return is_interrupted() || fail_with(faults()->out_of_descriptors, EMFILE);
@@ -60,7 +65,7 @@ WRAP(void *, mmap, (void *a, size_t b, int c, int d, int e, off_t f), (a, b, c, 
      allocation_fails(), MAP_FAILED)
 WRAP(int, mprotect, (void *a, size_t b, int c), (a, b, c), allocation_fails(), -1)
 WRAP(int, epoll_ctl, (int a, int b, int c, void *d), (a, b, c, d), allocation_fails(), -1)
-WRAP(ssize_t, recv, (int a, void *b, size_t c, int d), (a, b, c, d), is_interrupted(), -1)
+WRAP(ssize_t, recv, (int a, void *b, size_t c, int d), (a, b, c, d), read_fails(), -1)
 WRAP(ssize_t, send, (int a, void *b, size_t c, int d), (a, b, c, d), is_interrupted(), -1)
 WRAP(ssize_t, sendmsg, (int a, void *b, int c), (a, b, c), is_interrupted(), -1)
 WRAP(int, epoll_wait, (int a, void *b, int c, int d), (a, b, c, d), is_interrupted(), -1)
@@ -130,6 +135,17 @@ TEST(interrupted_calls_lose_nothing) {
     assert_serves(&rig, rig_connect(&rig));
     rig_close(&rig);
     assert_true(faults()->calls > 30);
+}
+
+TEST(a_connection_that_cannot_be_read_is_closed) {
+    *faults() = (struct faults){.reads_fail = true};
+    struct rig rig;
+    assert_true(rig_open(&rig, WORDS("-m", "8"), NULL));
+    int client = rig_connect(&rig);
+    rig_send(&rig, client, SLICE("mn\r\n"));
+    assert_int_equal(loop_stats(rig.server->loop).connections, 0);
+    close(client);
+    rig_close(&rig);
 }
 
 TEST(running_out_of_descriptors_pauses_accepting_without_spinning) {
@@ -223,6 +239,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_allocation_may_fail_in_turn),
         cmocka_unit_test(interrupted_calls_lose_nothing),
+        cmocka_unit_test(a_connection_that_cannot_be_read_is_closed),
         cmocka_unit_test(running_out_of_descriptors_pauses_accepting_without_spinning),
         cmocka_unit_test(at_the_limit_a_client_may_close_and_reconnect_at_once),
         cmocka_unit_test(a_reset_in_the_middle_of_a_request_frees_the_connection),
