@@ -7,7 +7,7 @@
  *
  * A value gets into a share only by reserving all that it still needs, and then never waits again.
  * That keeps the queue moving when the account is full of the waiters' own half-received values.
- * An empty share takes one value of any size.
+ * An empty share takes one value of any size, so a share of 0 means one at a time.
  *
  * Values lie in the store, which evicts for them as they come. Slots and pages lie outside it, so
  * beyond a free amount they are also limited to what the store has lent so far. */

@@ -3,8 +3,7 @@
  * An ordinary round reads all there is, and keeps what is left over, in or out, in pages. When
  * memory is low, or the peer is not yet trusted, a round tries to keep nothing. It starts only if
  * the socket has room for output, peeks at the input, and takes just what the session used. Unless
- * pages are to be had for free, it also writes little. That leaves waiting bytes with the kernel.
- */
+ * pages cost the cache nothing, it also writes little. Waiting bytes stay with the kernel. */
 #include <errno.h>
 #include <poll.h>
 #include <sys/socket.h>
@@ -73,7 +72,7 @@ static bool take_peeked(struct loop *loop, struct connection *connection, const 
     size_t kept = incomplete && budget_request_pages(loop, connection, NEED_INPUT, rest) ? rest : 0;
     if (kept < rest)
         connection->events |= EPOLLIN;
-    char *fresh = view->data + view->held;
+    char *fresh = view->data + view->held; /* where a Unix socket copies them again */
     size_t taken = used + kept;
     return taken == 0 ||
            (receive(loop, connection, fresh, taken, MSG_TRUNC) == taken &&

@@ -3,8 +3,7 @@
 #include "net/address.h"
 #include "state.h"
 
-/* Reading shows only when the peer's kernel opens its window, which at 30 kB/s takes up to 4.5 s.
- */
+/* Reading shows only when the peer opens its window, which at 30 kB/s takes up to 4.5 s. */
 static const int64_t stall_timeouts[] = {[WAIT_INPUT] = 2 * SECOND, [WAIT_OUTPUT] = 5 * SECOND};
 
 /* Events alone would wrong two kinds of peer: a slow reader, whose socket can take long to poll as
