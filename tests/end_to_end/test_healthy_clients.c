@@ -17,7 +17,7 @@
 
 enum {
     HEALTHY = 48,
-    BAD = 120,
+    BAD = 240,
     KEYS = 4,           /* of each client */
     VALUE_MAX = 400000, /* -I */
     REQUESTS_MAX = 200,
@@ -238,6 +238,13 @@ static void store_bait(struct link *link) {
     buffer_free(&requests);
 }
 
+/* Fails if the crowd is too small to use up the memory of connections. */
+static void await_shortage(struct link *link) {
+    int64_t deadline = clock_steady() + TIMEOUT_MS * MILLISECOND;
+    while (link_statistic(link, "waiting_connections") == 0)
+        assert_true(clock_steady() < deadline);
+}
+
 static void play(uint64_t seed, size_t bad_count) {
     print_message("seed %llu\n", (unsigned long long)seed);
     struct random random = {seed};
@@ -248,6 +255,8 @@ static void play(uint64_t seed, size_t bad_count) {
     int bad[BAD];
     for (size_t i = 0; i < bad_count; i++)
         bad[i] = start_bad_client(&server, &random);
+    if (bad_count > 0)
+        await_shortage(&link);
     struct client *clients = calloc(HEALTHY, sizeof *clients);
     for (size_t i = 0; i < HEALTHY; i++) {
         clients[i].number = i;
@@ -264,8 +273,8 @@ static void play(uint64_t seed, size_t bad_count) {
     }
     free(clients);
     assert_true(hits > HEALTHY);
-    /* The crowd was large enough to use up the memory of connections. */
-    assert_int_equal(link_statistic(&link, "stall_kicks") > 0, bad_count > 0);
+    if (bad_count == 0)
+        assert_int_equal(link_statistic(&link, "stall_kicks"), 0);
     for (size_t i = 0; i < bad_count; i++)
         close(bad[i]);
     link_close(&link);
