@@ -19,10 +19,6 @@ static inline bool list_is_empty(const struct list *list) {
     return list->next == list;
 }
 
-static inline bool list_is_linked(const struct list *link) {
-    return link->next != link;
-}
-
 static inline void list_remove(struct list *link) {
     link->previous->next = link->next;
     link->next->previous = link->previous;

@@ -22,13 +22,14 @@ enum {
      * ordinary rounds, then input that must not stay in the kernel, then refused output. */
     TIER_BYTES = 256 * KIB,
     ROUND_BYTES = INPUT_WINDOW + OUTPUT_LIMIT + OUTPUT_SLACK + PREVIEWS_MAX * 4 * KIB,
+    ORDINARY_ROUND_ROOM = ROUND_BYTES + 2 * TIER_BYTES,
 
     SMALL_VALUE_MAX = 64 * KIB,
     MEDIUM_VALUE_MAX = 256 * KIB,
 };
 
-/* In 64ths of the memory limit: the common part, the share of input, and all parts together. */
-enum { COMMON_PART = 28, INPUT_SHARE = 4, ALL_PARTS = 44 };
+/* In 64ths of the memory limit. A loan far ahead of need would leave a small cache no room. */
+enum { COMMON_PART = 28, INPUT_SHARE = 4, ALL_PARTS = 44, LOAN_AHEAD = 8, LOAN_MAX = 32 };
 static const uint8_t value_shares[VALUE_CLASSES] = {0, 1, 1, 4};
 
 /* ---- The account ---- */
@@ -60,9 +61,9 @@ static uint64_t account(const struct loop *loop) {
 /* It asks ahead of need, so that the store has made room by the time that is wanted. */
 uint64_t loop_memory_wanted(const struct loop *loop) {
     uint64_t ahead = slot_debt(loop, TIER_BYTES) +
-                     round_up(page_debt(loop, ROUND_BYTES + 3 * TIER_BYTES), TIER_BYTES);
+                     round_up(page_debt(loop, ORDINARY_ROUND_ROOM + TIER_BYTES), TIER_BYTES);
     uint64_t used = slot_debt(loop, 0) + page_debt(loop, page_pool_excess(&loop->pool));
-    uint64_t most = min_u64(used + part_of_limit(loop, 8), part_of_limit(loop, 32));
+    uint64_t most = min_u64(used + part_of_limit(loop, LOAN_AHEAD), part_of_limit(loop, LOAN_MAX));
     return max_u64(min_u64(ahead, most), used);
 }
 
@@ -84,12 +85,11 @@ static bool fits_in_common(const struct loop *loop, size_t bytes) {
 
 /* An ordinary round would move the input of each new waiter from the kernel into pages. */
 bool budget_is_low(const struct loop *loop) {
-    return loop->waiting > 0 || !has_pages(loop, ROUND_BYTES + 2 * TIER_BYTES) ||
-           !fits_in_common(loop, 0);
+    return loop->waiting > 0 || !has_pages(loop, ORDINARY_ROUND_ROOM) || !fits_in_common(loop, 0);
 }
 
 bool budget_has_free_pages(const struct loop *loop) {
-    return page_debt(loop, ROUND_BYTES + 2 * TIER_BYTES) == 0;
+    return page_debt(loop, ORDINARY_ROUND_ROOM) == 0;
 }
 
 /* Whether pages can be had, or for a value, whether its share has room. */

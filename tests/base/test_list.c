@@ -36,7 +36,7 @@ TEST(links_move_within_a_list_and_out_of_it) {
     assert_spells(&list, "cba");
     list_remove(&letters[1].link);
     list_remove(&letters[1].link);
-    assert_false(list_is_linked(&letters[1].link));
+    assert_true(list_is_empty(&letters[1].link));
     assert_spells(&list, "ca");
 }
 
