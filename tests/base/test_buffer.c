@@ -32,12 +32,3 @@ TEST(text_is_added_at_the_end_and_consumed_from_the_start) {
     buffer_consume(&buffer, 7);
     assert_text(buffer_slice(&buffer), "42!");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_zeroed_buffer_is_empty_and_usable),
-        cmocka_unit_test(growing_keeps_the_contents),
-        cmocka_unit_test(text_is_added_at_the_end_and_consumed_from_the_start),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

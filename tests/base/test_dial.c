@@ -15,17 +15,9 @@ TEST(a_port_must_be_a_number) {
     assert_fails("127.0.0.1", "eleven", "cannot resolve 127.0.0.1 port eleven");
 }
 
-TEST(a_socket_must_exist_and_have_a_short_path) {
+SCRATCH_TEST(a_socket_must_exist_and_have_a_short_path) {
     assert_fails(scratch_path(state, "absent").text, "", "absent: No such file");
     char path[256];
     buffer_printf(&BUFFER_OVER(path), "%s%0120d", scratch_path(state, "").text, 0);
     assert_fails(path, "", "File name too long");
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_port_must_be_a_number),
-        scratch_unit_test(a_socket_must_exist_and_have_a_short_path),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

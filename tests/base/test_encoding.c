@@ -44,13 +44,3 @@ TEST(a_text_file_is_known_by_its_start) {
     assert_true(text_is_utf16(SLICE("a\0")) && text_is_utf16(SLICE("\0a")));
     assert_false(text_is_utf16(SLICE("a")) || text_is_utf16(SLICE("ab")));
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_encoding_leaves_its_own_set_of_bytes_alone),
-        cmocka_unit_test(base64_goes_both_ways_with_every_padding),
-        cmocka_unit_test(base64_that_is_malformed_or_too_long_is_refused),
-        cmocka_unit_test(a_text_file_is_known_by_its_start),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -44,11 +44,3 @@ TEST(similar_keys_spread_over_both_ends_of_the_hash) {
         assert_in_range(high[i], EACH - 150, EACH + 150);
     }
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_byte_the_length_and_the_seed_count),
-        cmocka_unit_test(similar_keys_spread_over_both_ends_of_the_hash),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

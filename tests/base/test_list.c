@@ -51,11 +51,3 @@ TEST(a_whole_list_moves_to_the_end_of_another) {
     list_move_all(&first, &second);
     assert_spells(&first, "abcd");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(links_move_within_a_list_and_out_of_it),
-        cmocka_unit_test(a_whole_list_moves_to_the_end_of_another),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

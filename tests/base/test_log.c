@@ -34,12 +34,3 @@ TEST(errno_survives_a_failed_write) {
     close(saved);
     assert_int_equal(after, ENOSPC);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_message_cannot_forge_a_line),
-        cmocka_unit_test(the_longest_line_is_one_atomic_write),
-        cmocka_unit_test(errno_survives_a_failed_write),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

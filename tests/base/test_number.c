@@ -59,14 +59,3 @@ TEST(big_endian_puts_the_high_byte_first) {
     assert_text(slice_between(bytes, number_store_big_endian(bytes, 0x99f10203, 3)), "\xf1\2\3");
     assert_int_equal(number_load_big_endian(bytes, 3), 0xf10203);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(numbers_of_every_length_survive_formatting_and_parsing),
-        cmocka_unit_test(anything_but_digits_after_a_plus_is_refused),
-        cmocka_unit_test(signed_numbers_reach_both_ends_and_no_further),
-        cmocka_unit_test(a_suffix_overrides_the_unit),
-        cmocka_unit_test(big_endian_puts_the_high_byte_first),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

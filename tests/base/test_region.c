@@ -43,12 +43,3 @@ TEST(shrinking_and_discarding_give_pages_back) {
     assert_true(region.data[0] == 0 && region.data[page] == 'a' && region.data[2 * page] == 0);
     region_free(&region);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_zeroed_region_holds_nothing),
-        cmocka_unit_test(it_grows_in_place_by_whole_pages_up_to_its_capacity),
-        cmocka_unit_test(shrinking_and_discarding_give_pages_back),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

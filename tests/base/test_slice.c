@@ -32,13 +32,3 @@ TEST(trimming_never_goes_beyond_the_ends) {
     assert_text(slice_without_cr(SLICE("a\r\r")), "a\r");
     assert_text(slice_without_cr(SLICE("")), "");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(comparisons_see_every_byte),
-        cmocka_unit_test(words_are_split_at_runs_of_spaces_only),
-        cmocka_unit_test(fields_may_be_empty),
-        cmocka_unit_test(trimming_never_goes_beyond_the_ends),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

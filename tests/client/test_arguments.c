@@ -72,15 +72,3 @@ TEST(options_come_before_or_after_the_address) {
     assert_string_equal(arguments.user, "get");
     assert_int_equal(arguments.command_words, 2);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_address_has_a_default),
-        cmocka_unit_test(the_address_comes_in_several_forms),
-        cmocka_unit_test(a_bad_address_is_invalid),
-        cmocka_unit_test(help_and_version_need_no_server),
-        cmocka_unit_test(the_host_has_an_option_and_may_carry_the_port),
-        cmocka_unit_test(options_come_before_or_after_the_address),
-    };
-    return cmocka_run_group_tests_name("client/arguments", tests, NULL, NULL);
-}

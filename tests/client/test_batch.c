@@ -42,7 +42,7 @@ static void mock_finish(struct mock *mock, const char *output, const char *log) 
     process_free(&mock->client);
 }
 
-TEST(commands_are_sent_together_and_errors_name_their_line) {
+SCRATCH_TEST(commands_are_sent_together_and_errors_name_their_line) {
     struct mock mock =
         mock_start(state, "mn\nset a 0 0\n1\n\nincr b 1\nms c Z\nmn\ndelete a noreply\nget a\n");
     answer(&mock, "mn\r\n", "MN\r\n");
@@ -55,7 +55,7 @@ TEST(commands_are_sent_together_and_errors_name_their_line) {
                 "memcached-client: error at line 6: ms c Z\n");
 }
 
-TEST(a_dump_is_sent_alone) {
+SCRATCH_TEST(a_dump_is_sent_alone) {
     struct mock mock = mock_start(state, "mn\nget a\nlru_crawler mgdump all\nget b\n");
     answer(&mock, "mn\r\n", "MN\r\n");
     answer(&mock, "get a\r\n", "END\r\n");
@@ -64,7 +64,7 @@ TEST(a_dump_is_sent_alone) {
     mock_finish(&mock, "MN\r\nEND\r\nOK\r\nmg k\r\nEN\r\nEND\r\n", "");
 }
 
-TEST(a_lost_server_leaves_a_range_of_lines_in_doubt) {
+SCRATCH_TEST(a_lost_server_leaves_a_range_of_lines_in_doubt) {
     struct mock mock = mock_start(state, "mn\nincr a 1\nincr b 1\nincr c 1\n");
     answer(&mock, "mn\r\n", "MN\r\n");
     answer(&mock, "incr a 1\r\nincr b 1\r\nincr c 1\r\n", "2\r\n");
@@ -72,13 +72,4 @@ TEST(a_lost_server_leaves_a_range_of_lines_in_doubt) {
                 "memcached-client: lost the server: it closed the connection\n"
                 "memcached-client: stopped at line 3: incr b 1\n"
                 "memcached-client: the commands up to line 4 may have run too\n");
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(commands_are_sent_together_and_errors_name_their_line),
-        scratch_unit_test(a_dump_is_sent_alone),
-        scratch_unit_test(a_lost_server_leaves_a_range_of_lines_in_doubt),
-    };
-    return cmocka_run_group_tests_name("client/batch", tests, NULL, NULL);
 }

@@ -147,20 +147,3 @@ TEST(events_are_followed_until_the_connection_ends) {
           .outcome = OUTCOME_FATAL);
     CHECK("watch x", .replies = "ERROR\r\n", .outcome = OUTCOME_ERROR);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_kind_of_reply_is_read_to_its_end_and_no_further),
-        cmocka_unit_test(an_error_ends_a_reply),
-        cmocka_unit_test(a_quiet_command_is_followed_by_a_hidden_sentinel),
-        cmocka_unit_test(a_rejected_store_may_be_answered_twice),
-        cmocka_unit_test(the_error_for_too_long_a_key_may_end_in_an_empty_line),
-        cmocka_unit_test(a_refused_sentinel_is_fatal),
-        cmocka_unit_test(only_shutdown_may_be_answered_by_closing),
-        cmocka_unit_test(a_silent_server_is_given_up),
-        cmocka_unit_test(a_terminal_is_told_of_misses_and_spared_control_bytes),
-        cmocka_unit_test(a_dump_may_open_with_ok),
-        cmocka_unit_test(events_are_followed_until_the_connection_ends),
-    };
-    return cmocka_run_group_tests_name("client/channel", tests, NULL, NULL);
-}

@@ -124,20 +124,3 @@ TEST(a_command_that_could_upset_its_neighbours_is_not_pipelined) {
         assert_int_equal(can_be_pipelined(line), length <= 250);
     }
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_missing_count_is_filled_in),
-        cmocka_unit_test(a_complete_line_is_sent_as_it_is),
-        cmocka_unit_test(a_store_with_fields_missing_takes_no_value),
-        cmocka_unit_test(a_line_that_a_server_could_misread_is_malformed),
-        cmocka_unit_test(a_stored_key_has_at_most_250_bytes),
-        cmocka_unit_test(commands_that_may_get_no_reply_are_quiet),
-        cmocka_unit_test(the_keys_of_a_retrieval_follow_its_fields),
-        cmocka_unit_test(a_line_may_end_in_its_value),
-        cmocka_unit_test(a_line_with_a_count_or_with_flags_leaves_the_value_to_the_next),
-        cmocka_unit_test(an_unclear_value_is_not_guessed),
-        cmocka_unit_test(a_command_that_could_upset_its_neighbours_is_not_pipelined),
-    };
-    return cmocka_run_group_tests_name("client/command", tests, NULL, NULL);
-}

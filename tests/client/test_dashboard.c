@@ -104,16 +104,3 @@ TEST(compression_is_shown_if_the_server_reports_it) {
     picture = draw(NULL, "STAT compressed_items 0\r\nEND\r\nEND\r\n", 24, 80);
     assert_contains(slice_of(picture.text), "0   0.0% of items, 0.0 KiB stored as 0.0 KiB\n");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_frame_shows_rates_since_the_sample_before),
-        cmocka_unit_test(a_frame_is_cut_to_the_window),
-        cmocka_unit_test(the_first_frame_has_no_rates),
-        cmocka_unit_test(a_reset_does_not_make_rates_wrap),
-        cmocka_unit_test(a_server_need_not_know_hot_keys),
-        cmocka_unit_test(a_server_must_know_stats),
-        cmocka_unit_test(compression_is_shown_if_the_server_reports_it),
-    };
-    return cmocka_run_group_tests_name("client/dashboard", tests, NULL, NULL);
-}

@@ -45,12 +45,3 @@ TEST(text_is_cut_between_characters) {
     struct buffer shown = BUFFER_OVER(room);
     assert_text(display_escape(&shown, SLICE("日本")), "本");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(utf8_is_text_only_in_a_utf8_locale),
-        cmocka_unit_test(controls_and_invalid_bytes_stay_escaped),
-        cmocka_unit_test(text_is_cut_between_characters),
-    };
-    return cmocka_run_group_tests_name("client/display", tests, NULL, NULL);
-}

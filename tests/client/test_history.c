@@ -4,7 +4,7 @@
 #include "client/history.h"
 #include "support/test.h"
 
-TEST(saved_lines_come_back_from_a_private_file) {
+SCRATCH_TEST(saved_lines_come_back_from_a_private_file) {
     unsetenv("MEMCACHED_HISTORY");
     setenv("HOME", scratch_path(state, ".").text, 1);
     struct history history;
@@ -27,7 +27,7 @@ TEST(saved_lines_come_back_from_a_private_file) {
     assert_int_equal(file.st_mode & 0777, 0600);
 }
 
-TEST(an_empty_variable_means_no_file) {
+SCRATCH_TEST(an_empty_variable_means_no_file) {
     setenv("MEMCACHED_HISTORY", "", 1);
     setenv("HOME", scratch_path(state, ".").text, 1);
     struct history history;
@@ -37,7 +37,7 @@ TEST(an_empty_variable_means_no_file) {
     assert_int_equal(stat(scratch_path(state, ".memcached_history").text, &(struct stat){0}), -1);
 }
 
-TEST(a_long_file_is_cut_to_its_newest_whole_lines) {
+SCRATCH_TEST(a_long_file_is_cut_to_its_newest_whole_lines) {
     struct scratch_path path = scratch_path(state, "history");
     setenv("MEMCACHED_HISTORY", path.text, 1);
     struct buffer lines = {0};
@@ -50,13 +50,4 @@ TEST(a_long_file_is_cut_to_its_newest_whole_lines) {
     assert_file_holds(path.text, slice_after(buffer_slice(&lines), lines.length - 65530));
     history_free(&history);
     buffer_free(&lines);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(saved_lines_come_back_from_a_private_file),
-        scratch_unit_test(an_empty_variable_means_no_file),
-        scratch_unit_test(a_long_file_is_cut_to_its_newest_whole_lines),
-    };
-    return cmocka_run_group_tests_name("client/history", tests, NULL, NULL);
 }

@@ -230,7 +230,7 @@ TEST(a_long_script_keeps_its_order_and_its_line_numbers) {
     server_stop(&server);
 }
 
-TEST(whoever_writes_a_script_may_wait_for_each_response) {
+SCRATCH_TEST(whoever_writes_a_script_may_wait_for_each_response) {
     struct process server = server_start(NULL);
     const char *program = CLIENT_PROGRAM;
     const char *dialogue = "mkfifo \"$2\" && { exec 3<\"$2\"; echo mn; read -r a <&3;"
@@ -251,27 +251,4 @@ TEST(mistakes_keep_their_output_and_gain_a_hint) {
     CHECK(&server, .command = WORDS("set", "foo", "bar"), .output_part = "ERROR",
           .log = "try `set <key> 0 <ttl> \"<value>\"`", .status = 1);
     server_stop(&server);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_script_prints_the_replies_as_they_are),
-        cmocka_unit_test(a_script_goes_on_after_an_error_and_then_fails),
-        cmocka_unit_test(the_value_of_a_malformed_store_is_not_run),
-        cmocka_unit_test(a_script_that_cannot_be_followed_stops),
-        cmocka_unit_test(a_value_comes_from_the_last_argument_or_from_stdin),
-        cmocka_unit_test(large_values_are_stored_or_refused),
-        cmocka_unit_test(a_lost_or_absent_server_is_a_failure),
-        cmocka_unit_test(a_closed_stdout_is_a_failure),
-        cmocka_unit_test(top_prints_one_frame),
-        cmocka_unit_test(the_program_explains_itself),
-        cmocka_unit_test(the_value_may_end_the_line_in_a_script),
-        cmocka_unit_test(raw_prints_values_alone_and_tells_of_misses_in_the_status),
-        cmocka_unit_test(user_logs_in_for_a_command_a_script_and_top),
-        cmocka_unit_test(a_server_without_logins_is_not_sent_the_password),
-        cmocka_unit_test(a_long_script_keeps_its_order_and_its_line_numbers),
-        scratch_unit_test(whoever_writes_a_script_may_wait_for_each_response),
-        cmocka_unit_test(mistakes_keep_their_output_and_gain_a_hint),
-    };
-    return cmocka_run_group_tests_name("client/program", tests, NULL, NULL);
 }

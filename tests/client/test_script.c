@@ -71,16 +71,3 @@ TEST(a_value_that_falls_short_ends_the_script) {
     assert_reads(SLICE("ms k 99999999999\nabc\n"), "<ms k 99999999999>!");
     assert_reads(SLICE("ms k\n"), "<ms k>!");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_way_a_script_was_saved_makes_no_difference),
-        cmocka_unit_test(utf16_and_bare_cr_are_refused),
-        cmocka_unit_test(a_value_may_be_empty),
-        cmocka_unit_test(a_counted_value_may_hold_line_breaks),
-        cmocka_unit_test(a_counted_value_survives_conversion_to_crlf),
-        cmocka_unit_test(a_line_longer_than_its_count_is_left_for_the_caller_to_refuse),
-        cmocka_unit_test(a_value_that_falls_short_ends_the_script),
-    };
-    return cmocka_run_group_tests_name("client/script", tests, NULL, NULL);
-}

@@ -18,6 +18,14 @@
 #define END_OF_FRAME "\033[J"
 #define SCREEN_RESTORED "\033[?25h\033[?1049l"
 
+/* The clients inherit this environment. They must not touch the history of whoever runs the tests.
+ */
+__attribute__((constructor)) static void set_environment(void) {
+    setenv("MEMCACHED_HISTORY", "", 1);
+    setenv("LC_ALL", "C.UTF-8", 1);
+    unsetenv("MEMCACHED_PASSWORD");
+}
+
 struct terminal {
     pid_t pid;
     int fd;
@@ -204,7 +212,7 @@ TEST(tab_completes_commands_and_lists_the_choices) {
     server_stop(&server);
 }
 
-TEST(history_is_recalled_and_keeps_secrets_off_the_disk) {
+SCRATCH_TEST(history_is_recalled_and_keeps_secrets_off_the_disk) {
     struct scratch_path file = scratch_path(state, "history");
     setenv("MEMCACHED_HISTORY", file.text, 1);
     struct process server = server_start(WORDS("-Y", USERS));
@@ -293,25 +301,4 @@ TEST(a_command_whose_response_is_not_awaited_is_not_sent_again) {
     assert_in_range(number_after_label(shown, server.port), 10, 11);
     quit(&terminal);
     server_stop(&server);
-}
-
-int main(void) {
-    setenv("MEMCACHED_HISTORY", "", 1);
-    setenv("LC_ALL", "C.UTF-8", 1);
-    unsetenv("MEMCACHED_PASSWORD");
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_prompt_counts_escapes_and_notes_misses),
-        cmocka_unit_test(a_mistake_at_the_prompt_is_answered_at_once),
-        cmocka_unit_test(top_restores_the_terminal_on_q_and_on_ctrl_c),
-        cmocka_unit_test(top_refreshes_follows_the_window_and_leaves_with_the_server),
-        cmocka_unit_test(keys_edit_the_line_and_are_not_stored),
-        cmocka_unit_test(a_paste_is_taken_whole_however_long_its_lines),
-        cmocka_unit_test(tab_completes_commands_and_lists_the_choices),
-        scratch_unit_test(history_is_recalled_and_keeps_secrets_off_the_disk),
-        cmocka_unit_test(habits_from_other_clients_work_or_get_a_hint),
-        cmocka_unit_test(ctrl_c_and_ctrl_d_cancel_a_value_and_nothing_more),
-        cmocka_unit_test(the_password_is_asked_for_unseen_and_used_again_on_reconnecting),
-        cmocka_unit_test(a_command_whose_response_is_not_awaited_is_not_sent_again),
-    };
-    return cmocka_run_group_tests_name("client/terminal", tests, NULL, NULL);
 }

@@ -122,13 +122,3 @@ TEST(scans_that_take_many_turns_miss_nothing) {
     link_close(&link);
     server_stop(&server);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(concurrent_increments_each_get_a_number_of_their_own),
-        cmocka_unit_test(of_clients_that_race_to_swap_exactly_one_wins),
-        cmocka_unit_test(a_multiget_of_100000_keys_may_be_written_whole_before_any_reply_is_read),
-        cmocka_unit_test(scans_that_take_many_turns_miss_nothing),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -294,11 +294,3 @@ TEST(healthy_clients_all_finish) {
 TEST(healthy_clients_all_finish_beside_a_crowd_of_bad_ones) {
     play_seeds(BAD);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(healthy_clients_all_finish),
-        cmocka_unit_test(healthy_clients_all_finish_beside_a_crowd_of_bad_ones),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -50,7 +50,7 @@ static int stop_daemon(void **state) {
     return scratch_teardown(state);
 }
 
-TEST(a_daemon_is_ready_when_its_parent_exits) {
+TEST_WITH(a_daemon_is_ready_when_its_parent_exits, scratch_setup, stop_daemon) {
     struct scratch_path pid_file = scratch_path(state, "pid");
     assert_int_equal(prctl(PR_SET_CHILD_SUBREAPER, 1), 0);
     struct process parent = server_start(WORDS("-d", "-P", pid_file.text));
@@ -66,14 +66,14 @@ TEST(a_daemon_is_ready_when_its_parent_exits) {
     assert_int_equal(access(pid_file.text, F_OK), -1);
 }
 
-TEST(a_daemon_reports_errors_before_it_detaches) {
+SCRATCH_TEST(a_daemon_reports_errors_before_it_detaches) {
     struct process server = server_start(NULL);
     server_refuses(WORDS("-d", "-p", server.port), " in use");
     server_refuses(WORDS("-d", "-Y", scratch_path(state, "absent").text), "auth file");
     server_stop(&server);
 }
 
-TEST(a_pid_file_left_by_a_crash_is_replaced) {
+SCRATCH_TEST(a_pid_file_left_by_a_crash_is_replaced) {
     struct scratch_path pid_file = scratch_path(state, "pid");
     struct process server = server_start(WORDS("-P", pid_file.text));
     server_crash(&server);
@@ -82,7 +82,7 @@ TEST(a_pid_file_left_by_a_crash_is_replaced) {
     server_stop(&server);
 }
 
-TEST(a_second_start_leaves_the_pid_file_of_the_first) {
+SCRATCH_TEST(a_second_start_leaves_the_pid_file_of_the_first) {
     struct scratch_path pid_file = scratch_path(state, "pid");
     struct scratch_path socket = scratch_path(state, "socket");
     const char *const *options = WORDS("-P", pid_file.text, "-s", socket.text);
@@ -95,7 +95,7 @@ TEST(a_second_start_leaves_the_pid_file_of_the_first) {
     server_stop(&server);
 }
 
-TEST(a_pid_file_that_cannot_be_written_is_a_warning) {
+SCRATCH_TEST(a_pid_file_that_cannot_be_written_is_a_warning) {
     struct scratch_path pipe = scratch_path(state, "pipe");
     struct scratch_path nowhere = scratch_path(state, "absent/pid");
     assert_int_equal(mkfifo(pipe.text, 0600), 0);
@@ -109,7 +109,7 @@ TEST(a_pid_file_that_cannot_be_written_is_a_warning) {
     assert_true(stat(pipe.text, &status) == 0 && S_ISFIFO(status.st_mode));
 }
 
-TEST(the_pid_is_not_written_through_a_link) {
+SCRATCH_TEST(the_pid_is_not_written_through_a_link) {
     struct scratch_path pid_file = scratch_path(state, "pid");
     struct scratch_path other = scratch_path(state, "other");
     whole_file_write(other.text, SLICE("precious"));
@@ -135,7 +135,7 @@ static void reload(struct process *server, const char *message) {
     process_await_log(server, message);
 }
 
-TEST(sighup_reloads_the_passwords) {
+SCRATCH_TEST(sighup_reloads_the_passwords) {
     struct scratch_path users = scratch_path(state, "users");
     whole_file_write(users.text, SLICE("app:old\n"));
     struct process server = server_start(WORDS("-Y", users.text));
@@ -149,7 +149,7 @@ TEST(sighup_reloads_the_passwords) {
     server_stop(&server);
 }
 
-TEST(the_old_passwords_outlast_a_bad_reload) {
+SCRATCH_TEST(the_old_passwords_outlast_a_bad_reload) {
     struct scratch_path users = scratch_path(state, "users");
     whole_file_write(users.text, SLICE("app:old\n"));
     struct process server = server_start(WORDS("-Y", users.text));
@@ -162,22 +162,4 @@ TEST(the_old_passwords_outlast_a_bad_reload) {
     reload(&server, "the old passwords stay");
     assert_true(logs_in(&server, "old") && !logs_in(&server, "new"));
     server_stop(&server);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(three_signals_stop_it_with_status_0),
-        cmocka_unit_test(shutdown_stops_it_after_earlier_replies),
-        cmocka_unit_test(sighup_and_sigpipe_do_not_stop_it),
-        cmocka_unit_test_setup_teardown(a_daemon_is_ready_when_its_parent_exits, scratch_setup,
-                                        stop_daemon),
-        scratch_unit_test(a_daemon_reports_errors_before_it_detaches),
-        scratch_unit_test(a_pid_file_left_by_a_crash_is_replaced),
-        scratch_unit_test(a_second_start_leaves_the_pid_file_of_the_first),
-        scratch_unit_test(a_pid_file_that_cannot_be_written_is_a_warning),
-        scratch_unit_test(the_pid_is_not_written_through_a_link),
-        scratch_unit_test(sighup_reloads_the_passwords),
-        scratch_unit_test(the_old_passwords_outlast_a_bad_reload),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

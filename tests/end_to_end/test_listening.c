@@ -71,7 +71,7 @@ TEST(a_star_is_every_interface) {
     listeners_close(&listeners);
 }
 
-TEST(the_ports_are_written_to_the_file_that_the_environment_names) {
+SCRATCH_TEST(the_ports_are_written_to_the_file_that_the_environment_names) {
     struct scratch_path path = scratch_path(state, "ports");
     setenv("MEMCACHED_PORT_FILENAME", path.text, 1);
     struct process server = server_launch(WORDS("-p", "-1", "--metrics", "127.0.0.1:0"));
@@ -169,7 +169,7 @@ TEST(an_unknown_host_is_named) {
     server_refuses(WORDS("no..such.invalid", "0"), "cannot resolve host no..such.invalid");
 }
 
-TEST(a_unix_socket_replaces_tcp_has_its_mode_and_is_removed) {
+SCRATCH_TEST(a_unix_socket_replaces_tcp_has_its_mode_and_is_removed) {
     struct scratch_path path = scratch_path(state, "socket");
     struct process server = server_launch(WORDS("-p", "0", "-a", "660", "-s", path.text));
     assert_omits(buffer_slice(&server.errors), "127.0.0.1");
@@ -181,7 +181,7 @@ TEST(a_unix_socket_replaces_tcp_has_its_mode_and_is_removed) {
     assert_int_equal(access(path.text, F_OK), -1);
 }
 
-TEST(a_socket_is_taken_over_only_from_a_dead_server) {
+SCRATCH_TEST(a_socket_is_taken_over_only_from_a_dead_server) {
     struct scratch_path path = scratch_path(state, "socket");
     struct process server = server_launch(WORDS("-s", path.text));
     server_refuses(WORDS("-s", path.text), " in use");
@@ -192,31 +192,9 @@ TEST(a_socket_is_taken_over_only_from_a_dead_server) {
     server_stop(&server);
 }
 
-TEST(a_file_in_the_place_of_the_socket_is_left_alone) {
+SCRATCH_TEST(a_file_in_the_place_of_the_socket_is_left_alone) {
     struct scratch_path path = scratch_path(state, "notes");
     whole_file_write(path.text, SLICE("precious"));
     server_refuses(WORDS("-s", path.text), path.text);
     assert_file_holds(path.text, SLICE("precious"));
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(one_line_says_which_free_port_of_loopback_was_picked),
-        cmocka_unit_test(the_default_does_without_a_busy_ipv6_address),
-        cmocka_unit_test(the_environment_may_replace_the_default),
-        cmocka_unit_test(a_star_is_every_interface),
-        scratch_unit_test(the_ports_are_written_to_the_file_that_the_environment_names),
-        cmocka_unit_test(an_address_with_a_protocol_speaks_only_that),
-        cmocka_unit_test(one_address_cannot_have_two_protocols),
-        cmocka_unit_test(the_host_may_be_a_name),
-        cmocka_unit_test(the_host_may_be_an_ipv6_address),
-        cmocka_unit_test(a_list_of_hosts_shares_the_port_unless_one_has_its_own),
-        cmocka_unit_test(a_port_can_be_used_again_at_once),
-        cmocka_unit_test(a_busy_port_is_named),
-        cmocka_unit_test(an_unknown_host_is_named),
-        scratch_unit_test(a_unix_socket_replaces_tcp_has_its_mode_and_is_removed),
-        scratch_unit_test(a_socket_is_taken_over_only_from_a_dead_server),
-        scratch_unit_test(a_file_in_the_place_of_the_socket_is_left_alone),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

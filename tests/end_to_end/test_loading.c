@@ -48,7 +48,7 @@ static void assert_has_the_item(struct process *server) {
     server_stop(server);
 }
 
-TEST(connections_are_refused_until_the_load_is_done) {
+SCRATCH_TEST(connections_are_refused_until_the_load_is_done) {
     struct held_start start = hold_start(state);
     struct sockaddr_in address = {AF_INET, htons(start.port), {htonl(INADDR_LOOPBACK)}, {0}};
     int fd = socket(AF_INET, SOCK_STREAM, 0);
@@ -60,7 +60,7 @@ TEST(connections_are_refused_until_the_load_is_done) {
     assert_has_the_item(&start.server);
 }
 
-TEST(a_port_that_is_taken_during_the_load_leaves_the_file_usable) {
+SCRATCH_TEST(a_port_that_is_taken_during_the_load_leaves_the_file_usable) {
     struct held_start start = hold_start(state);
     struct listeners other = {0};
     assert_true(listeners_bind_tcp(&other, "127.0.0.1", &start.port, false));
@@ -74,7 +74,7 @@ TEST(a_port_that_is_taken_during_the_load_leaves_the_file_usable) {
     assert_has_the_item(&server);
 }
 
-TEST(a_stop_during_the_load_leaves_the_file_as_it_is) {
+SCRATCH_TEST(a_stop_during_the_load_leaves_the_file_as_it_is) {
     struct held_start start = hold_start(state);
     kill(start.server.pid, SIGTERM);
     close(start.lease);
@@ -83,13 +83,4 @@ TEST(a_stop_during_the_load_leaves_the_file_as_it_is) {
     process_free(&start.server);
     struct process server = server_start(WORDS("-e", start.path.text));
     assert_has_the_item(&server);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(connections_are_refused_until_the_load_is_done),
-        scratch_unit_test(a_port_that_is_taken_during_the_load_leaves_the_file_usable),
-        scratch_unit_test(a_stop_during_the_load_leaves_the_file_as_it_is),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

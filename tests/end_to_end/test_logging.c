@@ -111,7 +111,7 @@ static int await_socket(const char *path) {
     return -1;
 }
 
-TEST(a_terminal_that_is_not_read_holds_nobody_up) {
+SCRATCH_TEST(a_terminal_that_is_not_read_holds_nobody_up) {
     struct scratch_path socket = scratch_path(state, "socket");
     const char *program = SERVER_PROGRAM;
     struct process server =
@@ -139,7 +139,7 @@ static void close_standard_streams(void) {
 }
 
 /* With no log to read, the sign that the server listens is the pid file. */
-TEST(sockets_do_not_take_the_place_of_closed_streams) {
+SCRATCH_TEST(sockets_do_not_take_the_place_of_closed_streams) {
     struct scratch_path socket = scratch_path(state, "socket");
     struct scratch_path pid_file = scratch_path(state, "pid");
     int watcher = inotify_init1(IN_CLOEXEC);
@@ -159,19 +159,4 @@ TEST(sockets_do_not_take_the_place_of_closed_streams) {
     server_stop(&server);
     close(watcher);
     buffer_free(&events);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(requests_and_errors_are_not_logged_by_default),
-        cmocka_unit_test(one_v_logs_only_errors),
-        cmocka_unit_test(the_verbosity_command_turns_tracing_on_and_off),
-        cmocka_unit_test(keys_are_escaped_and_values_left_out),
-        cmocka_unit_test(passwords_are_never_logged),
-        cmocka_unit_test(a_full_stderr_loses_lines_and_holds_nobody_up),
-        scratch_unit_test(a_terminal_that_is_not_read_holds_nobody_up),
-        cmocka_unit_test(a_stderr_whose_reader_has_gone_does_no_harm),
-        scratch_unit_test(sockets_do_not_take_the_place_of_closed_streams),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -23,7 +23,7 @@ TEST(questions_are_answered_on_stdout) {
     assert_prints("-i", "MIT License");
 }
 
-TEST(under_the_name_memcached_it_gives_that_version_and_ignores_stray_words) {
+SCRATCH_TEST(under_the_name_memcached_it_gives_that_version_and_ignores_stray_words) {
     struct scratch_path alias = scratch_path(state, "memcached");
     char *program = realpath(SERVER_PROGRAM, NULL);
     assert_int_equal(symlink(program, alias.text), 0);
@@ -56,7 +56,7 @@ TEST(what_cannot_be_honoured_is_refused_with_an_alternative) {
     server_refuses(WORDS("-S"), "-Y FILE");
 }
 
-TEST(a_bad_auth_file_stops_the_start) {
+SCRATCH_TEST(a_bad_auth_file_stops_the_start) {
     struct scratch_path path = scratch_path(state, "users");
     server_refuses(WORDS("-Y", path.text), "No such file");
     whole_file_write(path.text, SLICE("alice:wonderland\nbob\n"));
@@ -72,7 +72,7 @@ static void assert_login(const struct process *server, const char *login, bool a
     link_close(&link);
 }
 
-TEST(sasl_takes_its_users_from_memcacheds_password_database) {
+SCRATCH_TEST(sasl_takes_its_users_from_memcacheds_password_database) {
     struct scratch_path path = scratch_path(state, "users");
     char host[256];
     char users[KIB];
@@ -101,7 +101,7 @@ static void skip_leak_check(void) {
     setenv("ASAN_OPTIONS", "detect_leaks=0", true);
 }
 
-TEST(under_the_system_call_filter_it_serves_reloads_and_saves) {
+SCRATCH_TEST(under_the_system_call_filter_it_serves_reloads_and_saves) {
     struct scratch_path snapshot = scratch_path(state, "snapshot");
     struct scratch_path pid_file = scratch_path(state, "pid");
     struct scratch_path users = scratch_path(state, "users");
@@ -139,7 +139,7 @@ static int probe_status(pid_t pid) {
     return status;
 }
 
-TEST(a_probe_finds_a_server_by_its_command_line) {
+SCRATCH_TEST(a_probe_finds_a_server_by_its_command_line) {
     struct scratch_path path = scratch_path(state, "socket");
     struct process server = server_start(NULL);
     char port[sizeof server.port];
@@ -308,29 +308,4 @@ TEST(an_idle_connection_is_closed_on_request) {
     assert_int_equal(link_statistic(&link, "idle_kicks"), 1);
     link_close(&link);
     server_stop(&server);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(questions_are_answered_on_stdout),
-        scratch_unit_test(under_the_name_memcached_it_gives_that_version_and_ignores_stray_words),
-        cmocka_unit_test(a_bad_option_is_named),
-        cmocka_unit_test(what_cannot_be_honoured_is_refused_with_an_alternative),
-        scratch_unit_test(a_bad_auth_file_stops_the_start),
-        scratch_unit_test(sasl_takes_its_users_from_memcacheds_password_database),
-        scratch_unit_test(under_the_system_call_filter_it_serves_reloads_and_saves),
-        scratch_unit_test(a_probe_finds_a_server_by_its_command_line),
-        cmocka_unit_test(a_stranger_may_not_send_a_long_line),
-        cmocka_unit_test(tuning_is_accepted_with_one_notice),
-        cmocka_unit_test(only_root_is_warned_about_being_root),
-        cmocka_unit_test(only_root_changes_user),
-        cmocka_unit_test(the_connection_limit_is_reached_whatever_the_descriptor_limit_was),
-        cmocka_unit_test(locking_memory_raises_its_limit_and_does_not_stop_the_start),
-        cmocka_unit_test(core_files_are_allowed_on_request),
-        cmocka_unit_test(memory_is_touched_only_as_it_is_needed),
-        cmocka_unit_test(a_full_cache_evicts_unless_that_is_forbidden),
-        cmocka_unit_test(one_megabyte_is_enough_to_serve),
-        cmocka_unit_test(an_idle_connection_is_closed_on_request),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -43,16 +43,16 @@ static void assert_starts_among_files_of(void **state, uid_t owner, mode_t folde
     server_stop(&server);
 }
 
-TEST(the_pid_folder_and_the_auth_file_may_be_the_service_users) {
+SCRATCH_TEST(the_pid_folder_and_the_auth_file_may_be_the_service_users) {
     assert_starts_among_files_of(state, SERVICE, 0700);
     assert_int_equal(access(scratch_path(state, "pid").text, F_OK), -1);
 }
 
-TEST(they_may_be_roots_alone) {
+SCRATCH_TEST(they_may_be_roots_alone) {
     assert_starts_among_files_of(state, ROOT, 0700);
 }
 
-TEST(a_pid_file_of_roots_in_a_public_folder_is_replaced) {
+SCRATCH_TEST(a_pid_file_of_roots_in_a_public_folder_is_replaced) {
     whole_file_write(scratch_path(state, "pid").text, SLICE("0\n"));
     assert_starts_among_files_of(state, ROOT, 01777);
 }
@@ -77,23 +77,12 @@ static void assert_takes_over_only_when_dead(void **state, const char *first_use
     server_stop(&server);
 }
 
-TEST(another_users_dead_socket_is_replaced_in_the_service_folder) {
+SCRATCH_TEST(another_users_dead_socket_is_replaced_in_the_service_folder) {
     give(*state, SERVICE, 0777);
     assert_takes_over_only_when_dead(state, "11212");
 }
 
-TEST(roots_dead_socket_is_replaced_in_a_public_folder) {
+SCRATCH_TEST(roots_dead_socket_is_replaced_in_a_public_folder) {
     give(*state, ROOT, 01777);
     assert_takes_over_only_when_dead(state, "root");
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(the_pid_folder_and_the_auth_file_may_be_the_service_users),
-        scratch_unit_test(they_may_be_roots_alone),
-        scratch_unit_test(a_pid_file_of_roots_in_a_public_folder_is_replaced),
-        scratch_unit_test(another_users_dead_socket_is_replaced_in_the_service_folder),
-        scratch_unit_test(roots_dead_socket_is_replaced_in_a_public_folder),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

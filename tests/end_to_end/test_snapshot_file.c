@@ -32,7 +32,7 @@ static void assert_starts_with_items(const char *path, uint64_t items, const cha
     server_stop(&server);
 }
 
-TEST(only_the_owner_can_read_it) {
+SCRATCH_TEST(only_the_owner_can_read_it) {
     mode_t mask = umask(0);
     struct scratch_path path = save_one_item(state);
     umask(mask);
@@ -42,7 +42,7 @@ TEST(only_the_owner_can_read_it) {
     assert_false(exists(state, "cache.tmp"));
 }
 
-TEST(a_temporary_file_is_never_loaded) {
+SCRATCH_TEST(a_temporary_file_is_never_loaded) {
     struct scratch_path path = save_one_item(state);
     assert_int_equal(rename(path.text, scratch_path(state, "cache.tmp").text), 0);
     struct process server = server_start(WORDS("-e", path.text));
@@ -52,7 +52,7 @@ TEST(a_temporary_file_is_never_loaded) {
     assert_starts_with_items(path.text, 0, "starting empty");
 }
 
-TEST(a_start_that_fails_leaves_it_usable) {
+SCRATCH_TEST(a_start_that_fails_leaves_it_usable) {
     struct scratch_path path = save_one_item(state);
     struct process other = server_start(NULL);
     server_refuses(WORDS("-e", path.text, "-p", other.port), " in use");
@@ -61,7 +61,7 @@ TEST(a_start_that_fails_leaves_it_usable) {
     assert_starts_with_items(path.text, 1, "loaded 1 of 1 items");
 }
 
-TEST(a_damaged_file_is_set_aside_and_none_of_it_is_served) {
+SCRATCH_TEST(a_damaged_file_is_set_aside_and_none_of_it_is_served) {
     struct scratch_path path = save_one_item(state);
     struct buffer file = whole_file_read(path.text);
     file.data[file.length - 1] ^= 1;
@@ -79,11 +79,11 @@ static void assert_left_untouched(void **state, struct slice contents, const cha
     assert_false(exists(state, "cache.lock"));
 }
 
-TEST(a_foreign_file_stops_the_start) {
+SCRATCH_TEST(a_foreign_file_stops_the_start) {
     assert_left_untouched(state, SLICE("Dear diary"), "is not a memcached-server snapshot");
 }
 
-TEST(memcacheds_own_file_is_called_that) {
+SCRATCH_TEST(memcacheds_own_file_is_called_that) {
     struct buffer memory = {0};
     grow_by(&memory, SLICE("\0"), 2 * MIB);
     assert_left_untouched(state, buffer_slice(&memory), "memcached's own memory file");
@@ -105,11 +105,11 @@ static int ram_disk_setup(void **state) {
     return folder && mkdtemp(folder) ? 0 : -1;
 }
 
-TEST(a_ram_disk_gets_a_warning) {
+TEST_WITH(a_ram_disk_gets_a_warning, ram_disk_setup, scratch_teardown) {
     assert_true(warns_of_ram_disk(scratch_path(state, "cache").text));
 }
 
-TEST(a_disk_gets_none) {
+SCRATCH_TEST(a_disk_gets_none) {
     struct statfs scratch;
     struct statfs ram_disk;
     assert_int_equal(statfs(*state, &scratch) | statfs("/dev/shm", &ram_disk), 0);
@@ -118,18 +118,18 @@ TEST(a_disk_gets_none) {
     assert_false(warns_of_ram_disk(scratch_path(state, "cache").text));
 }
 
-TEST(a_newer_file_stops_the_start) {
+SCRATCH_TEST(a_newer_file_stops_the_start) {
     assert_left_untouched(state, SLICE("MCSNAP\r\n\0\0\0\3 and more"), "from a newer version");
 }
 
-TEST(a_folder_or_a_link_is_foreign) {
+SCRATCH_TEST(a_folder_or_a_link_is_foreign) {
     struct scratch_path alias = scratch_path(state, "alias");
     assert_int_equal(symlink(save_one_item(state).text, alias.text), 0);
     server_refuses(WORDS("-e", alias.text), "is not a memcached-server snapshot");
     server_refuses(WORDS("-e", *state), "is not a memcached-server snapshot");
 }
 
-TEST(a_file_in_use_stops_the_start) {
+SCRATCH_TEST(a_file_in_use_stops_the_start) {
     struct scratch_path path = save_one_item(state);
     struct process owner = server_start(WORDS("-e", path.text));
     server_refuses(WORDS("-e", path.text), "in use by another instance");
@@ -138,7 +138,7 @@ TEST(a_file_in_use_stops_the_start) {
 }
 
 /* Root can write anywhere, hence -u. */
-TEST(a_folder_that_cannot_be_written_stops_the_start) {
+SCRATCH_TEST(a_folder_that_cannot_be_written_stops_the_start) {
     struct scratch_path path = scratch_path(state, "folder/cache");
     server_refuses(WORDS("-e", path.text), "cannot write in the folder");
     assert_int_equal(mkdir(scratch_path(state, "folder").text, 0555), 0);
@@ -149,7 +149,7 @@ static void limit_file_size(void) {
     setrlimit(RLIMIT_FSIZE, &(struct rlimit){50, 50});
 }
 
-TEST(a_full_disk_gives_a_message_a_status_and_no_file) {
+SCRATCH_TEST(a_full_disk_gives_a_message_a_status_and_no_file) {
     struct scratch_path path = save_one_item(state);
     struct process server = server_start_prepared(WORDS("-e", path.text), limit_file_size);
     kill(server.pid, SIGTERM);
@@ -191,7 +191,7 @@ static struct scratch_path cut_off_a_save(void **state) {
     return path;
 }
 
-TEST(a_cut_off_save_keeps_the_hottest_and_the_next_start_says_so) {
+SCRATCH_TEST(a_cut_off_save_keeps_the_hottest_and_the_next_start_says_so) {
     struct process server = server_start(WORDS("-e", cut_off_a_save(state).text));
     assert_contains(buffer_slice(&server.errors), "was cut off");
     assert_contains(buffer_slice(&server.errors), " of 2001 items");
@@ -204,7 +204,7 @@ TEST(a_cut_off_save_keeps_the_hottest_and_the_next_start_says_so) {
     server_stop(&server);
 }
 
-TEST(a_cut_off_save_is_used_once) {
+SCRATCH_TEST(a_cut_off_save_is_used_once) {
     struct scratch_path path = cut_off_a_save(state);
     struct process server = server_start(WORDS("-e", path.text));
     assert_false(exists(state, "cache") || exists(state, "cache.tmp"));
@@ -212,31 +212,8 @@ TEST(a_cut_off_save_is_used_once) {
     assert_starts_with_items(path.text, 0, "starting empty");
 }
 
-TEST(deleting_the_file_of_a_cut_off_save_starts_empty) {
+SCRATCH_TEST(deleting_the_file_of_a_cut_off_save_starts_empty) {
     struct scratch_path path = cut_off_a_save(state);
     assert_int_equal(unlink(path.text), 0);
     assert_starts_with_items(path.text, 0, "starting empty");
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(only_the_owner_can_read_it),
-        scratch_unit_test(a_temporary_file_is_never_loaded),
-        scratch_unit_test(a_start_that_fails_leaves_it_usable),
-        scratch_unit_test(a_damaged_file_is_set_aside_and_none_of_it_is_served),
-        scratch_unit_test(a_foreign_file_stops_the_start),
-        scratch_unit_test(memcacheds_own_file_is_called_that),
-        cmocka_unit_test_setup_teardown(a_ram_disk_gets_a_warning, ram_disk_setup,
-                                        scratch_teardown),
-        scratch_unit_test(a_disk_gets_none),
-        scratch_unit_test(a_newer_file_stops_the_start),
-        scratch_unit_test(a_folder_or_a_link_is_foreign),
-        scratch_unit_test(a_file_in_use_stops_the_start),
-        scratch_unit_test(a_folder_that_cannot_be_written_stops_the_start),
-        scratch_unit_test(a_full_disk_gives_a_message_a_status_and_no_file),
-        scratch_unit_test(a_cut_off_save_keeps_the_hottest_and_the_next_start_says_so),
-        scratch_unit_test(a_cut_off_save_is_used_once),
-        scratch_unit_test(deleting_the_file_of_a_cut_off_save_starts_empty),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

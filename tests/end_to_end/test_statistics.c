@@ -144,16 +144,3 @@ TEST(other_requests_get_only_a_status) {
     assert_status_without_body(&server, endless, 431);
     server_stop(&server);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(counters_follow_the_traffic),
-        cmocka_unit_test(stats_fits_in_4096_bytes_however_large_the_figures_grow),
-        cmocka_unit_test(the_hottest_key_is_listed_first),
-        cmocka_unit_test(metrics_are_off_by_default),
-        cmocka_unit_test(metrics_have_the_exporters_names_and_no_keys),
-        cmocka_unit_test(metrics_show_what_compression_saves),
-        cmocka_unit_test(other_requests_get_only_a_status),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

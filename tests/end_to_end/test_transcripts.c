@@ -18,7 +18,7 @@ static int tear_down(void **state) {
     return scratch_teardown(&((struct performance *)*state)->folder);
 }
 
-TEST(perform) {
+static void perform(void **state) {
     struct performance *performance = *state;
     struct scratch_path socket = scratch_path(&performance->folder, "socket");
     transcript_play(performance->path, performance->delivery, socket.text);

@@ -42,7 +42,7 @@ static uint64_t next_cas(struct run *run) {
     return number_in_reply(run, "ms probe 1 c\r\nx\r\n", "HD c");
 }
 
-TEST(every_way_to_stop_saves) {
+SCRATCH_TEST(every_way_to_stop_saves) {
     static const int signals[] = {SIGINT, SIGTERM, SIGUSR1};
     for (size_t i = 0; i <= COUNT_OF(signals); i++) {
         struct run run = begin(state);
@@ -60,7 +60,7 @@ TEST(every_way_to_stop_saves) {
     end(&run);
 }
 
-TEST(items_keep_their_flags_cas_expiry_and_meta_state) {
+SCRATCH_TEST(items_keep_their_flags_cas_expiry_and_meta_state) {
     struct run run = begin(state);
     assert_reply(&run.link,
                  "ms plain 5 F4294967295 E18446744073709551615 T99999 q\r\nhello\r\n"
@@ -78,7 +78,7 @@ TEST(items_keep_their_flags_cas_expiry_and_meta_state) {
     end(&run);
 }
 
-TEST(a_large_value_comes_back_unless_it_is_now_too_large) {
+SCRATCH_TEST(a_large_value_comes_back_unless_it_is_now_too_large) {
     struct buffer value = {0};
     for (int i = 0; i < 100000; i++)
         grow_printf(&value, "%010d", i);
@@ -97,7 +97,7 @@ TEST(a_large_value_comes_back_unless_it_is_now_too_large) {
     buffer_free(&value);
 }
 
-TEST(a_pending_flush_still_happens) {
+SCRATCH_TEST(a_pending_flush_still_happens) {
     struct run run = begin(state);
     assert_reply(&run.link, "ms k 0\r\n\r\nflush_all 1\r\n", "HD\r\nOK\r\n");
     end(&run);
@@ -109,7 +109,7 @@ TEST(a_pending_flush_still_happens) {
     end(&run);
 }
 
-TEST(cas_values_never_repeat) {
+SCRATCH_TEST(cas_values_never_repeat) {
     struct run run = begin(state);
     uint64_t last = next_cas(&run);
     for (int i = 0; i < 4; i++) {
@@ -124,7 +124,7 @@ TEST(cas_values_never_repeat) {
 }
 
 /* On the wire a cas of 0 means "any", so such an item could not be guarded. */
-TEST(items_saved_without_cas_get_one) {
+SCRATCH_TEST(items_saved_without_cas_get_one) {
     struct run run = begin_with(state, "-C");
     assert_reply(&run.link, "ms k 0 c\r\n\r\n", "HD c0\r\n");
     restart(state, &run);
@@ -133,7 +133,7 @@ TEST(items_saved_without_cas_get_one) {
     end(&run);
 }
 
-TEST(a_snapshot_is_used_once) {
+SCRATCH_TEST(a_snapshot_is_used_once) {
     struct run run = begin(state);
     assert_reply(&run.link, "ms k 3\r\nold\r\n", "HD\r\n");
     restart(state, &run);
@@ -156,7 +156,7 @@ static void set_many(struct run *run, int count, size_t size) {
 }
 
 /* The items at the start of the file are no guide to the size of the rest. */
-TEST(with_the_same_memory_every_item_of_a_full_cache_comes_back) {
+SCRATCH_TEST(with_the_same_memory_every_item_of_a_full_cache_comes_back) {
     for (const char *const *option = WORDS("-m4", "-Mm4"); *option; option++) {
         struct run run = begin_with(state, *option);
         set_many(&run, 3000, 900);
@@ -174,7 +174,7 @@ TEST(with_the_same_memory_every_item_of_a_full_cache_comes_back) {
     }
 }
 
-TEST(a_smaller_cache_keeps_the_hot_items) {
+SCRATCH_TEST(a_smaller_cache_keeps_the_hot_items) {
     enum { ITEMS = 8000, HOT_EVERY = 40 };
     struct buffer requests = {0};
     for (int i = 0; i < ITEMS; i++)
@@ -217,28 +217,11 @@ static void assert_fixture_loads(void **state, const char *path) {
     buffer_free(&file);
 }
 
-TEST(a_version_1_file_loads) {
+SCRATCH_TEST(a_version_1_file_loads) {
     assert_fixture_loads(state, "tests/end_to_end/fixtures/version-1.snapshot");
 }
 
 /* Its chunks end within a value and among the fields, and its header expects one item too many. */
-TEST(a_version_2_file_loads) {
+SCRATCH_TEST(a_version_2_file_loads) {
     assert_fixture_loads(state, "tests/end_to_end/fixtures/version-2.snapshot");
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(every_way_to_stop_saves),
-        scratch_unit_test(items_keep_their_flags_cas_expiry_and_meta_state),
-        scratch_unit_test(a_large_value_comes_back_unless_it_is_now_too_large),
-        scratch_unit_test(a_pending_flush_still_happens),
-        scratch_unit_test(cas_values_never_repeat),
-        scratch_unit_test(items_saved_without_cas_get_one),
-        scratch_unit_test(a_snapshot_is_used_once),
-        scratch_unit_test(with_the_same_memory_every_item_of_a_full_cache_comes_back),
-        scratch_unit_test(a_smaller_cache_keeps_the_hot_items),
-        scratch_unit_test(a_version_1_file_loads),
-        scratch_unit_test(a_version_2_file_loads),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

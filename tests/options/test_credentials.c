@@ -102,16 +102,3 @@ TEST(lines_and_users_have_limits) {
     assert_refused(buffer_slice(&file), "line 257 is beyond the limit of 256 users");
     buffer_free(&file);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(only_an_exact_pair_is_accepted),
-        cmocka_unit_test(the_file_may_be_saved_as_editors_save_it),
-        cmocka_unit_test(white_space_around_a_password_is_kept_and_pointed_out),
-        cmocka_unit_test(a_password_in_a_code_page_is_kept_and_pointed_out),
-        cmocka_unit_test(a_hash_sign_makes_no_comment_of_a_login),
-        cmocka_unit_test(a_bad_line_is_named_by_its_number_alone),
-        cmocka_unit_test(lines_and_users_have_limits),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -243,29 +243,3 @@ TEST(a_slip_is_named) {
     assert_refused(WORDS("-D", "::"), "is not one character");
     assert_refused(WORDS("-e", ""), "-e: the value is empty");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_defaults_are_memcacheds_but_on_loopback),
-        cmocka_unit_test(an_option_can_be_spelled_in_many_ways),
-        cmocka_unit_test(the_command_lines_of_real_deployments_are_understood),
-        cmocka_unit_test(watching_can_be_disabled),
-        cmocka_unit_test(tuning_is_collected_for_the_notice),
-        cmocka_unit_test(addresses_come_with_or_without_ports),
-        cmocka_unit_test(sizes_have_bounds),
-        cmocka_unit_test(sizes_may_have_units_and_fractions),
-        cmocka_unit_test(a_time_may_have_a_unit),
-        cmocka_unit_test(a_remark_may_follow_a_number),
-        cmocka_unit_test(extstore_tuning_has_no_effect_without_a_path),
-        cmocka_unit_test(the_last_word_on_dropping_privileges_counts),
-        cmocka_unit_test(what_memcached_lets_pass_is_accepted),
-        cmocka_unit_test(an_address_may_name_a_protocol_and_a_tag),
-        cmocka_unit_test(host_and_port_may_be_one_word),
-        cmocka_unit_test(a_long_option_with_one_dash_is_not_read_as_letters),
-        cmocka_unit_test(under_the_name_memcached_stray_words_are_ignored),
-        cmocka_unit_test(only_the_udp_of_stock_service_files_is_passed_over),
-        cmocka_unit_test(the_environment_replaces_only_the_default_address),
-        cmocka_unit_test(a_slip_is_named),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -157,17 +157,3 @@ TEST(a_huge_length_in_a_header_is_never_waited_for) {
     assert_int_equal(parsing.request.command, COMMAND_ANSWER);
     assert_true(parsing.request.style & STYLE_CLOSE);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(text_parses_alike_however_it_is_cut),
-        cmocka_unit_test(binary_parses_alike_however_it_is_cut),
-        cmocka_unit_test(a_value_that_is_too_large_is_left_out_and_skipped),
-        cmocka_unit_test(a_refusal_is_answered_only_after_the_last_byte_of_the_value),
-        cmocka_unit_test(a_multiget_may_be_longer_than_any_other_line),
-        cmocka_unit_test(every_field_of_a_cas_reaches_the_operation),
-        cmocka_unit_test(a_pending_value_can_be_collected_elsewhere),
-        cmocka_unit_test(a_huge_length_in_a_header_is_never_waited_for),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

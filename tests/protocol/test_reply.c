@@ -88,13 +88,3 @@ TEST(every_notice_has_a_form_on_both_wires) {
         assert_int_equal(out.length, 24 + number_load_big_endian(space + 8, 4));
     }
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_blob_is_left_for_the_caller_to_send),
-        cmocka_unit_test(lack_of_memory_is_an_error_in_every_protocol),
-        cmocka_unit_test(the_longest_meta_reply_fits),
-        cmocka_unit_test(every_notice_has_a_form_on_both_wires),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

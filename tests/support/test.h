@@ -10,7 +10,20 @@
 
 #include "base/buffer.h"
 
-#define TEST(name) static void name(void **state __attribute__((unused)))
+/* Each of these defines a test and registers it. runner.c has the main() that runs them. */
+#define TEST(name) TEST_WITH(name, NULL, NULL)
+
+/* A test with a folder of its own, which is removed afterwards: see scratch_path(). */
+#define SCRATCH_TEST(name) TEST_WITH(name, scratch_setup, scratch_teardown)
+
+#define TEST_WITH(name, setup, teardown)                                                  \
+    static void name(void **state);                                                       \
+    __attribute__((constructor)) static void register_##name(void) {                      \
+        test_register((struct CMUnitTest){#name, name, setup, teardown, NULL}, __LINE__); \
+    }                                                                                     \
+    static void name(void **state __attribute__((unused)))
+
+void test_register(struct CMUnitTest test, int line);
 
 #define assert_slice(actual, expected) check_slice(actual, expected, __FILE__, __LINE__)
 #define assert_text(actual, expected) assert_slice(actual, slice_of(expected))
@@ -34,7 +47,7 @@ struct buffer whole_file_read(const char *path);
 void whole_file_write(const char *path, struct slice contents);
 void assert_file_holds(const char *path, struct slice contents);
 
-/* Lists a test that gets a folder of its own, which is removed afterwards. */
+/* For the files that still list their tests in a main() of their own. */
 #define scratch_unit_test(name) \
     cmocka_unit_test_setup_teardown(name, scratch_setup, scratch_teardown)
 
@@ -45,7 +58,7 @@ struct scratch_path {
     char text[100];
 };
 
-/* A path in that folder, in which any user may write. */
+/* A path in a SCRATCH_TEST's folder, in which any user may write. */
 struct scratch_path scratch_path(void **state, const char *name);
 
 /* ---- What this process logs ---- */
