@@ -44,7 +44,8 @@ describe() {
 
 root=$work/root
 mkdir -p "$root"/{etc,tmp,usr/local/bin,"$state"}
-chmod 1777 "$root/tmp"
+# The files of -e and -o ext_path go in $state, under whatever user id the container is given.
+chmod 1777 "$root/tmp" "$root/$state"
 install --strip "$programs"/memcached-{server,client,bench} "$root/usr/local/bin"
 ln -s memcached-server "$root/usr/local/bin/memcached"
 install -D -m 644 LICENSE "$root/usr/share/doc/memcached-server/copyright"

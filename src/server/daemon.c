@@ -18,6 +18,11 @@
 /* Listeners, metrics connections, files, and one to refuse a connection with. */
 enum { SPARE_DESCRIPTORS = 96 };
 
+void daemon_ignore_write_signals(void) {
+    (void)signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGXFSZ, SIG_IGN);
+}
+
 void daemon_fill_standard_streams(void) {
     int fd = -1;
     do
@@ -28,10 +33,7 @@ void daemon_fill_standard_streams(void) {
 }
 
 int daemon_catch_signals(void) {
-    static const int ignored[] = {SIGPIPE, SIGXFSZ};
     static const int caught[] = {SIGINT, SIGTERM, SIGUSR1, SIGHUP};
-    for (size_t i = 0; i < COUNT_OF(ignored); i++)
-        (void)signal(ignored[i], SIG_IGN);
     sigset_t set;
     sigemptyset(&set);
     for (size_t i = 0; i < COUNT_OF(caught); i++)

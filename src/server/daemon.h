@@ -6,12 +6,15 @@
 
 #include "options/settings.h"
 
+/* A write to a closed pipe or socket, or beyond the limit on a file's size, raises a signal that
+ * ends the process. After this call such a write only fails. */
+void daemon_ignore_write_signals(void);
+
 /* Opens /dev/null on any of descriptors 0 to 2 that is closed, or a socket would take its place and
  * a client would receive the log. */
 void daemon_fill_standard_streams(void);
 
-/* Returns a descriptor that becomes readable on SIGINT, SIGTERM, SIGUSR1 or SIGHUP, or -1. SIGPIPE
- * and SIGXFSZ are ignored. */
+/* Returns a descriptor that becomes readable on SIGINT, SIGTERM, SIGUSR1 or SIGHUP, or -1. */
 int daemon_catch_signals(void);
 
 struct signal_requests {

@@ -138,6 +138,7 @@ int main(int count, char **words) {
         .listen = getenv("MEMCACHED_LISTEN"),
         .sasl_database = getenv("MEMCACHED_SASL_PWDB"),
     };
+    daemon_ignore_write_signals();
     daemon_fill_standard_streams();
     if (count < 1 ||
         !settings_parse_in(&program.settings, (const char *const *)words + 1, environment))

@@ -21,12 +21,17 @@ static const uint32_t ALLOWED[] = {
     SYS_accept4, SYS_recvfrom, SYS_recvmsg, SYS_sendto, SYS_sendmsg, SYS_shutdown, SYS_close,
     SYS_getsockopt, SYS_setsockopt, SYS_getsockname, SYS_getpeername, SYS_ioctl,
     SYS_epoll_ctl, SYS_epoll_pwait, SYS_ppoll,
+    /* Batched and asynchronous reads and writes. */
+    SYS_io_setup, SYS_io_submit, SYS_io_getevents, SYS_io_cancel, SYS_io_destroy, SYS_eventfd2,
     /* Memory. */
     SYS_brk, SYS_mmap, SYS_mremap, SYS_munmap, SYS_mprotect, SYS_madvise,
-    /* The log, the snapshot, the auth file and the pid file. */
-    SYS_openat, SYS_read, SYS_readv, SYS_pread64, SYS_write, SYS_writev, SYS_lseek, SYS_fcntl,
-    SYS_flock, SYS_fstat, SYS_newfstatat, SYS_fstatfs, SYS_fsync, SYS_ftruncate, SYS_renameat,
-    SYS_unlinkat, SYS_dup3,
+    /* Files. */
+    SYS_openat, SYS_read, SYS_readv, SYS_pread64, SYS_preadv, SYS_write, SYS_writev, SYS_pwrite64,
+    SYS_pwritev, SYS_lseek, SYS_fcntl, SYS_flock, SYS_fstat, SYS_newfstatat, SYS_statx, SYS_fstatfs,
+    SYS_fsync, SYS_fdatasync, SYS_sync_file_range, SYS_fadvise64, SYS_fallocate, SYS_ftruncate,
+    SYS_renameat, SYS_unlinkat, SYS_dup3,
+    /* The machine's name, which decides who `user@host` is when passwords are reloaded. */
+    SYS_uname,
     /* The process itself. */
     SYS_clock_gettime, SYS_getrusage, SYS_getrandom, SYS_getpid, SYS_gettid, SYS_geteuid, SYS_futex,
     SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_restart_syscall, SYS_exit_group,
