@@ -196,7 +196,7 @@ static enum parse_result parse_crawler(struct arguments *arguments) {
         return answer(arguments, "ERROR");
     if (!parse_classes(arguments->words[1], &request->number))
         return answer(arguments, "BADCLASS invalid class id");
-    if (crawl)
+    if (crawl || request->style & STYLE_QUIET)
         return answer(arguments, "OK");
     return ask(arguments, metadump ? COMMAND_METADUMP : COMMAND_MGDUMP);
 }
@@ -284,9 +284,9 @@ static const struct admin_command *find_command(struct slice name) {
         {"delete_prefix", parse_delete_prefix, false},
         {"verbosity", parse_verbosity, true},
         {"cache_memlimit", parse_memory_limit, true},
-        {"shutdown", parse_shutdown, false},
+        {"shutdown", parse_shutdown, true},
         {"watch", parse_watch, false},
-        {"lru_crawler", parse_crawler, false},
+        {"lru_crawler", parse_crawler, true},
         {"slabs", parse_slabs, true},
         {"lru", parse_lru, true},
         {NULL, parse_unknown, true},

@@ -1,4 +1,5 @@
 /* The classic text commands about keys. */
+#include "faulty_line.h"
 #include "parsers.h"
 #include "value.h"
 
@@ -100,11 +101,12 @@ static inline bool parse_write_exptime(struct slice word, int64_t *exptime) {
 enum parse_result classic_parse_storage(struct line *line, unsigned variant) {
     struct request *request = line->request;
     struct operation *operation = &request->operation;
+    struct slice arguments = slice_between(line->at, line->end);
+    bool with_cas = variant & STORAGE_WITH_CAS;
     struct slice words[4];
     line_words(line, words, COUNT_OF(words));
     if (!parse_value_length(words[3], &operation->value.length))
-        return request_answer(request, BAD_FORMAT);
-    bool with_cas = variant & STORAGE_WITH_CAS;
+        return faulty_line_refuse_classic(line, arguments, with_cas);
     line_note_noreply(line);
     operation->kind = (uint8_t)variant;
     operation->key = words[0];
@@ -115,8 +117,7 @@ enum parse_result classic_parse_storage(struct line *line, unsigned variant) {
                        (!with_cas || number_parse(line_word(line), &operation->cas));
     if (well_formed || line->parser->before_login)
         return value_take(line->parser, line->input, request);
-    request_answer(request, BAD_FORMAT);
-    return value_discard(line->parser, request, operation->value.length);
+    return faulty_line_refuse_classic(line, arguments, with_cas);
 }
 
 /* <key> [<time>] [noreply]. Old clients send a time, which has long meant nothing. */

@@ -2,13 +2,42 @@
 #include <ctype.h>
 
 #include "base/encoding.h"
+#include "faulty_line.h"
 #include "parsers.h"
 #include "value.h"
 
-#define BAD_TOKEN "CLIENT_ERROR bad token in command line format"
+enum fault {
+    FAULT_NONE,
+    FAULT_STRAY_SYMBOL, /* where a flag should be */
+    FAULT_UNKNOWN_FLAG,
+    FAULT_DUPLICATE_FLAG,
+    FAULT_TOKEN,
+    FAULT_CLIENT_FLAGS,
+    FAULT_DELTA,
+    FAULT_INITIAL,
+    FAULT_LONG_OPAQUE,
+    FAULT_LONG_KEY,
+    FAULT_KEY_ENCODING,
+    FAULT_STORE_MODE,
+    FAULT_ARITHMETIC_MODE,
+    FAULT_ARITHMETIC_FLAG,
+};
 
-static const char STRAY_SYMBOL[] = BAD_FORMAT;
-static const char LONG_OPAQUE[] = "CLIENT_ERROR opaque token too long";
+static const char *const FAULT_LINES[] = {
+    [FAULT_STRAY_SYMBOL] = BAD_FORMAT,
+    [FAULT_UNKNOWN_FLAG] = "CLIENT_ERROR invalid flag",
+    [FAULT_DUPLICATE_FLAG] = "CLIENT_ERROR duplicate flag",
+    [FAULT_TOKEN] = "CLIENT_ERROR bad token in command line format",
+    [FAULT_CLIENT_FLAGS] = BAD_FORMAT,
+    [FAULT_DELTA] = "CLIENT_ERROR invalid numeric delta value",
+    [FAULT_INITIAL] = "CLIENT_ERROR invalid numeric initial value",
+    [FAULT_LONG_OPAQUE] = "CLIENT_ERROR opaque token too long",
+    [FAULT_LONG_KEY] = BAD_FORMAT,
+    [FAULT_KEY_ENCODING] = "CLIENT_ERROR error decoding key",
+    [FAULT_STORE_MODE] = "CLIENT_ERROR invalid mode for ms M token",
+    [FAULT_ARITHMETIC_MODE] = "CLIENT_ERROR invalid mode for ma M token",
+    [FAULT_ARITHMETIC_FLAG] = "CLIENT_ERROR invalid or duplicate flag",
+};
 
 /* What a letter does to a request, apart from any token that follows it. */
 struct flag {
@@ -60,39 +89,33 @@ static bool take_expiry(struct operation *operation, char letter, struct slice t
     return true;
 }
 
-/* Functions that return a string return an error line, or NULL. */
-
-static const char *take_token(struct request *request, char letter, struct slice token,
-                              char *mode) {
+static enum fault take_token(struct request *request, char letter, struct slice token, char *mode) {
     struct operation *operation = &request->operation;
     switch (letter) {
     case 'T':
     case 'N':
-        return take_expiry(operation, letter, token) ? NULL : BAD_TOKEN;
+        return take_expiry(operation, letter, token) ? FAULT_NONE : FAULT_TOKEN;
     case 'R':
-        return number_parse_signed(token, &operation->recache_exptime) ? NULL : BAD_TOKEN;
+        return number_parse_signed(token, &operation->recache_exptime) ? FAULT_NONE : FAULT_TOKEN;
     case 'C':
-        return number_parse(token, &operation->cas) ? NULL : BAD_TOKEN;
+        return number_parse(token, &operation->cas) ? FAULT_NONE : FAULT_TOKEN;
     case 'E':
-        return number_parse(token, &operation->new_cas) ? NULL : BAD_TOKEN;
+        return number_parse(token, &operation->new_cas) ? FAULT_NONE : FAULT_TOKEN;
     case 'F':
-        return parse_client_flags(token, &operation->flags) ? NULL : BAD_FORMAT;
+        return parse_client_flags(token, &operation->flags) ? FAULT_NONE : FAULT_CLIENT_FLAGS;
     case 'D':
-        return number_parse(token, &operation->delta) ? NULL
-                                                      : "CLIENT_ERROR invalid numeric delta value";
+        return number_parse(token, &operation->delta) ? FAULT_NONE : FAULT_DELTA;
     case 'J':
-        return number_parse(token, &operation->initial)
-                   ? NULL
-                   : "CLIENT_ERROR invalid numeric initial value";
+        return number_parse(token, &operation->initial) ? FAULT_NONE : FAULT_INITIAL;
     case 'M':
         /* Only its first letter counts, so MSET is MS. */
         *mode = (char)(token.length > 0 ? token.data[0] : '?');
-        return NULL;
+        return FAULT_NONE;
     case 'O':
         request->text = token;
-        return NULL;
+        return FAULT_NONE;
     default:
-        return NULL;
+        return FAULT_NONE;
     }
 }
 
@@ -108,16 +131,16 @@ static void note_new_expiry(struct request *request, size_t echoes, char letter)
         request->operation.options |= WITH_RECACHE_FIRST;
 }
 
-static const char *take_flags(struct line *line, char *mode) {
+static enum fault take_flags(struct line *line, char *mode) {
     struct request *request = line->request;
     uint64_t seen = 0;
     size_t echoes = 0;
     for (struct slice word; line->at < line->end && (word = line_word(line)).length > 0;) {
         char letter = word.data[0];
         if ((uint8_t)letter >= COUNT_OF(FLAGS) || !FLAGS[(uint8_t)letter].known)
-            return isalnum((unsigned char)letter) ? "CLIENT_ERROR invalid flag" : STRAY_SYMBOL;
+            return isalnum((unsigned char)letter) ? FAULT_UNKNOWN_FLAG : FAULT_STRAY_SYMBOL;
         if (seen >> (letter - 'A') & 1)
-            return "CLIENT_ERROR duplicate flag";
+            return FAULT_DUPLICATE_FLAG;
         seen |= UINT64_C(1) << (letter - 'A');
         const struct flag *flag = &FLAGS[(uint8_t)letter];
         request->style |= flag->style;
@@ -126,22 +149,22 @@ static const char *take_flags(struct line *line, char *mode) {
             request->echoes[echoes++] = letter;
         if (letter == 'T' || letter == 'N')
             note_new_expiry(request, echoes, letter);
-        const char *error =
-            letter < 'a' ? take_token(request, letter, slice_after(word, 1), mode) : NULL;
-        if (error)
-            return error;
+        enum fault fault =
+            letter < 'a' ? take_token(request, letter, slice_after(word, 1), mode) : FAULT_NONE;
+        if (fault)
+            return fault;
     }
     request->echoes[echoes] = '\0';
-    return NULL;
+    return FAULT_NONE;
 }
 
-static const char *decode_key(struct line *line) {
+static enum fault decode_key(struct line *line) {
     struct operation *operation = &line->request->operation;
     struct buffer key = {line->key_space, 0, KEY_MAX};
     if (!decode_base64(&key, operation->key) || key.length == 0)
-        return "CLIENT_ERROR error decoding key";
+        return FAULT_KEY_ENCODING;
     operation->key = buffer_slice(&key);
-    return NULL;
+    return FAULT_NONE;
 }
 
 static bool take_key(struct line *line, enum operation_kind kind) {
@@ -155,20 +178,20 @@ static bool take_key(struct line *line, enum operation_kind kind) {
 }
 
 /* Reads the flags and finishes the key. */
-static const char *take_rest(struct line *line, char *mode) {
+static enum fault take_rest(struct line *line, char *mode) {
     struct request *request = line->request;
-    const char *error = take_flags(line, mode);
-    if (!error && request->operation.options & WITH_BINARY_KEY)
-        error = decode_key(line);
+    enum fault fault = take_flags(line, mode);
+    if (!fault && request->operation.options & WITH_BINARY_KEY)
+        fault = decode_key(line);
     if (request->operation.key.length > KEY_MAX)
-        return BAD_FORMAT;
-    if (error)
-        return error;
-    return request->text.length > META_OPAQUE_MAX ? LONG_OPAQUE : NULL;
+        return FAULT_LONG_KEY;
+    if (fault)
+        return fault;
+    return request->text.length > META_OPAQUE_MAX ? FAULT_LONG_OPAQUE : FAULT_NONE;
 }
 
-static enum parse_result finish(struct request *request, const char *error) {
-    return error ? request_answer(request, error) : PARSE_COMPLETE;
+static enum parse_result finish(struct request *request, enum fault fault) {
+    return fault ? request_answer(request, FAULT_LINES[fault]) : PARSE_COMPLETE;
 }
 
 /* Where memcached takes a cas of 0 to mean "any". */
@@ -181,19 +204,19 @@ enum parse_result meta_parse_get(struct line *line, unsigned variant) {
     struct request *request = line->request;
     if (!take_key(line, variant))
         return request_answer(request, BAD_FORMAT);
-    const char *error = take_rest(line, &(char){0});
+    enum fault fault = take_rest(line, &(char){0});
     request->operation.options |= WITH_CLAIM;
     request->operation.flags = 0;
     if (request->operation.options & WITH_COMPARE)
         request->style |= STYLE_UNLESS_CAS;
-    return finish(request, error);
+    return finish(request, fault);
 }
 
-static const char *set_store_mode(struct operation *operation, char mode) {
+static enum fault set_store_mode(struct operation *operation, char mode) {
     static const char modes[] = {'S', 'E', 'R', 'A', 'P'};
     const char *found = memchr(modes, mode, sizeof modes);
     if (!found)
-        return "CLIENT_ERROR invalid mode for ms M token";
+        return FAULT_STORE_MODE;
     operation->kind = (uint8_t)(OPERATION_SET + (found - modes));
     if (mode == 'A' || mode == 'P')
         ignore_zero_cas(operation);
@@ -204,7 +227,7 @@ static const char *set_store_mode(struct operation *operation, char mode) {
         operation->options &= (uint16_t)~WITH_NEW_CAS;
     /* T is the new item's time here, not a touch. */
     operation->options &= (uint16_t)~WITH_TOUCH;
-    return NULL;
+    return FAULT_NONE;
 }
 
 _Static_assert(OPERATION_ADD == OPERATION_SET + 1 && OPERATION_REPLACE == OPERATION_SET + 2 &&
@@ -214,16 +237,15 @@ _Static_assert(OPERATION_ADD == OPERATION_SET + 1 && OPERATION_REPLACE == OPERAT
 enum parse_result meta_parse_set(struct line *line, unsigned variant) {
     struct request *request = line->request;
     struct operation *operation = &request->operation;
-    if (!take_key(line, variant))
-        return request_answer(request, BAD_FORMAT);
-    if (!parse_value_length(line_word(line), &operation->value.length))
-        return request_answer(request, BAD_FORMAT);
+    struct slice arguments = slice_between(line->at, line->end);
+    if (!take_key(line, variant) || !parse_value_length(line_word(line), &operation->value.length))
+        return faulty_line_refuse_meta(line, arguments);
     char mode = 'S';
-    const char *error = take_rest(line, &mode);
-    error = error ? error : set_store_mode(operation, mode);
-    if (!error)
+    enum fault fault = take_rest(line, &mode);
+    fault = fault ? fault : set_store_mode(operation, mode);
+    if (!fault)
         return value_take(line->parser, line->input, request);
-    request_answer(request, error);
+    request_answer(request, FAULT_LINES[fault]);
     return value_discard(line->parser, request, operation->value.length);
 }
 
@@ -240,17 +262,17 @@ enum parse_result meta_parse_arithmetic(struct line *line, unsigned variant) {
     operation->delta = 1;
     operation->initial = 0;
     char mode = 'I';
-    const char *error = take_rest(line, &mode);
+    enum fault fault = take_rest(line, &mode);
     /* For ma, memcached has one error line for nearly everything. */
-    if (error && error != STRAY_SYMBOL && error != LONG_OPAQUE)
-        error = "CLIENT_ERROR invalid or duplicate flag";
+    if (fault && fault != FAULT_STRAY_SYMBOL && fault != FAULT_LONG_OPAQUE)
+        fault = FAULT_ARITHMETIC_FLAG;
     operation->flags = 0;
     ignore_zero_cas(operation);
     if (mode == 'D' || mode == '-')
         operation->kind = OPERATION_DECREMENT;
-    else if (!error && mode != 'I' && mode != '+')
-        error = "CLIENT_ERROR invalid mode for ma M token";
-    return finish(line->request, error);
+    else if (!fault && mode != 'I' && mode != '+')
+        fault = FAULT_ARITHMETIC_MODE;
+    return finish(line->request, fault);
 }
 
 enum parse_result meta_parse_debug(struct line *line, unsigned variant) {
@@ -265,5 +287,5 @@ enum parse_result meta_parse_debug(struct line *line, unsigned variant) {
         if (decode_key(line))
             return request_answer(request, BAD_FORMAT);
     }
-    return finish(request, request->operation.key.length > KEY_MAX ? BAD_FORMAT : NULL);
+    return finish(request, request->operation.key.length > KEY_MAX ? FAULT_LONG_KEY : FAULT_NONE);
 }

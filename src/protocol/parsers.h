@@ -1,7 +1,9 @@
 /* The parser of each family of commands. Calls go only downward:
  *
- *     parser.c --> text_parse.c --> classic_parse.c, meta_parse.c, admin_parse.c --> value.c
- *              '-> binary_parse.c ---------------------------------^ */
+ *     parser.c --> text_parse.c --> classic_parse.c, meta_parse.c, admin_parse.c --> faulty_line.c
+ *              '-> binary_parse.c ---------------------------------^
+ *
+ * All of them hand a request's value to value.c. */
 #pragma once
 
 #include "line.h"

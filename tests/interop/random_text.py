@@ -3,6 +3,7 @@
 from dice import LONG_KEY, OVERSIZED_VALUE, Dice, Request
 
 NOT_NUMBERS = [b"x", b"1x", b"1.5", b"0x10", b"99999999999999999999999"]
+LENGTH_PLACE = 4
 
 
 def line(dice: Dice, *words) -> bytes:
@@ -83,7 +84,9 @@ def bad_words(dice: Dice) -> Request:
     may_move = dice.current and (len(words) < 5 or place == len(words) - 1)
     extra = ["x"] if words[0] == "delete" else ["x", "y"]
     moves = [[], [words[place], *extra]] if may_move else []
-    words[place:place + 1] = dice.pick([LONG_KEY], [dice.choice(NOT_NUMBERS)], *moves)
+    # A huge length closes the connection here, by design.
+    spoilt = dice.choice(NOT_NUMBERS[:-1] if place == LENGTH_PLACE else NOT_NUMBERS)
+    words[place:place + 1] = dice.pick([LONG_KEY], [spoilt], *moves)
     # Releases disagree on noreply after an unknown command or a get, and on very short lines.
     may_be_quiet = words[0] not in ("get", "gets", "gat") and words != ["delete"]
     ending = noreply(dice, words[0]) if place > 0 and may_be_quiet else ["x"]
@@ -94,7 +97,7 @@ def nonsense(dice: Dice) -> Request:
     lines = [b"GET a", b"bogus", b"stats bogus", b"stats detail", b"stats cachedump"]
     lines += [b"stats cachedump 64 0", b"stats cachedump x 0", b"slabs", b"lru"]
     lines += [b"lru_crawler", b"lru_crawler metadump 64", b"cache_memlimit", b"incr a -1"]
-    lines += [b"set a 0 0 -1", b"set a 0 0 2147483647", b"quit", b"GET / HTTP/1.1"]
+    lines += [b"set a 0 0 -1", b"quit", b"GET / HTTP/1.1"]
     lines += dice.if_current(b"shutdown", b"set a -1 0 1\r\nx", b"verbosity", b"bogus noreply")
     lines += dice.if_current(b"slabs automove x", b"slabs automove 3", b"slabs reassign 1 64")
     lines += dice.if_current(b"lru mode x", b"lru tune 50 50 1 1", b"lru_crawler sleep 1000001")

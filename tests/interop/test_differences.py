@@ -42,6 +42,9 @@ NEWER = {
 }
 
 INTENDED = {
+    "empty key": ("set  0 0 2|mn|", BAD_FORMAT),
+    "key with a space": ("ms a b 2|mn|", BAD_FORMAT),
+    "length of 2 GiB": (f"set a 0 0 {2**31}|", BAD_FORMAT + CLOSED.decode()),
     "no padding": ("set a 0 0 2|10|decr a 1|get a|", "STORED|9|VALUE a 0 1|9|END|"),
     "NUL in a counter": ("set a 0 0 3|1\0x|incr a 1|", "STORED|" + NOT_A_NUMBER),
     "long counter": (f"set a 0 0 5000|{'1':5000}|incr a 1|", "STORED|" + NOT_A_NUMBER),

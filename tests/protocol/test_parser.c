@@ -157,3 +157,13 @@ TEST(a_huge_length_in_a_header_is_never_waited_for) {
     assert_int_equal(parsing.request.command, COMMAND_ANSWER);
     assert_true(parsing.request.style & STYLE_CLOSE);
 }
+
+TEST(nothing_is_read_after_a_length_of_2_gib) {
+    static const char *const lines[] = {"set k 0 0 2147483648 noreply\r\n", "ms  4294967305\r\n"};
+    for (size_t i = 0; i < COUNT_OF(lines); i++) {
+        struct parsing parsing;
+        assert_int_equal(begin(&parsing, slice_of(lines[i])), PARSE_COMPLETE);
+        assert_int_equal(parsing.request.command, COMMAND_ANSWER);
+        assert_int_equal(parsing.request.style, STYLE_CLOSE);
+    }
+}
