@@ -21,7 +21,7 @@ void connection_free(struct connection *connection) {
     buffer_free(&connection->input);
 }
 
-static bool watch(struct connection *connection, int operation, bool write_blocked) {
+static bool set_events(struct connection *connection, int operation, bool write_blocked) {
     struct epoll_event event = {EPOLLIN | (write_blocked ? EPOLLOUT : 0), {.ptr = connection}};
     connection->write_blocked = write_blocked;
     return epoll_ctl(connection->epoll_fd, operation, connection->fd, &event) == 0 ||
@@ -32,7 +32,7 @@ bool connection_open(struct connection *connection, const struct endpoint *endpo
                      enum connect_mode mode) {
     connection->fd = endpoint_connect(endpoint, mode);
     connection->answered = false;
-    return connection->fd >= 0 && watch(connection, EPOLL_CTL_ADD, false);
+    return connection->fd >= 0 && set_events(connection, EPOLL_CTL_ADD, false);
 }
 
 void connection_close(struct connection *connection) {
@@ -58,7 +58,7 @@ bool connection_send(struct connection *connection) {
     bool blocked = connection->sent < output->length;
     if (!blocked)
         connection->sent = output->length = 0;
-    return blocked == connection->write_blocked || watch(connection, EPOLL_CTL_MOD, blocked);
+    return blocked == connection->write_blocked || set_events(connection, EPOLL_CTL_MOD, blocked);
 }
 
 static bool make_room(struct buffer *input, size_t more) {

@@ -12,7 +12,8 @@
 
 enum { OTHER_DESCRIPTORS = 16 };
 
-/* A binary login cannot be taken for an item, and the server may speak no text. */
+/* A text login is a set, so a server without logins would store the password as an item. Find out
+ * once whether it wants one. A binary login has no such risk, and that server may speak no text. */
 static bool try_login(struct endpoint *endpoint, const struct options *options, int fd) {
     if (!endpoint->login || options->protocol == PROTOCOL_BINARY)
         return true;

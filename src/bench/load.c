@@ -36,9 +36,8 @@ struct load {
     int epoll_fd;
     struct client *clients;
     size_t client_count;
-    size_t in_flight; /* requests, over all clients */
-    uint64_t
-        next_request; /* with a rate: the first request whose client has not been woken for it */
+    size_t in_flight;      /* requests, over all clients */
+    uint64_t next_request; /* with a rate: the first whose client has not been woken for it */
     int64_t start;
     int64_t deadline;
     int64_t last_activity;
@@ -87,13 +86,14 @@ static bool send_requests(struct load *load, struct client *client) {
     return true;
 }
 
-static bool serve(struct load *load, struct client *client, bool readable) {
+/* Checks the replies that have come, if any, and sends the requests that are then due. */
+static bool advance(struct load *load, struct client *client, bool readable) {
     const struct pipeline *pipeline = &client->connection.pipeline;
     load->in_flight -= pipeline->requests;
-    bool served = (!readable || connection_receive(&client->connection, load->results)) &&
-                  send_requests(load, client);
+    bool advanced = (!readable || connection_receive(&client->connection, load->results)) &&
+                    send_requests(load, client);
     load->in_flight += pipeline->requests;
-    return served;
+    return advanced;
 }
 
 static int64_t next_due(const struct load *load) {
@@ -103,7 +103,7 @@ static int64_t next_due(const struct load *load) {
 
 static bool wake_due_clients(struct load *load, int64_t now) {
     for (size_t woken = 0; woken < load->client_count && next_due(load) <= now; woken++)
-        if (!serve(load, &load->clients[load->next_request++ % load->client_count], false))
+        if (!advance(load, &load->clients[load->next_request++ % load->client_count], false))
             return false;
     return true;
 }
@@ -119,14 +119,14 @@ static int wait_for_events(const struct load *load, struct epoll_event *events) 
     return epoll_wait(load->epoll_fd, events, EVENTS_MAX, 0);
 }
 
-static bool serve_events(struct load *load) {
+static bool handle_events(struct load *load) {
     struct epoll_event events[EVENTS_MAX];
     int count = wait_for_events(load, events);
     if (count < 0)
         return errno == EINTR || log_failure("cannot wait for replies: %s", strerror(errno));
     for (int i = 0; i < count; i++) {
         struct client *client = CONTAINER_OF(events[i].data.ptr, struct client, connection);
-        if (!serve(load, client, events[i].events != EPOLLOUT))
+        if (!advance(load, client, events[i].events != EPOLLOUT))
             return false;
     }
     int64_t now = clock_steady();
@@ -161,7 +161,7 @@ static void report_lag(const struct load *load) {
         log_line("the rate was not kept: the run ended %.1f s behind", (double)lag / SECOND);
 }
 
-static bool measure(struct load *load) {
+static bool run_clients(struct load *load) {
     const struct options *options = load->options;
     int64_t now = load->start = load->last_activity = load->last_progress = clock_steady();
     bool timed = options->duration != UNLIMITED;
@@ -169,12 +169,12 @@ static bool measure(struct load *load) {
     for (size_t i = 0; i < load->client_count; i++) {
         load->clients[i].schedule =
             (struct schedule){.options = options, .start = now, .request = i};
-        if (!serve(load, &load->clients[i], false))
+        if (!advance(load, &load->clients[i], false))
             return false;
     }
     for (; is_sending(load, now) || load->in_flight > 0; now = clock_steady()) {
         show_progress(load, now);
-        if (!serve_events(load))
+        if (!handle_events(load))
             return false;
     }
     load->results->elapsed = now - load->start;
@@ -207,7 +207,7 @@ bool load_run(const struct load_plan *plan, struct results *results) {
     prctl(PR_SET_TIMERSLACK, 1UL); /* the usual 50 microseconds would count as latency */
 
     bool completed = load.epoll_fd >= 0 && load.clients
-                         ? connect_clients(&load) && measure(&load)
+                         ? connect_clients(&load) && run_clients(&load)
                          : log_failure("cannot start: %s", strerror(errno));
     for (size_t i = 0; i < load.client_count; i++)
         connection_free(&load.clients[i].connection);

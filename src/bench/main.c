@@ -24,7 +24,7 @@ static void catch_interrupts(void) {
 
 static bool load_files(const struct options *options, struct workload_files *files) {
     return (!options->trace || trace_load(&files->trace, options->trace)) &&
-           (!options->values || records_load(&files->records, options->values));
+           (!options->values || values_load(&files->values, options->values));
 }
 
 static bool run(const struct options *options, const struct workload_files *files) {
@@ -63,7 +63,7 @@ int main(int argc, char **argv) {
     else
         succeeded = load_files(&options, &files) && run(&options, &files);
     trace_free(&files.trace);
-    records_free(&files.records);
+    values_free(&files.values);
     if (fflush(stdout) != 0)
         succeeded = log_failure("cannot write the output: %s", strerror(errno));
     return succeeded ? EXIT_SUCCESS : EXIT_FAILURE;

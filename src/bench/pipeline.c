@@ -7,12 +7,13 @@
 
 enum { SHOWN_MAX = 120 }; /* bytes of an unexpected reply */
 
-/* A set awaits STORED. A get awaits a value for each of its keys, perhaps in vain, then its end. */
+/* A reply that the server owes. A set has one, STORED. A get has one for each key, which the server
+ * skips if it misses, and then one for its end. */
 struct pending {
     enum reply_kind kind;
     union {
-        uint64_t key;  /* of a value */
-        int64_t start; /* of the request that the other two complete */
+        uint64_t key;  /* for REPLY_VALUE */
+        int64_t start; /* for REPLY_STORED and REPLY_END: when the request began */
     };
 };
 

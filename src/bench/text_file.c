@@ -1,30 +1,11 @@
 #include "text_file.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
-
 #include "base/encoding.h"
 #include "base/log.h"
-
-static bool read_whole(const char *path, struct buffer *text) {
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    ssize_t count = -1;
-    while (fd >= 0) {
-        count = buffer_reserve(text, MIB) ? read(fd, text->data + text->length, MIB) : -1;
-        if (count <= 0)
-            break;
-        text->length += (size_t)count;
-    }
-    if (count < 0)
-        log_line("cannot read %s: %s", path, strerror(errno));
-    if (fd >= 0)
-        close(fd);
-    return count == 0;
-}
+#include "files.h"
 
 bool text_file_read(const char *path, struct buffer *text) {
-    if (!read_whole(path, text))
+    if (!file_append(path, text))
         return false;
     if (text_is_utf16(buffer_slice(text)))
         return log_failure("%s is UTF-16; save it as UTF-8", path);

@@ -7,7 +7,7 @@ void workload_init(struct workload *workload, const struct options *options,
     *workload = (struct workload){
         .options = options,
         .trace = options->trace ? &files->trace : NULL,
-        .records = options->values ? &files->records : NULL,
+        .values = options->values ? &files->values : NULL,
         .random = {options->seed},
         .keys_left = min_u64(options->operations, options->trace ? files->trace.count : UNLIMITED),
         .prefix_length = strlen(options->prefix),
@@ -40,26 +40,26 @@ static size_t size_in(struct size_range range, uint64_t random_bits) {
     return range.smallest + random_bits % (range.largest - range.smallest + 1);
 }
 
-/* Each key has one record, so that a hit can be checked. Generated keys take them in order, which
- * uses them all before any repeats. A key of a trace goes by its name, since it has a new number on
- * every line. */
-static struct slice record_of(const struct workload *workload, uint64_t key) {
+/* Under --values a key always gets the same value, so that a hit can be checked. Generated keys
+ * take the values in order, which uses them all before any repeats. A key of a trace goes by its
+ * name, since it has a new number on every line. */
+static struct slice given_value(const struct workload *workload, uint64_t key) {
     if (workload->trace) {
         const struct trace_entry *entry = &workload->trace->entries[key];
         key = key_hash((struct slice){entry->key, entry->key_length});
     }
-    return workload->records->lines[key % workload->records->count];
+    return workload->values->each[key % workload->values->count];
 }
 
 size_t workload_draw_size(struct workload *workload, uint64_t key) {
-    if (workload->records)
-        return record_of(workload, key).length;
+    if (workload->values)
+        return given_value(workload, key).length;
     return size_in(workload->options->value_size, random_next(&workload->random));
 }
 
 size_t workload_size_of(struct workload *workload, uint64_t key) {
-    if (workload->records)
-        return record_of(workload, key).length;
+    if (workload->values)
+        return given_value(workload, key).length;
     if (workload->trace && workload->trace->entries[key].size > 0)
         return workload->trace->entries[key].size;
     return size_in(workload->options->value_size, key_hash(workload_name(workload, key)));
@@ -76,11 +76,11 @@ struct slice workload_name(struct workload *workload, uint64_t key) {
 
 char *workload_put_value(const struct workload *workload, char *to, uint64_t key, struct slice name,
                          size_t size) {
-    return workload->records ? put_slice(to, record_of(workload, key)) : value_put(to, name, size);
+    return workload->values ? put_slice(to, given_value(workload, key)) : value_put(to, name, size);
 }
 
 bool workload_value_is_right(const struct workload *workload, uint64_t key, struct slice name,
                              struct slice value) {
-    return workload->records ? slice_equals(value, record_of(workload, key))
-                             : value_is_right(name, value);
+    return workload->values ? slice_equals(value, given_value(workload, key))
+                            : value_is_right(name, value);
 }

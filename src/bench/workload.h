@@ -5,20 +5,20 @@
 
 #include "item.h"
 #include "options.h"
-#include "records.h"
 #include "trace.h"
+#include "values.h"
 #include "zipf.h"
 
 /* What the files that the options name hold. Each is empty if they name none. */
 struct workload_files {
     struct trace trace;
-    struct records records;
+    struct values values;
 };
 
 struct workload {
     const struct options *options;
-    const struct trace *trace;     /* or NULL */
-    const struct records *records; /* or NULL */
+    const struct trace *trace;   /* or NULL */
+    const struct values *values; /* or NULL */
     struct random random;
     uint64_t keys_left; /* to draw before the run ends */
     uint64_t next_in_sequence;
@@ -36,7 +36,8 @@ bool workload_draw_is_set(struct workload *workload);
 /* Requires keys_left, and takes one from it. */
 uint64_t workload_draw_key(struct workload *workload);
 
-/* For a set: any size in the range, whatever the key had before, or that of its record. */
+/* For a set: any size in the range, whatever the key had before, or that of its own
+ * value under --values. */
 size_t workload_draw_size(struct workload *workload, uint64_t key);
 
 /* For a refill: the same every time, as it would be when it came from a database. */
@@ -45,10 +46,11 @@ size_t workload_size_of(struct workload *workload, uint64_t key);
 /* Valid until the next key is named. */
 struct slice workload_name(struct workload *workload, uint64_t key);
 
-/* Writes the key's value, of a size that was chosen above, and returns its end. `name` is the
- * key's, here and below. */
+/* Writes the key's value and returns its end. `name` is from workload_name, and `size` from
+ * workload_draw_size or workload_size_of. */
 char *workload_put_value(const struct workload *workload, char *to, uint64_t key, struct slice name,
                          size_t size);
 
+/* Whether a hit is what workload_put_value writes for the key. `name` is from workload_name. */
 bool workload_value_is_right(const struct workload *workload, uint64_t key, struct slice name,
                              struct slice value);

@@ -49,6 +49,8 @@ TEST(after_a_prefill_every_get_hits) {
                   SLICE(""), WORDS("\"operations\": 5000,", "\"hit_ratio\": 1.0000,"));
 }
 
+/* The first pass over the 95 keys misses, and the other 206 gets hit. Neither count is a multiple
+ * of 10, so one multiget wraps around and the last is cut short. */
 TEST(multigets_count_each_key_and_refill_their_misses) {
     for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++)
         check_run(WORDS(PROTOCOLS[i], "--json", "--multiget=10", "--keys=95", "--operations=301",
@@ -56,6 +58,7 @@ TEST(multigets_count_each_key_and_refill_their_misses) {
                   SLICE(""), WORDS("\"sets\": 95,", "\"hits\": 206, \"misses\": 95,"));
 }
 
+/* About 60 MB goes each way in one batch, far more than the buffers of a socket hold. */
 TEST(deep_pipelines_of_large_values_do_not_deadlock) {
     check_run(WORDS("--json", "--prefill", "--keys=4", "--depth=400", "--connections=1",
                     "--sets=50", "--value-size=200k-400k", "--operations=400"),
@@ -100,16 +103,16 @@ TEST(an_interrupted_run_still_reports) {
     server_stop(&server);
 }
 
-#define RECORDS SLICE("{\"a\": 1}\nsecond record\nx\n")
+#define LINES SLICE("{\"a\": 1}\nsecond record\nx\n")
 
-TEST(keys_take_the_records_in_turn) {
+TEST(keys_take_the_values_in_turn) {
     for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++) {
         struct process server = server_start(NULL);
         struct process bench =
             start(&server,
                   WORDS(PROTOCOLS[i], "--json", "--values=/dev/stdin", "--prefill", "--keys=50",
                         "--operations=500", "--depth=4"),
-                  RECORDS);
+                  LINES);
         finish(&bench, WORDS("\"hit_ratio\": 1.0000,"));
         struct link link = link_open(&server);
         assert_reply(&link, "mg key:0000000000000000 v\r\n", "VA 8\r\n{\"a\": 1}\r\n");
@@ -119,7 +122,23 @@ TEST(keys_take_the_records_in_turn) {
     }
 }
 
-TEST(a_hit_must_be_its_record_to_the_last_byte) {
+TEST(a_file_of_a_folder_is_stored_with_its_line_ends) {
+    whole_file_write(scratch_path(state, "page.html").text, SLICE("<p>\r\nEND\r\n"));
+    for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++) {
+        struct process server = server_start(NULL);
+        struct process bench = start(&server,
+                                     WORDS(PROTOCOLS[i], "--json", "--values", *state, "--prefill",
+                                           "--keys=1", "--sets=0", "--operations=5"),
+                                     SLICE(""));
+        finish(&bench, WORDS("\"hits\": 5,"));
+        struct link link = link_open(&server);
+        assert_reply(&link, "mg key:0000000000000000 v\r\n", "VA 10\r\n<p>\r\nEND\r\n\r\n");
+        link_close(&link);
+        server_stop(&server);
+    }
+}
+
+TEST(a_hit_must_be_its_value_to_the_last_byte) {
     const struct slice others[] = {SLICE("second recorD"), SLICE("second recor"),
                                    SLICE("second record.")};
     struct process server = server_start(NULL);
@@ -136,11 +155,11 @@ TEST(a_hit_must_be_its_record_to_the_last_byte) {
     server_stop(&server);
 }
 
-TEST(a_key_of_a_trace_keeps_its_record) {
+TEST(a_key_of_a_trace_keeps_its_value) {
     struct scratch_path trace = scratch_path(state, "trace");
     whole_file_write(trace.text, SLICE("a 5\na\na\nb\nb\n"));
     check_run(WORDS("--json", "--trace", trace.text, "--values=/dev/stdin", "--connections=1"),
-              RECORDS, WORDS("\"hits\": 3, \"misses\": 2,"));
+              LINES, WORDS("\"hits\": 3, \"misses\": 2,"));
 }
 
 TEST(every_connection_logs_in_and_the_login_is_not_counted) {
@@ -183,9 +202,10 @@ int main(void) {
         cmocka_unit_test(a_trace_is_replayed_and_shown_as_a_table),
         cmocka_unit_test(a_timed_run_ends),
         cmocka_unit_test(an_interrupted_run_still_reports),
-        cmocka_unit_test(keys_take_the_records_in_turn),
-        cmocka_unit_test(a_hit_must_be_its_record_to_the_last_byte),
-        scratch_unit_test(a_key_of_a_trace_keeps_its_record),
+        cmocka_unit_test(keys_take_the_values_in_turn),
+        scratch_unit_test(a_file_of_a_folder_is_stored_with_its_line_ends),
+        cmocka_unit_test(a_hit_must_be_its_value_to_the_last_byte),
+        scratch_unit_test(a_key_of_a_trace_keeps_its_value),
         cmocka_unit_test(every_connection_logs_in_and_the_login_is_not_counted),
         cmocka_unit_test(a_server_without_logins_is_not_sent_the_password),
     };
