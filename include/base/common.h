@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 #define PRODUCT_NAME "memcached-server"
-#define PRODUCT_VERSION "1.0.0"
+#define PRODUCT_VERSION "1.1.0"
 
 enum { KIB = 1024, MIB = 1024 * KIB, CACHE_LINE = 64 };
 
