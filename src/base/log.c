@@ -5,55 +5,67 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/encoding.h"
 
-/* Escaped, a line stays under PIPE_BUF, so a pipe that polls as writable takes it whole. */
-enum { MESSAGE_MAX = 800, LABEL_MAX = 64 };
+enum { LABEL_MAX = 64 };
 
-static void write_if_ready(int fd, struct slice line) {
+_Static_assert((2 * LABEL_MAX + LOG_MESSAGE_MAX + 1) * ENCODING_GROWTH_MAX < PIPE_BUF,
+               "a pipe that polls as writable must take a whole line");
+
+static ssize_t write_if_ready(int fd, struct slice text) {
     struct pollfd sink = {.fd = fd, .events = POLLOUT};
-    while (poll(&sink, 1, 0) > 0 && write(fd, line.data, line.length) < 0 && errno == EINTR)
-        continue;
+    return poll(&sink, 1, 0) > 0 ? write(fd, text.data, text.length) : 0;
 }
 
 /* A terminal polls as writable with room for a single byte, so it needs O_NONBLOCK. That flag is
  * shared with the shell and every other user of the terminal, unless it is opened anew. Where that
  * is not allowed, as after -u, the flag is set for this one write. */
-static void write_without_waiting(struct slice line) {
-    if (!isatty(STDERR_FILENO)) {
-        write_if_ready(STDERR_FILENO, line);
-        return;
-    }
+static ssize_t write_to_terminal(struct slice text) {
     int own = open("/proc/self/fd/2", O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
     if (own >= 0) {
-        write_if_ready(own, line);
+        ssize_t written = write_if_ready(own, text);
         close(own);
-        return;
+        return written;
     }
     int flags = fcntl(STDERR_FILENO, F_GETFL);
     fcntl(STDERR_FILENO, F_SETFL, flags | O_NONBLOCK);
-    write_if_ready(STDERR_FILENO, line);
+    ssize_t written = write_if_ready(STDERR_FILENO, text);
     fcntl(STDERR_FILENO, F_SETFL, flags);
+    return written;
+}
+
+/* A socket, such as journald's, is not polled: it counts as full at a quarter of its size. */
+size_t log_write(struct slice text) {
+    assert(text.length <= PIPE_BUF);
+    int saved_errno = errno;
+    ssize_t written = send(STDERR_FILENO, text.data, text.length, MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (written < 0 && errno != EAGAIN)
+        written =
+            isatty(STDERR_FILENO) ? write_to_terminal(text) : write_if_ready(STDERR_FILENO, text);
+    errno = saved_errno;
+    return written > 0 ? (size_t)written : 0;
+}
+
+void log_format(struct buffer *line, const char *label, struct slice bytes) {
+    encode_escaped(line, slice_first(slice_of(program_invocation_short_name), LABEL_MAX));
+    buffer_append(line, SLICE(": "));
+    encode_escaped(line, slice_first(slice_of(label), LABEL_MAX));
+    encode_escaped(line, slice_first(bytes, LOG_MESSAGE_MAX));
+    buffer_append(line, SLICE("\n"));
 }
 
 void log_bytes(const char *label, struct slice bytes) {
-    char text[(2 * LABEL_MAX + MESSAGE_MAX + 1) * ENCODING_GROWTH_MAX];
-    struct buffer line = BUFFER_OVER(text);
-    encode_escaped(&line, slice_first(slice_of(program_invocation_short_name), LABEL_MAX));
-    buffer_append(&line, SLICE(": "));
-    encode_escaped(&line, slice_first(slice_of(label), LABEL_MAX));
-    encode_escaped(&line, slice_first(bytes, MESSAGE_MAX));
-    buffer_append(&line, SLICE("\n"));
-
-    int saved_errno = errno;
-    write_without_waiting(buffer_slice(&line));
-    errno = saved_errno;
+    char space[PIPE_BUF];
+    struct buffer line = BUFFER_OVER(space);
+    log_format(&line, label, bytes);
+    log_write(buffer_slice(&line));
 }
 
 __attribute__((format(printf, 1, 0))) static void log_list(const char *format, va_list arguments) {
-    char message[MESSAGE_MAX];
+    char message[LOG_MESSAGE_MAX];
     if (vsnprintf(message, sizeof message, format, arguments) >= 0)
         log_bytes("", slice_of(message));
 }

@@ -4,10 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "base/log.h"
-
 /* Short enough that the log, which cuts long lines, keeps the count after it. */
-enum { MESSAGE_MAX = 700 };
+enum { MESSAGE_MAX = LOG_MESSAGE_MAX - 64 };
 
 /* Each line puts the recovery off by a second. */
 static bool admit(struct log_limit *limit, int64_t now) {
@@ -29,8 +27,9 @@ void log_limited(struct log_limit *limit, int64_t now, const char *format, ...) 
     (void)vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     if (limit->skipped > 0)
-        log_line("%s (and %" PRIu64 " more like it, not logged)", message, limit->skipped);
+        log_queue_line(limit->queue, "%s (and %" PRIu64 " more like it, not logged)", message,
+                       limit->skipped);
     else
-        log_line("%s", message);
+        log_queue_line(limit->queue, "%s", message);
     limit->skipped = 0;
 }
