@@ -9,7 +9,6 @@
 
 #include "base/encoding.h"
 #include "base/hash.h"
-#include "base/log.h"
 
 enum { FILE_SIZE_MAX = 256 * KIB };
 
@@ -105,7 +104,8 @@ static const char *add_line(struct credentials *credentials, struct slice line) 
 
 /* Lines that mean what they do in memcached, but maybe not what was meant: `#ann:secret` is a user.
  */
-static void warn_of_slips(struct slice line, bool added, const char *path, size_t number) {
+static void warn_of_slips(struct log_queue *log, struct slice line, bool added, const char *path,
+                          size_t number) {
     const char *slip = NULL;
     if (slice_starts_with(line, SLICE("#")))
         slip = added ? "starts with # but is no comment: that user can log in"
@@ -115,12 +115,13 @@ static void warn_of_slips(struct slice line, bool added, const char *path, size_
     else if (looks_like_code_page(line))
         slip = "is not UTF-8, which is what clients are likely to send";
     if (slip)
-        log_line("warning: auth file %s: line %zu %s", path, number, slip);
+        log_queue_line(log, "warning: auth file %s: line %zu %s", path, number, slip);
 }
 
 bool credentials_parse(struct credentials *credentials, struct slice text, const char *path) {
+    struct log_queue *log = credentials->log;
     if (text_is_utf16(text))
-        return log_failure("auth file %s is UTF-16; save it as UTF-8", path);
+        return log_queue_failure(log, "auth file %s is UTF-16; save it as UTF-8", path);
     text = text_without_bom(text);
     for (size_t number = 1; text.length > 0; number++) {
         struct slice line = slice_without_cr(slice_take_until(&text, '\n'));
@@ -128,22 +129,24 @@ bool credentials_parse(struct credentials *credentials, struct slice text, const
             continue;
         const char *fault = add_line(credentials, line);
         if (fault && !is_remark(line))
-            return log_failure("auth file %s: line %zu %s", path, number, fault);
-        warn_of_slips(line, !fault, path, number);
+            return log_queue_failure(log, "auth file %s: line %zu %s", path, number, fault);
+        warn_of_slips(log, line, !fault, path, number);
     }
-    return credentials->logins.length > 0 || log_failure("auth file %s has no users", path);
+    return credentials->logins.length > 0 ||
+           log_queue_failure(log, "auth file %s has no users", path);
 }
 
 bool credentials_load(struct credentials *credentials, const char *path) {
+    struct log_queue *log = credentials->log;
     struct buffer text = {0};
     FILE *file = buffer_reserve(&text, FILE_SIZE_MAX + 1) ? fopen(path, "re") : NULL;
     if (file)
         text.length = fread(text.data, 1, text.capacity, file);
     bool loaded = false;
     if (!file || ferror(file))
-        log_line("cannot read auth file %s: %s", path, strerror(errno));
+        log_queue_line(log, "cannot read auth file %s: %s", path, strerror(errno));
     else if (text.length > FILE_SIZE_MAX)
-        log_line("auth file %s is larger than %d KiB", path, FILE_SIZE_MAX / KIB);
+        log_queue_line(log, "auth file %s is larger than %d KiB", path, FILE_SIZE_MAX / KIB);
     else
         loaded = credentials_parse(credentials, buffer_slice(&text), path);
     if (file)
@@ -153,21 +156,37 @@ bool credentials_load(struct credentials *credentials, const char *path) {
 }
 
 /* Opening a pipe would keep every client waiting until someone wrote to it. */
-static bool can_be_read_again(const char *path) {
+static bool can_be_read_again(struct log_queue *log, const char *path) {
     struct stat status;
     return stat(path, &status) != 0 || S_ISREG(status.st_mode) ||
-           log_failure("auth file %s is not a regular file", path);
+           log_queue_failure(log, "auth file %s is not a regular file", path);
 }
 
-void credentials_reload(struct credentials *credentials, const char *path) {
-    struct credentials fresh = {.sasl_database = credentials->sasl_database};
-    if (can_be_read_again(path) && credentials_load(&fresh, path)) {
+/* Someone who has just revoked a password must not be led to think that it no longer works. */
+static void log_reload(struct log_queue *log, const char *path, bool changed, bool is_copy) {
+    if (!changed && is_copy)
+        log_queue_line(log,
+                       "warning: the old passwords stay, because %s is a copy that systemd made at "
+                       "the start; restart the service to apply changes",
+                       path);
+    else
+        log_queue_line(log, "reloaded auth file %s%s", path,
+                       changed ? "" : ", whose logins have not changed");
+}
+
+void credentials_reload(struct credentials *credentials, const char *path, bool is_copy) {
+    struct log_queue *log = credentials->log;
+    struct credentials fresh = {.sasl_database = credentials->sasl_database, .log = log};
+    if (can_be_read_again(log, path) && credentials_load(&fresh, path)) {
+        bool changed =
+            !slice_equals(buffer_slice(&fresh.logins), buffer_slice(&credentials->logins));
         credentials_free(credentials);
         *credentials = fresh;
-        log_line("reloaded auth file %s", path);
+        log_reload(log, path, changed, is_copy);
     } else {
         credentials_free(&fresh);
-        log_line("warning: auth file %s was not reloaded, so the old passwords stay", path);
+        log_queue_line(log, "warning: auth file %s was not reloaded, so the old passwords stay",
+                       path);
     }
 }
 

@@ -12,6 +12,7 @@
 #include "snapshot/snapshot.h"
 #include "sockets.h"
 #include "system_call_filter.h"
+#include "systemd.h"
 
 enum { EXIT_USAGE = 64 };
 
@@ -70,7 +71,8 @@ static bool prepare(struct program *program) {
 static bool handle_signals(struct program *program) {
     struct signal_requests requests = daemon_take_signals(program->signals);
     if (requests.reload && program->settings.auth_path)
-        credentials_reload(&program->credentials, program->settings.auth_path);
+        credentials_reload(&program->credentials, program->settings.auth_path,
+                           systemd_is_credential(program->settings.auth_path));
     return requests.stop;
 }
 
