@@ -32,11 +32,13 @@ export PYTHONPATH := scripts/lib
 export PYTHONDONTWRITEBYTECODE := 1
 
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(1)))
-BASE := $(call objects,src/base/*.c)
+folders = $(call objects,$(1:%=src/%/*.c) $(1:%=src/%/*/*.c))
+BASE := $(call folders,base)
 SERVER_FOLDERS := compression store protocol net options snapshot stats session server
-SERVER := $(call objects,$(SERVER_FOLDERS:%=src/%/*.c))
-CLIENT := $(call objects,src/client/*.c)
-BENCH := $(call objects,src/bench/*.c)
+SERVER := $(call folders,$(SERVER_FOLDERS))
+CONNECT := $(call folders,connect)
+CLIENT := $(call folders,client)
+BENCH := $(call folders,bench)
 SUPPORT := $(call objects,tests/support/*.c)
 PROGRAMS := $(addprefix $(BUILD)/memcached-,server client bench)
 SUITES ?= */*
@@ -52,8 +54,8 @@ run: all
 	$(BUILD)/memcached-server $(ARGS)
 
 $(BUILD)/memcached-server: $(SERVER) $(BASE)
-$(BUILD)/memcached-client: $(CLIENT) $(BASE)
-$(BUILD)/memcached-bench: $(BENCH) $(BASE)
+$(BUILD)/memcached-client: $(CLIENT) $(CONNECT) $(BASE)
+$(BUILD)/memcached-bench: $(BENCH) $(CONNECT) $(BASE)
 $(PROGRAMS):
 	$(call show,LINK) $(LINK) -o $@ $^
 
@@ -74,7 +76,7 @@ $(BUILD)/objects/tests/%.o: tests/%.c $(BUILD)/commands
 	$(call show,CC) $(COMPILE) $(TEST_INCLUDES) -c -o $@ $<
 
 # A test takes from the archive only the modules that it uses.
-$(BUILD)/modules.a: $(filter-out %/main.o,$(BASE) $(SERVER) $(CLIENT) $(BENCH)) $(SUPPORT)
+$(BUILD)/modules.a: $(filter-out %/main.o,$(BASE) $(SERVER) $(CONNECT) $(CLIENT) $(BENCH)) $(SUPPORT)
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
@@ -99,7 +101,7 @@ test-portable:
 run-tests: $(PROGRAMS) $(TESTS)
 	@scripts/checks/run_tests.sh $(TESTS)
 
-C_FILES = $(wildcard include/*/*.h src/*/*.[ch] tests/*/*.[ch])
+C_FILES = $(wildcard include/*/*.h src/*/*.[ch] src/*/*/*.[ch] tests/*/*.[ch])
 
 lint:
 	scripts/checks/lint.sh $(LANGUAGE) $(TEST_INCLUDES)
@@ -134,4 +136,4 @@ clean:
 	rm -rf $(BUILD)
 
 -include scripts/packaging/packaging.mk
--include $(wildcard $(BUILD)/objects/*/*/*.d)
+-include $(wildcard $(BUILD)/objects/*/*/*.d $(BUILD)/objects/*/*/*/*.d)

@@ -12,7 +12,7 @@ read -ra gcov <<<"${GCOV:-gcov}"
 # Prints every source and header of every object, as lines of "count:number:text".
 annotate() {
     local file notes
-    for file in src/*/*.c tests/*/*.c; do
+    for file in src/*/*.c src/*/*/*.c tests/*/*.c; do
         notes=$build/objects/${file%.c}.gcno
         [[ ! -e $notes ]] || "${gcov[@]}" --stdout "$notes"
     done 2> >(grep -vE 'no functions found|assuming not executed' >&2)

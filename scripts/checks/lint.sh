@@ -31,18 +31,23 @@ declare -A may_include=(
     [stats]="base store protocol net options"
     [session]="base store protocol net options stats"
     [server]="base store protocol net options stats session snapshot"
-    [client]="base"
-    [bench]="base"
+    [connect]="base"
+    [client]="base connect"
+    [bench]="base connect"
 )
 
 # Prints each include that the table forbids. A folder that is not in the table may include nothing.
+# Within a folder of src/, files in subfolders reach one another by relative paths.
 forbidden_includes() {
-    local path folder allowed
+    local path folder allowed file line header
     for path in src/* include/*; do
         folder=${path#*/}
         allowed="$folder ${may_include[$folder]:-}"
-        grep -rnE '^\s*#\s*include\s*"[^"]*/' "$path" |
-            grep -vE "include\s*\"(${allowed// /|})/[a-z0-9_]+\.h\"" || true
+        while IFS=: read -r file line header; do
+            [[ $header =~ ^(${allowed// /|})/[a-z0-9_]+\.h$ ]] ||
+                [[ $(realpath -qe --relative-to=. "${file%/*}/$header") == "$path"/* ]] ||
+                echo "$file:$line: $header"
+        done < <(grep -rnE '^\s*#\s*include\s*"[^"]*/' "$path" | sed -E 's/\s*#\s*include\s*"([^"]*)".*/\1/')
     done
 }
 

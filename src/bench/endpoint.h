@@ -3,7 +3,7 @@
 
 #include <sys/socket.h>
 
-#include "base/client_login.h"
+#include "connect/client_login.h"
 #include "options.h"
 
 struct endpoint {

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "base/server_address.h"
+#include "connect/server_address.h"
 
 #define UNLIMITED UINT64_MAX
 

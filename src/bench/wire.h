@@ -4,7 +4,7 @@
  * an end mark. A get of one key may instead be answered by a value without a key, and no mark. */
 #pragma once
 
-#include "base/client_login.h"
+#include "connect/client_login.h"
 
 /* A get or a set takes at most this many bytes besides the key and the value. */
 enum { WIRE_FRAMING_MAX = 64 };

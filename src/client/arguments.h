@@ -1,7 +1,7 @@
 /* What the program's arguments ask for. */
 #pragma once
 
-#include "base/server_address.h"
+#include "connect/server_address.h"
 
 enum arguments_action {
     ARGUMENTS_RUN,

@@ -1,7 +1,7 @@
 /* One-line advice for the mistakes that newcomers make. */
 #pragma once
 
-#include "command.h"
+#include "conversation/command.h"
 
 /* Logs advice on a command that has failed, if its line shows why. */
 void hint_after_error(const struct command *command);

@@ -1,14 +1,21 @@
-/* memcached-client: a prompt, a script runner and a live view for a memcached server. */
+/* memcached-client. Commands come from one of three places, and all go the same way from there:
+ *
+ *     one_shot.c  the arguments --.
+ *     script/     a file or pipe --+--> executor.c --> conversation/  sends, and follows responses
+ *     prompt/     a terminal ------'       |       '-> top/           the live view
+ *                                 response_printer.c
+ *
+ * hint.c advises after a mistake, and safe_text.c makes any bytes safe for a terminal. */
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "arguments.h"
-#include "batch.h"
-#include "display.h"
 #include "one_shot.h"
-#include "prompt.h"
+#include "prompt/prompt.h"
+#include "safe_text.h"
+#include "script/script.h"
 
 enum { EXIT_USAGE = 2, EXIT_NEGATIVE = 3 };
 
@@ -20,15 +27,15 @@ static void occupy_closed_standard_descriptors(void) {
             (void)open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
 }
 
-static int run_commands(struct shell *shell, const struct arguments *arguments) {
+static int run_commands(struct executor *executor, const struct arguments *arguments) {
     if (arguments->command_words == 0 && isatty(STDIN_FILENO))
-        return prompt_run(shell) ? EXIT_SUCCESS : EXIT_FAILURE;
+        return prompt_run(executor) ? EXIT_SUCCESS : EXIT_FAILURE;
     bool succeeded = arguments->command_words > 0
-                         ? one_shot_run(shell, arguments->command, arguments->command_words)
-                         : batch_run(shell);
+                         ? one_shot_run(executor, arguments->command, arguments->command_words)
+                         : script_run(executor);
     if (!succeeded)
         return EXIT_FAILURE;
-    return arguments->raw && shell->printer.saw_negative ? EXIT_NEGATIVE : EXIT_SUCCESS;
+    return arguments->raw && executor->printer.saw_negative ? EXIT_NEGATIVE : EXIT_SUCCESS;
 }
 
 static int run(const struct arguments *arguments) {
@@ -36,14 +43,15 @@ static int run(const struct arguments *arguments) {
     struct client_login login;
     if (arguments->user && !client_login_init(&login, arguments->user))
         return EXIT_FAILURE;
-    struct shell shell = {
+    struct executor executor = {
         .channel = channel_for(&arguments->address, arguments->user ? &login : NULL),
         .printer = {.out = stdout, .for_terminal = isatty(STDOUT_FILENO), .raw = arguments->raw},
     };
-    if (shell.printer.for_terminal)
-        display_use_locale();
-    int status = channel_open(&shell.channel) ? run_commands(&shell, arguments) : EXIT_FAILURE;
-    channel_close(&shell.channel);
+    if (executor.printer.for_terminal)
+        safe_text_use_locale();
+    int status =
+        channel_open(&executor.channel) ? run_commands(&executor, arguments) : EXIT_FAILURE;
+    channel_close(&executor.channel);
     return status;
 }
 

@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "editor.h"
 #include "hint.h"
-#include "script.h"
+#include "prompt/editor.h"
+#include "script/script_reader.h"
 
 static bool join(struct buffer *line, const char *const *words, size_t count) {
     for (size_t i = 0; i < count; i++) {
@@ -40,43 +40,43 @@ static struct command parse(struct slice line, struct slice last) {
     return head;
 }
 
-static bool execute(struct shell *shell, const struct command *command) {
-    enum outcome outcome = shell_execute(shell, command);
+static bool execute(struct executor *executor, const struct command *command) {
+    enum outcome outcome = executor_run(executor, command);
     if (outcome == OUTCOME_ERROR)
         hint_after_error(command);
     return outcome == OUTCOME_DONE;
 }
 
-static bool execute_with_typed_value(struct shell *shell, struct command *command) {
+static bool execute_with_typed_value(struct executor *executor, struct command *command) {
     struct editor editor;
     editor_open(&editor);
     bool typed = editor_read(&editor, EDITOR_VALUE_PROMPT, NULL, NULL) == EDITOR_LINE;
     command->value = buffer_slice(&editor.line);
     editor_restore_terminal(&editor);
-    bool succeeded = typed ? execute(shell, command) : log_failure("cancelled");
+    bool succeeded = typed ? execute(executor, command) : log_failure("cancelled");
     editor_close(&editor);
     return succeeded;
 }
 
-static bool execute_with_redirected_value(struct shell *shell, struct command *command) {
-    struct script script = {.input.fd = STDIN_FILENO};
-    bool succeeded = script_read_sole_value(&script, command) ? execute(shell, command)
+static bool execute_with_redirected_value(struct executor *executor, struct command *command) {
+    struct script_reader script = {.input.fd = STDIN_FILENO};
+    bool succeeded = script_read_sole_value(&script, command) ? execute(executor, command)
                                                               : log_failure("%s", script.failure);
-    script_free(&script);
+    script_reader_free(&script);
     return succeeded;
 }
 
-static bool run(struct shell *shell, struct command command) {
+static bool run(struct executor *executor, struct command command) {
     if (!command_needs_value(&command) || command.malformed)
-        return execute(shell, &command);
-    return isatty(STDIN_FILENO) ? execute_with_typed_value(shell, &command)
-                                : execute_with_redirected_value(shell, &command);
+        return execute(executor, &command);
+    return isatty(STDIN_FILENO) ? execute_with_typed_value(executor, &command)
+                                : execute_with_redirected_value(executor, &command);
 }
 
-bool one_shot_run(struct shell *shell, const char *const *words, size_t count) {
+bool one_shot_run(struct executor *executor, const char *const *words, size_t count) {
     struct buffer line = {0};
     bool succeeded = join(&line, words, count) &&
-                     run(shell, parse(buffer_slice(&line), slice_of(words[count - 1])));
+                     run(executor, parse(buffer_slice(&line), slice_of(words[count - 1])));
     buffer_free(&line);
     return succeeded;
 }

@@ -2,8 +2,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "client/channel.h"
-#include "client/printer.h"
+#include "client/conversation/channel.h"
+#include "client/response_printer.h"
 #include "support/process.h"
 #include "support/test.h"
 
@@ -36,12 +36,13 @@ static void check(struct exchange exchange) {
     channel.input.fd = ends[0];
     channel.timeout_ms = 0;
     char printed[KIB] = "";
-    struct printer printer = {.out = fmemopen(printed, sizeof printed, "w"),
-                              .for_terminal = exchange.for_terminal};
+    struct response_printer printer = {.out = fmemopen(printed, sizeof printed, "w"),
+                                       .for_terminal = exchange.for_terminal};
     struct command command = command_parse(slice_of(exchange.command));
     command.value = SLICE("v");
-    assert_int_equal(channel_exchange(&channel, &command, printer_begin(&printer, &command)),
-                     exchange.outcome);
+    assert_int_equal(
+        channel_exchange(&channel, &command, response_printer_begin(&printer, &command)),
+        exchange.outcome);
     assert_int_equal(fclose(printer.out), 0);
     assert_string_equal(printed, exchange.printed ? exchange.printed : exchange.replies);
 

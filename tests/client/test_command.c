@@ -1,4 +1,4 @@
-#include "client/command.h"
+#include "client/conversation/command.h"
 #include "support/test.h"
 
 static void assert_encodes(const char *line, const char *value, const char *expected) {

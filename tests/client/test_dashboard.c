@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "client/dashboard.h"
+#include "client/top/dashboard.h"
 #include "support/test.h"
 
 #define EARLIER                                                                        \

@@ -1,7 +1,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "client/history.h"
+#include "client/prompt/history.h"
 #include "support/test.h"
 
 SCRATCH_TEST(saved_lines_come_back_from_a_private_file) {

@@ -1,73 +1,75 @@
-#include <sys/mman.h>
+/* A script against a mock server, which sees what is sent before it answers. */
+#include <poll.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <unistd.h>
 
-#include "client/script.h"
-#include "support/test.h"
+#include "support/link.h"
 
-/* `expected` has <command> for each command, [value] for each value, and ! for a failure. */
-static void assert_reads(struct slice text, const char *expected) {
-    int fd = memfd_create("script", 0);
-    assert_int_equal(pwrite(fd, text.data, text.length, 0), text.length);
-    struct script script = {.input.fd = fd};
-    char room[KIB];
-    struct buffer seen = BUFFER_OVER(room);
-    struct slice line;
-    enum script_result result;
-    while ((result = script_read_command(&script, &line)) == SCRIPT_OK) {
-        buffer_printf(&seen, "<%.*s>", (int)line.length, line.data);
-        struct command command = command_parse(line);
-        if (command.framing == VALUE_NONE)
-            continue;
-        if (!script_read_value(&script, &command))
-            break;
-        buffer_printf(&seen, "[%.*s]", (int)command.value.length, command.value.data);
-    }
-    buffer_append(&seen, result == SCRIPT_END ? SLICE("") : SLICE("!"));
-    assert_text(buffer_slice(&seen), expected);
-    script_free(&script);
-    close(fd);
+struct mock {
+    struct process client;
+    struct link link;
+};
+
+/* Runs the script in the client, and accepts its connection. */
+static struct mock mock_start(void **state, const char *script) {
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    buffer_printf(&BUFFER_OVER(address.sun_path), "%s", scratch_path(state, "socket").text);
+    int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    assert_int_equal(bind(listener, (struct sockaddr *)&address, sizeof address), 0);
+    assert_int_equal(listen(listener, 1), 0);
+    const char *program = CLIENT_PROGRAM;
+    struct mock mock = {.client =
+                            process_start(WORDS(program, address.sun_path), slice_of(script))};
+    assert_int_equal(poll(&(struct pollfd){listener, POLLIN, 0}, 1, TIMEOUT_MS), 1);
+    mock.link.fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+    close(listener);
+    return mock;
 }
 
-TEST(the_way_a_script_was_saved_makes_no_difference) {
-    const char *expected = "<set k 0 0>[ a b ]<get k>";
-    assert_reads(SLICE("set k 0 0\n a b \nget k\n"), expected);
-    assert_reads(SLICE("set k 0 0\r\n a b \r\nget k\r\n"), expected);
-    assert_reads(SLICE("\xEF\xBB\xBFset k 0 0\n a b \nget k"), expected);
-    assert_reads(SLICE("\n \t\r\n  set k 0 0\t\n a b \n\n\nget k\n\n"), expected);
+/* Asserts that exactly `requests` have been sent, with nothing behind them, and answers. */
+static void answer(struct mock *mock, const char *requests, const char *responses) {
+    assert_text(link_take(&mock->link, strlen(requests)), requests);
+    assert_int_equal(mock->link.input.length, mock->link.taken);
+    link_send(&mock->link, slice_of(responses));
 }
 
-TEST(utf16_and_bare_cr_are_refused) {
-    assert_reads(SLICE("get a\rget b\r"), "!");
-    assert_reads(SLICE("\xFF\xFEm\0n\0\n\0"), "!");
-    assert_reads(SLICE("\0m\0n\0\n"), "!");
-    assert_reads(SLICE("\n\0m\0n\0\n\0"), "!");
+static void mock_finish(struct mock *mock, const char *output, const char *log) {
+    link_close(&mock->link);
+    assert_int_equal(process_wait(&mock->client), log[0] ? 1 : 0);
+    assert_text(buffer_slice(&mock->client.output), output);
+    assert_text(buffer_slice(&mock->client.errors), log);
+    process_free(&mock->client);
 }
 
-TEST(a_value_may_be_empty) {
-    assert_reads(SLICE("set k 0 0\n\nmn\n"), "<set k 0 0>[]<mn>");
-    assert_reads(SLICE("set k 0 0 0\r\n\r\nmn\n"), "<set k 0 0 0>[]<mn>");
-    assert_reads(SLICE("set k 0 0 0\n"), "<set k 0 0 0>[]");
+SCRATCH_TEST(commands_are_sent_together_and_errors_name_their_line) {
+    struct mock mock =
+        mock_start(state, "mn\nset a 0 0\n1\n\nincr b 1\nms c Z\nmn\ndelete a noreply\nget a\n");
+    answer(&mock, "mn\r\n", "MN\r\n");
+    answer(&mock,
+           "set a 0 0 1\r\n1\r\nincr b 1\r\nms c 2 Z\r\nmn\r\nversion\r\n"
+           "delete a noreply\r\nversion\r\nget a\r\n",
+           "STORED\r\nCLIENT_ERROR b\r\nCLIENT_ERROR c\r\nMN\r\nVERSION 1\r\nVERSION 1\r\nEND\r\n");
+    mock_finish(&mock, "MN\r\nSTORED\r\nCLIENT_ERROR b\r\nCLIENT_ERROR c\r\nMN\r\nEND\r\n",
+                "memcached-client: error at line 5: incr b 1\n"
+                "memcached-client: error at line 6: ms c Z\n");
 }
 
-TEST(a_counted_value_may_hold_line_breaks) {
-    assert_reads(SLICE("ms k 7\na\n\nquit\nmn\n"), "<ms k 7>[a\n\nquit]<mn>");
-    assert_reads(SLICE("ms k 4\r\na\r\nb\r\nmn\r\n"), "<ms k 4>[a\r\nb]<mn>");
-    assert_reads(SLICE("ms k 2\na\r\nmn\n"), "<ms k 2>[a\r]<mn>");
-    assert_reads(SLICE("ms k 2\r\na\r\r\nmn\r\n"), "<ms k 2>[a\r]<mn>");
-    assert_reads(SLICE("ms k 3\na\nb"), "<ms k 3>[a\nb]");
+SCRATCH_TEST(a_dump_is_sent_alone) {
+    struct mock mock = mock_start(state, "mn\nget a\nlru_crawler mgdump all\nget b\n");
+    answer(&mock, "mn\r\n", "MN\r\n");
+    answer(&mock, "get a\r\n", "END\r\n");
+    answer(&mock, "lru_crawler mgdump all\r\n", "OK\r\nmg k\r\nEN\r\n");
+    answer(&mock, "get b\r\n", "END\r\n");
+    mock_finish(&mock, "MN\r\nEND\r\nOK\r\nmg k\r\nEN\r\nEND\r\n", "");
 }
 
-TEST(a_counted_value_survives_conversion_to_crlf) {
-    assert_reads(SLICE("ms k 7\r\na\r\n\r\nquit\r\nmn\r\n"), "<ms k 7>[a\n\nquit]<mn>");
-}
-
-TEST(a_line_longer_than_its_count_is_left_for_the_caller_to_refuse) {
-    assert_reads(SLICE("ms k 2\nhello\nmn\n"), "<ms k 2>[hello]<mn>");
-}
-
-TEST(a_value_that_falls_short_ends_the_script) {
-    assert_reads(SLICE("ms k 5\nabc\nflush_all\nmn\n"), "<ms k 5>!");
-    assert_reads(SLICE("ms k 2\r\na\r\nflush_all\r\n"), "<ms k 2>!");
-    assert_reads(SLICE("ms k 99999999999\nabc\n"), "<ms k 99999999999>!");
-    assert_reads(SLICE("ms k\n"), "<ms k>!");
+SCRATCH_TEST(a_lost_server_leaves_a_range_of_lines_in_doubt) {
+    struct mock mock = mock_start(state, "mn\nincr a 1\nincr b 1\nincr c 1\n");
+    answer(&mock, "mn\r\n", "MN\r\n");
+    answer(&mock, "incr a 1\r\nincr b 1\r\nincr c 1\r\n", "2\r\n");
+    mock_finish(&mock, "MN\r\n2\r\n",
+                "memcached-client: lost the server: it closed the connection\n"
+                "memcached-client: stopped at line 3: incr b 1\n"
+                "memcached-client: the commands up to line 4 may have run too\n");
 }

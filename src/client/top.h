@@ -1,8 +1,0 @@
-/* The live view of a server. */
-#pragma once
-
-#include "channel.h"
-
-/* Redraws every second until told to leave. If stdout is not a terminal, it measures for one
- * second and prints one frame. */
-enum outcome top_run(struct channel *channel);
