@@ -67,12 +67,3 @@ TEST(the_past_fades) {
     pass(&watch, 3600);
     assert_int_equal(report(&watch), 0);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_rate_is_estimated_at_any_load),
-        cmocka_unit_test(only_the_hottest_are_reported_in_order),
-        cmocka_unit_test(the_past_fades),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -54,12 +54,3 @@ TEST(a_full_table_counts_the_prefixes_that_it_has_until_it_is_cleared) {
     note(&prefixes, OPERATION_SET, "5/key", OUTCOME_OK);
     assert_true(prefixes.count == 1 && prefixes.each[0].sets == 1);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(requests_count_under_what_precedes_the_first_delimiter),
-        cmocka_unit_test(the_delimiter_is_found_wherever_it_is_in_a_key_of_any_length),
-        cmocka_unit_test(a_full_table_counts_the_prefixes_that_it_has_until_it_is_cleared),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -43,12 +43,3 @@ TEST(a_turn_with_a_page_fault_counts_in_one_figure_only) {
     assert_true(meter.longest_us == 1000 && meter.longest_without_faults_us == 0);
     region_free(&region);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(short_turns_are_charged_their_wall_time),
-        cmocka_unit_test(a_long_turn_is_charged_only_the_cpu_that_it_used),
-        cmocka_unit_test(a_turn_with_a_page_fault_counts_in_one_figure_only),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -138,15 +138,3 @@ TEST(there_are_at_most_twenty_watchers) {
                     "WATCHER_TOO_MANY log watcher limit reached\r\nERROR\r\nMN\r\n");
     crowd_close(&crowd);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_watcher_gets_the_lines_of_its_topics_without_values),
-        cmocka_unit_test(a_miss_says_why),
-        cmocka_unit_test(evictions_are_reported_until_their_watcher_leaves),
-        cmocka_unit_test(connections_are_reported_and_a_watcher_is_never_idle),
-        cmocka_unit_test(a_slow_watcher_is_told_exactly_how_many_lines_it_missed),
-        cmocka_unit_test(there_are_at_most_twenty_watchers),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

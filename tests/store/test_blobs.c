@@ -109,14 +109,3 @@ TEST(an_item_is_not_evicted_while_it_is_being_sent_since_that_frees_nothing) {
     assert_reads_as_stored(&cache, &reader, keys.size);
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_value_that_is_being_sent_is_not_overwritten_by_one_of_the_same_length),
-        cmocka_unit_test(the_table_of_large_values_shrinks_around_those_that_remain),
-        cmocka_unit_test(a_value_that_is_being_sent_keeps_its_number),
-        cmocka_unit_test(values_that_grew_by_appends_are_freed_in_steps),
-        cmocka_unit_test(an_item_is_not_evicted_while_it_is_being_sent_since_that_frees_nothing),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -163,17 +163,3 @@ TEST(nearly_all_items_come_back_after_a_restart) {
 TEST(a_store_that_does_not_compress_takes_what_fits) {
     assert_in_range(percent_restored(false), 20, 35);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(values_from_64_bytes_to_8_kib_shrink),
-        cmocka_unit_test(they_shrink_without_eviction_too),
-        cmocka_unit_test(random_values_take_no_more_space),
-        cmocka_unit_test(a_full_cache_makes_room_for_a_new_dictionary),
-        cmocka_unit_test(a_full_cache_that_may_not_evict_begins_no_dictionary),
-        cmocka_unit_test(a_dictionary_goes_with_the_last_of_its_items),
-        cmocka_unit_test(nearly_all_items_come_back_after_a_restart),
-        cmocka_unit_test(a_store_that_does_not_compress_takes_what_fits),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -113,13 +113,3 @@ TEST(a_scan_sees_each_slot_once_while_the_table_is_resized) {
     index_free(&index);
     region_free(&space);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_slot_is_found_at_every_step_of_growing_and_shrinking),
-        cmocka_unit_test(colliding_slots_wrap_round_and_shift_back),
-        cmocka_unit_test(a_shard_that_is_yet_to_shrink_takes_no_more_than_it_will_hold),
-        cmocka_unit_test(a_scan_sees_each_slot_once_while_the_table_is_resized),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -450,16 +450,3 @@ TEST(compressed_items) {
 TEST(compressed_items_without_eviction) {
     run((struct scenario){2000, 18000, true, 30000, true});
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(small_items),
-        cmocka_unit_test(small_items_without_eviction),
-        cmocka_unit_test(items_around_the_size_of_a_blob),
-        cmocka_unit_test(large_items),
-        cmocka_unit_test(large_items_without_eviction),
-        cmocka_unit_test(compressed_items),
-        cmocka_unit_test(compressed_items_without_eviction),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -68,12 +68,3 @@ TEST(a_get_follows_an_item_that_compaction_has_moved) {
     assert_finds(&cache, &get, "moved");
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_get_sees_what_was_done_to_its_key_since),
-        cmocka_unit_test(a_value_is_never_taken_for_the_item_that_lay_there),
-        cmocka_unit_test(a_get_follows_an_item_that_compaction_has_moved),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

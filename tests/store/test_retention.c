@@ -174,20 +174,3 @@ TEST(a_writer_sweeps_expired_items_before_it_evicts) {
     assert_int_equal(cache_hits(&cache, lasting), lasting.count);
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_scan_of_any_size_of_item_leaves_the_working_set),
-        cmocka_unit_test(a_new_working_set_displaces_an_old_popular_one),
-        cmocka_unit_test(large_items_in_use_outlast_a_stream_of_small_ones),
-        cmocka_unit_test(probation_widens_for_data_that_is_read_once_and_much_later),
-        cmocka_unit_test(deleted_and_expired_items_make_room_before_live_ones_do),
-        cmocka_unit_test(every_kind_of_lookup_widens_probation_by_the_size_of_what_it_missed),
-        cmocka_unit_test(a_key_that_comes_back_soon_after_its_eviction_outlives_a_scan),
-        cmocka_unit_test(small_unread_items_are_kept_only_while_new_keys_prove_useful),
-        cmocka_unit_test(a_hot_set_outlives_a_stream_of_items_that_are_read_once),
-        cmocka_unit_test(the_favoured_size_follows_the_misses),
-        cmocka_unit_test(a_writer_sweeps_expired_items_before_it_evicts),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -169,19 +169,3 @@ TEST(tiny_items_fill_the_ceiling_and_no_more_whatever_the_limit) {
     assert_in_range(store_stats(cache.store).items, 4 * MIB / 36, 4 * MIB / 31);
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_write_waits_little_even_when_every_item_has_credit),
-        cmocka_unit_test(a_full_cache_makes_room_before_the_writers_come),
-        cmocka_unit_test(upkeep_does_a_little_in_each_turn),
-        cmocka_unit_test(without_eviction_the_space_of_one_item_is_reused),
-        cmocka_unit_test(without_eviction_a_write_that_fits_no_head_fails),
-        cmocka_unit_test(the_index_gives_memory_back_when_items_grow),
-        cmocka_unit_test(memory_follows_the_limit_and_what_is_lent),
-        cmocka_unit_test(a_write_is_refused_while_held_values_fill_the_cache),
-        cmocka_unit_test(a_store_reserves_little_more_address_space_than_its_ceiling),
-        cmocka_unit_test(tiny_items_fill_the_ceiling_and_no_more_whatever_the_limit),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -129,16 +129,3 @@ TEST(a_much_lower_limit_is_reached_without_a_search_for_older_items) {
     }
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(
-            an_unread_item_of_any_size_stays_for_a_third_of_the_limit_and_not_for_ever),
-        cmocka_unit_test(every_kind_of_write_renews_the_stay),
-        cmocka_unit_test(compaction_does_not_shorten_the_stay),
-        cmocka_unit_test(lending_more_than_a_third_shortens_the_stay_to_half_of_what_is_left),
-        cmocka_unit_test(a_write_is_stored_even_if_all_else_is_within_its_stay),
-        cmocka_unit_test(a_much_lower_limit_is_reached_without_a_search_for_older_items),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

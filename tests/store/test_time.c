@@ -165,18 +165,3 @@ TEST(expired_items_are_reclaimed_unasked_and_then_the_store_has_no_work) {
     assert_int_equal(store_stats(cache.store).counters.reclaimed, 5015);
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(an_item_expires_in_the_last_eighth_of_a_second_wherever_that_falls),
-        cmocka_unit_test(thirty_days_divide_relative_from_absolute),
-        cmocka_unit_test(dates_far_beyond_2038_are_exact),
-        cmocka_unit_test(a_step_of_the_wall_clock_moves_only_later_absolute_times),
-        cmocka_unit_test(ticks_pass_32_bits_unnoticed),
-        cmocka_unit_test(cas_passes_its_short_form_and_wraps_past_zero),
-        cmocka_unit_test(cas_changes_even_if_a_client_chose_the_next_one),
-        cmocka_unit_test(a_delayed_flush_takes_what_was_stored_before_it_came),
-        cmocka_unit_test(expired_items_are_reclaimed_unasked_and_then_the_store_has_no_work),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

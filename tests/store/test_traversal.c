@@ -109,12 +109,3 @@ TEST(after_a_restart_recent_items_still_outlast_older_ones) {
     assert_int_equal(cache_hits(&cache, recent), recent.count);
     cache_close(&cache);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_scan_reports_every_key_of_a_crowded_range),
-        cmocka_unit_test(with_the_same_limit_every_item_comes_back_time_after_time),
-        cmocka_unit_test(after_a_restart_recent_items_still_outlast_older_ones),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}
