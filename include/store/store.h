@@ -90,12 +90,18 @@ void store_begin_turn(struct store *store);
 /* The steady time at which store_begin_turn next has work, or INT64_MAX for never. */
 int64_t store_next_work(const struct store *store);
 
-/* A lower limit is reached over the following turns. */
+/* A lower limit is reached over the following turns, in which writes go on. */
 void store_set_limit(struct store *store, uint64_t limit);
 
 /* Asks the store to leave `bytes` of its limit unused, in place of what was asked before. Returns
  * how much of that it has freed so far. */
 uint64_t store_lend(struct store *store, uint64_t bytes);
+
+/* The total that connections may hold, in lent memory and uploads, without any item having to be
+ * evicted within its stay (or at all, in a store that never evicts). What they hold now makes no
+ * difference. Nor do readers, although the values that they pin cannot make room until released.
+ * It is cheap enough for every turn. */
+uint64_t store_unprotected_bytes(const struct store *store);
 
 /* ---- Going through the items ---- */
 
@@ -104,6 +110,7 @@ struct store_entry {
     struct value value; /* only its length, except in an export or an import */
     uint32_t flags;
     uint64_t cas;
+    bool cas_is_ahead;  /* of the carryover's last_cas, as only one that a client chose can be */
     int64_t expires_ms; /* Unix time, or 0 for never */
     uint32_t idle_seconds;
     uint8_t state;

@@ -89,7 +89,8 @@ describe(const struct attempt *attempt) {
 
 /* ---- Writing ----
  *
- * Every change to an item's value or cas is a write, which starts its guaranteed stay. */
+ * Every change to an item's value or cas is a write, which starts its guaranteed stay. A store
+ * that never evicts has no use for that, and saves the space of the stamps. */
 
 static inline void begin_write(const struct attempt *attempt, struct draft *draft) {
     const struct store *store = attempt->store;
@@ -103,7 +104,8 @@ static inline enum outcome_status end_write(const struct attempt *attempt,
     if (status != OUTCOME_OK)
         return status;
     describe(attempt);
-    stay_count(&store->stay, attempt->outcome->footprint, store->last_cas, store_capacity(store));
+    if (!store->config.never_evict)
+        stay_note_write(&store->stay, store->last_cas, store_capacity(store));
     return OUTCOME_OK;
 }
 

@@ -76,9 +76,9 @@ static void reclaim_owner_if_dead(struct store *store, uint64_t address) {
 /* ---- Sweeping ----
  *
  * Coming back for each expiry could mean reading the whole cache every tick. So a sweep is next due
- * when a fair share of the segment may have expired, or else a little after the first item has. */
+ * when a fair part of the segment may have expired, or else a little after the first item has. */
 
-enum { EXPIRY_BANDS = 64, WORTHWHILE_SHARE = 32 };
+enum { EXPIRY_BANDS = 64, WORTHWHILE_DIVISOR = 32 };
 
 /* The expiries of a segment, by the power of two of the time left. */
 struct expiries {
@@ -108,7 +108,7 @@ static uint64_t expiries_due(const struct expiries *expiries, const struct store
             continue;
         due = min_u64(due, expiries->earliest[band] + delay_max);
         bytes += expiries->bytes[band];
-        if (bytes >= segment->live / WORTHWHILE_SHARE)
+        if (bytes >= segment->live / WORTHWHILE_DIVISOR)
             return min_u64(due, expiries->earliest[band]);
     }
     return due;

@@ -8,7 +8,7 @@
 void cleaner_sweep(struct store *store, struct segment *segment);
 
 /* Compaction is worth it, rather than eviction, while it frees at least this fraction. */
-enum { COMPACTION_SHARE = 16 };
+enum { COMPACTION_DIVISOR = 16 };
 
 /* Where the live records go. */
 enum cleaning {

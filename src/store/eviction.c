@@ -9,13 +9,15 @@ enum {
     PEEK_RECORDS = 16,
     EFFORT_OF_PASS = 16,
     /* Sampling begins after as many passes as compaction takes to free a segment, at worst. */
-    EFFORT_FOR_QUEUES = COMPACTION_SHARE * EFFORT_OF_PASS,
+    EFFORT_FOR_QUEUES = COMPACTION_DIVISOR * EFFORT_OF_PASS,
     EFFORT_PER_RANK = 4 * EFFORT_OF_PASS,
     /* From here on, rank counts for nothing and every sample gets a whole pass. */
     EFFORT_EXHAUSTIVE = EFFORT_FOR_QUEUES + EFFORT_PER_RANK * (RANK_MAX + 1),
-    /* Sampling has seen every segment after three passes for each. */
-    EFFORT_PER_SEGMENT = 3 * EFFORT_OF_PASS,
 };
+
+/* The stay gives way when less than this fraction of the items' bytes could be evicted otherwise.
+ */
+enum { EVICTABLE_DIVISOR = 32 };
 
 enum { BATCH = 32 }; /* evictions whose misses in the index overlap (see prepare.c) */
 
@@ -32,23 +34,19 @@ struct pass {
 };
 
 bool eviction_is_possible(const struct store *store) {
-    const struct blobs *blobs = &store->blobs;
-    uint64_t unheld = store->totals.bytes + blobs->detached_bytes - blobs->held_bytes;
-    /* The items of held blobs count as unheld, but cannot go either. */
-    return !store->config.never_evict && !store->importing && unheld > blobs->held_bytes / 64;
+    return !store->config.never_evict && !store->importing &&
+           store->totals.bytes > store->pinned_bytes;
 }
 
-/* The stay is shortened only when connections have more than a third of the memory. Half of what
- * they leave still fits, even as tiny items that need half as much again for the index. */
 static struct stay_window current_window(const struct store *store) {
-    uint64_t left =
-        saturating_subtract(store_capacity(store), store->lent + store->blobs.held_bytes);
-    uint64_t length = min_u64(store_capacity(store) / STAY_SHARE + 1, left / 2);
-    return stay_window(&store->stay, length, store->last_cas);
+    uint64_t unpinned = store->totals.bytes - store->pinned_bytes;
+    uint64_t evictable_min = store->totals.bytes / EVICTABLE_DIVISOR + 1;
+    return stay_window(&store->stay, store_capacity(store),
+                       saturating_subtract(unpinned, evictable_min));
 }
 
 static uint64_t recent_bytes(const struct store *store, const struct stay_window *window) {
-    return window->bytes + store->blobs.detached_bytes;
+    return max_u64(window->bytes, stay_length(store_capacity(store))) + store->blobs.detached_bytes;
 }
 
 uint64_t eviction_recent_bytes(const struct store *store) {
@@ -109,7 +107,7 @@ static inline bool must_go(struct pass *pass, struct item *item) {
     struct store *store = pass->store;
     if (items_liveness(store, item) != ITEM_LIVE)
         return true;
-    if (stay_covers(&pass->window, item_cas(item), item_stamp(item)))
+    if (stay_covers(&store->stay, &pass->window, items_write_order(item)))
         return false;
     uint64_t footprint = items_footprint(store, item);
     if (pass->sampling)
@@ -166,7 +164,7 @@ static enum queue chosen_queue(const struct pass *pass) {
 /* Whether a sampled segment looks worth a pass. */
 static bool peek(struct pass *pass, const struct segment *segment) {
     const struct segments *segments = &pass->store->segments;
-    /* The queue that is within its share is looked at only once the other has no cold items. */
+    /* The queue that is within its size is looked at only once the other has no cold items. */
     if (pass->queue != chosen_queue(pass) && pass->rank_max < CREDIT_PER_HIT)
         return false;
     uint64_t address = segment_start(segments, segment);
@@ -204,7 +202,7 @@ static void evict_from_queue(struct pass *pass) {
     pass->queue = chosen_queue(pass);
     struct segment *segment = segments_first(&segments->queues[pass->queue]);
     examine(pass, segment);
-    if (segments->size - segment->live >= segments->size / COMPACTION_SHARE)
+    if (segments->size - segment->live >= segments->size / COMPACTION_DIVISOR)
         cleaner_clean(store, segment, CLEAN_REQUEUE);
     else
         segments_requeue(segments, segment);
@@ -213,18 +211,20 @@ static void evict_from_queue(struct pass *pass) {
 void eviction_step(struct store *store) {
     const struct segments *segments = &store->segments;
     struct eviction_search *search = &store->search;
-    struct pass pass = {.store = store};
-    /* If nothing else is left, as can happen beside an item of half the limit, the stay ends. */
-    if (search->effort < EFFORT_EXHAUSTIVE + (uint64_t)EFFORT_PER_SEGMENT * segments->count)
-        pass.window = current_window(store);
+    struct pass pass = {.store = store, .window = current_window(store)};
+    /* Sampling has seen every segment after three steps for each. If it found nothing, the totals
+     * of the epochs are blurred (see stay_find_stamp), and the write matters more than the stay. */
+    if (search->fruitless_steps > EFFORT_EXHAUSTIVE + 3 * (uint64_t)segments->count)
+        pass.window.first = store->stay.count;
     if (search->effort < EFFORT_FOR_QUEUES)
         evict_from_queue(&pass);
     else
         evict_from_sample(&pass);
     store->allowance -= COST_PER_SEGMENT;
 
+    search->fruitless_steps = pass.evicted > 0 ? 0 : search->fruitless_steps + 1;
     /* Less than this is not worth compacting for, so it frees nothing yet. */
-    if (pass.evicted >= segments->size / COMPACTION_SHARE)
+    if (pass.evicted >= segments->size / COMPACTION_DIVISOR)
         search->freed += pass.evicted;
     if (search->freed >= segments->size / 2)
         search->freed = search->effort = 0;

@@ -1,5 +1,7 @@
 #include "items.h"
 
+#include <assert.h>
+
 #include "base/buffer.h"
 
 /* ---- Totals ---- */
@@ -18,21 +20,77 @@ struct store_size_class store_size_class(const struct store *store, size_t numbe
     return (struct store_size_class){up_to, store->sizes[number]};
 }
 
+static bool is_pinned(const struct store *store, const struct item *item) {
+    return item->marks & HAS_BLOB &&
+           blobs_get(&store->blobs, item_field(item, HAS_BLOB))->holders > 0;
+}
+
+static struct epoch *epoch_of(struct store *store, const struct item *item) {
+    return stay_epoch_of(&store->stay, items_write_order(item));
+}
+
+static void add_pinned(struct store *store, struct epoch *epoch, uint64_t footprint) {
+    store->pinned_bytes += footprint;
+    epoch->pinned += footprint;
+}
+
+static void subtract_pinned(struct store *store, struct epoch *epoch, uint64_t footprint) {
+    store->pinned_bytes -= footprint;
+    epoch->pinned = saturating_subtract(epoch->pinned, footprint);
+}
+
+/* Whatever changes an item's record stands between these two calls. It is a write, as far as the
+ * stay is concerned, only if it changes the cas or the stamp. */
 static void enter_totals(struct store *store, const struct item *item) {
     uint64_t footprint = items_footprint(store, item);
+    struct epoch *epoch = epoch_of(store, item);
     if (item_is_compressed(item))
         compressor_add_user(store->compressor, item_inline_value(item));
+    if (is_pinned(store, item))
+        add_pinned(store, epoch, footprint);
+    epoch->bytes += footprint;
     store->totals.items++;
     store->totals.bytes += footprint;
     store->sizes[items_size_class(footprint)]++;
 }
 
 static void leave_totals(struct store *store, const struct item *item, uint64_t footprint) {
+    struct epoch *epoch = epoch_of(store, item);
     if (item_is_compressed(item))
         compressor_remove_user(store->compressor, item_inline_value(item));
+    if (is_pinned(store, item))
+        subtract_pinned(store, epoch, footprint);
+    epoch->bytes = saturating_subtract(epoch->bytes, footprint);
     store->totals.items--;
     store->totals.bytes -= footprint;
     store->sizes[items_size_class(footprint)]--;
+}
+
+/* ---- Pinning ---- */
+
+/* The item that has a blob, or NULL if there is none in the totals. */
+static const struct item *counted_owner(const struct store *store, const struct blob *blob) {
+    if (blob->item == NO_ADDRESS)
+        return NULL;
+    const struct item *item = segments_at(&store->segments, blob->item);
+    return items_liveness(store, item) == ITEM_FLUSHED ? NULL : item;
+}
+
+void items_hold_blob(struct store *store, uint32_t blob) {
+    const struct blob *held = blobs_get(&store->blobs, blob);
+    const struct item *owner = counted_owner(store, held);
+    if (owner && held->holders == 0)
+        add_pinned(store, epoch_of(store, owner), items_footprint(store, owner));
+    blob_hold(&store->blobs, blob);
+}
+
+void items_release_blob(struct store *store, uint32_t blob) {
+    const struct blob *held = blobs_get(&store->blobs, blob);
+    const struct item *owner = counted_owner(store, held);
+    assert(held->holders > 0);
+    if (owner && held->holders == 1)
+        subtract_pinned(store, epoch_of(store, owner), items_footprint(store, owner));
+    blob_release(&store->blobs, blob);
 }
 
 /* ---- Removing ---- */
@@ -73,6 +131,7 @@ static enum outcome_status short_of(struct store *store, enum shortage shortage)
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes) {
     if (!blobs_fit(&store->blobs, head, bytes))
         return short_of(store, SHORT_OF_SPACE);
+    store->writer_served |= bytes > segments_room(&store->segments, head);
     return blobs_reserve_numbers(&store->blobs) ? OUTCOME_OK : OUTCOME_NO_MEMORY;
 }
 
@@ -99,7 +158,8 @@ static void fill(struct store *store, struct place *place, const struct draft *d
     enter_totals(store, place->item);
 }
 
-/* Those that rewrite an item are told its old footprint, which a join has changed by then. */
+/* An item leaves the totals with the footprint that it entered them with. An append has lengthened
+ * its blob by then, so the functions that replace a record are given `old_footprint`. */
 
 static bool save_in_place(struct store *store, struct place *place, const struct draft *draft,
                           uint64_t old_footprint) {
@@ -142,6 +202,7 @@ static uint64_t claim_space(struct store *store, enum head head, size_t size) {
         if (segments_spare(segments) == 0)
             return claim_gap(store, size);
         segments_open_next(segments, head);
+        store->writer_served = true;
     }
     return segments_append(segments, head, size);
 }
@@ -169,20 +230,23 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     return OUTCOME_OK;
 }
 
-/* Gives a held blob to the item, for which there must be room, and lets go of it. */
+/* Gives a held blob to the item, and lets go of it. items_check_blob_room must have passed, which
+ * leaves room for the item's record too. */
 static enum outcome_status save_with_blob(struct store *store, struct place *place,
                                           const struct draft *draft, enum head head,
                                           uint64_t old_footprint) {
-    if (!save_in_place(store, place, draft, old_footprint))
-        save_at_head(store, place, draft, head, old_footprint);
-    blob_release(&store->blobs, draft->value.blob);
-    return OUTCOME_OK;
+    enum outcome_status status = save_in_place(store, place, draft, old_footprint)
+                                     ? OUTCOME_OK
+                                     : save_at_head(store, place, draft, head, old_footprint);
+    assert(status == OUTCOME_OK);
+    items_release_blob(store, draft->value.blob);
+    return status;
 }
 
 /* The value as a blob that the caller holds. There must be room. */
 static uint32_t hold_as_blob(struct store *store, struct value value, enum head head) {
     if (value.blob) {
-        blob_hold(&store->blobs, value.blob);
+        items_hold_blob(store, value.blob);
         return value.blob;
     }
     uint32_t blob = blob_create(&store->blobs);
@@ -261,7 +325,7 @@ enum outcome_status items_save_joined(struct store *store, struct place *place, 
     uint32_t added = hold_as_blob(store, addition, head);
     blob_join(&store->blobs, whole, added, end, head);
     draft->value = (struct value){NULL, length, whole};
-    blob_release(&store->blobs, added);
+    items_release_blob(store, added);
     return save_with_blob(store, place, draft, head, old_footprint);
 }
 
@@ -272,6 +336,7 @@ struct store_entry items_describe(const struct store *store, const struct item *
         .value = items_value_outline(store, item),
         .flags = draft.flags,
         .cas = items_visible_cas(store, item),
+        .cas_is_ahead = item_cas(item) > store->last_cas,
         .expires_ms = time_to_wall_ms(store, draft.expiry),
         .idle_seconds = time_since(store, draft.accessed),
         .state = draft.state,

@@ -15,7 +15,8 @@ enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
  * item's own. OUTCOME_BUSY, with nothing changed, means that room is needed first. */
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft);
 
-/* The same, with `addition` joined to one end of the draft's value, which is the item's own. */
+/* Like items_save, for a draft that has the item's own value: stores that with `addition` joined to
+ * one end of it. */
 enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
                                       struct value addition, enum blob_end end);
 
@@ -33,6 +34,11 @@ enum head items_head(const struct store *store, enum queue queue);
 
 /* Whether `bytes` can go into blobs at a head now: OUTCOME_OK, _BUSY or _NO_MEMORY. */
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes);
+
+/* Holding a blob pins its item, if it has one. So these are used in place of blob_hold and
+ * blob_release, and count the item as pinned or not. */
+void items_hold_blob(struct store *store, uint32_t blob);
+void items_release_blob(struct store *store, uint32_t blob);
 
 void items_remove(struct store *store, struct place *place);
 
@@ -58,6 +64,10 @@ static inline uint64_t items_visible_cas(const struct store *store, const struct
     return store->config.without_cas ? 0 : item_cas(item);
 }
 
+static inline struct write_order items_write_order(const struct item *item) {
+    return (struct write_order){item_cas(item), item_stamp(item)};
+}
+
 static inline enum item_liveness items_liveness(const struct store *store,
                                                 const struct item *item) {
     const struct segments *segments = &store->segments;
@@ -74,7 +84,7 @@ static inline struct value items_value(const struct store *store, const struct i
     return (struct value){item->key + item->key_length, item_inline_length(item), 0};
 }
 
-/* The same, but that a compressed value has its original length and no data. */
+/* The value with the length that clients see. A compressed one is not expanded, so has no data. */
 static inline struct value items_value_outline(const struct store *store, const struct item *item) {
     if (item_is_compressed(item))
         return (struct value){.length = packed_original_length(item_inline_value(item))};

@@ -3,6 +3,7 @@
 #include "cleaner.h"
 #include "eviction.h"
 #include "index_width.h"
+#include "usage.h"
 
 enum {
     TURN_ALLOWANCE = 200000,
@@ -10,47 +11,10 @@ enum {
     COST_PER_SLOT_MOVED = 3,
     COST_PER_PIECE = 100,
     COST_OF_REMAPPING = 50000,
-
-    SEGMENTS_MIN = 8,
-
-    /* A full cache keeps this fraction of its segments free for writers, up to a maximum. */
-    RESERVE_SHARE = 256,
-    RESERVE_MAX = 16,
 };
 
-/* ---- The budget ---- */
-
-/* The table of ghosts takes no memory until the first eviction. */
-static uint64_t untouched(const struct store *store) {
-    return store->policy.ghosts.any ? 0 : store->policy.ghosts.table.size;
-}
-
-uint64_t room_memory(const struct store *store) {
-    return sizeof *store + index_memory(&store->index) + segments_memory(&store->segments) +
-           store->blobs.table.size + store->policy.ghosts.table.size - untouched(store) +
-           (store->compressor ? compressor_memory(store->compressor) : 0);
-}
-
-/* Memory in use, and that set aside for the ghosts. An import may have the latter, since items
- * never pack quite as they did before. */
-static uint64_t committed(const struct store *store) {
-    return room_memory(store) + (store->restored ? 0 : untouched(store));
-}
-
-static uint64_t bytes_to_widen(const struct index *index, uint32_t width) {
-    if (width <= index->width_above)
-        return 0;
-    return saturating_subtract(index_bytes_to_resize(index, width), index->table.size);
-}
-
-/* What is left of the limit once promises are kept. Negative when the arena has to shrink. */
-static int64_t headroom(const struct store *store) {
-    uint64_t promised = store->lent + bytes_to_widen(&store->index, store->wanted_width);
-    return (int64_t)store_capacity(store) - (int64_t)(committed(store) + promised);
-}
-
 static bool must_shrink(const struct store *store) {
-    return store->segments.count > SEGMENTS_MIN && headroom(store) < 0;
+    return store->segments.count > SEGMENTS_MIN && usage_headroom(store) < 0;
 }
 
 /* ---- Freeing segments ----
@@ -75,9 +39,10 @@ static bool sweep_expired(struct store *store) {
     return true;
 }
 
-static bool free_dead_blobs(struct store *store) {
+/* Takes a step of blobs_free_dead or blobs_trim, and charges for the pieces that it came to. */
+static bool tend_blobs(struct store *store, bool (*step)(struct blobs *blobs, size_t *pieces)) {
     size_t pieces = 0;
-    if (!blobs_free_dead(&store->blobs, &pieces))
+    if (!step(&store->blobs, &pieces))
         return false;
     store->allowance -= (int64_t)(1 + pieces) * COST_PER_PIECE;
     return true;
@@ -89,8 +54,8 @@ static bool collect_garbage(struct store *store, size_t at_least) {
 }
 
 static bool free_without_loss(struct store *store) {
-    return drop_flushed(store) || free_dead_blobs(store) || sweep_expired(store) ||
-           collect_garbage(store, store->segments.size / COMPACTION_SHARE);
+    return drop_flushed(store) || tend_blobs(store, blobs_free_dead) || sweep_expired(store) ||
+           collect_garbage(store, store->segments.size / COMPACTION_DIVISOR);
 }
 
 static bool evict(struct store *store) {
@@ -109,16 +74,20 @@ static bool free_space(struct store *store, size_t needed) {
 
 /* ---- Resizing the arena ---- */
 
-/* The tables that describe segments may each need another page for them. */
+/* The segment table, its two heaps and the blob table may each need another page as well. */
+enum { SIDE_TABLES = 4 };
+
 static uint64_t affordable_segments(const struct store *store) {
-    int64_t bytes = headroom(store) - 4 * (int64_t)region_page_size();
+    int64_t bytes = usage_headroom(store) - SIDE_TABLES * (int64_t)region_page_size();
     return bytes > 0 ? (uint64_t)bytes >> store->segments.shift : 0;
 }
 
 /* It grows to the end of a huge page at a time, so that the kernel can use one. */
 static bool grow_arena(struct store *store) {
     struct segments *segments = &store->segments;
-    uint64_t count = max_u64(affordable_segments(store), segments->count < SEGMENTS_MIN);
+    uint64_t count = affordable_segments(store);
+    if (count == 0 && segments->count < SEGMENTS_MIN)
+        count = 1;
     count = min_u64(count, (HUGE_PAGE - segments->arena.size % HUGE_PAGE) / segments->size);
     if (count == 0 || !segments_grow(segments, (uint32_t)count))
         return false;
@@ -126,10 +95,16 @@ static bool grow_arena(struct store *store) {
     return true;
 }
 
+/* Returns whether the arena has to shrink. */
+static bool withhold_if_shrinking(struct store *store) {
+    bool shrinking = must_shrink(store);
+    store->segments.withheld = shrinking ? 1 : 0;
+    return shrinking;
+}
+
 static bool shrink_arena(struct store *store) {
     struct segments *segments = &store->segments;
-    segments->withheld = must_shrink(store);
-    if (!segments->withheld)
+    if (!withhold_if_shrinking(store))
         return false;
     if (segments->free_count == 0)
         return free_space(store, segments->size);
@@ -137,7 +112,7 @@ static bool shrink_arena(struct store *store) {
     if (!last->free)
         cleaner_clean(store, last, CLEAN_VACATE);
     segments_drop_last(segments);
-    segments->withheld = must_shrink(store);
+    withhold_if_shrinking(store);
     store->allowance -= COST_OF_REMAPPING;
     return true;
 }
@@ -151,8 +126,9 @@ static uint32_t next_width(const struct store *store, bool full) {
         return index_import_width(index, store->totals, capacity, store->expected_items, full);
     uint32_t width = index_better_width(index, store->totals, capacity);
     /* What was just restored is not evicted merely for a faster index. */
-    bool affordable = (int64_t)(bytes_to_widen(index, width) + untouched(store)) <= headroom(store);
-    return store->restored && !affordable ? 0 : width;
+    bool affordable = (int64_t)(usage_to_widen_index(store, width) + usage_future_ghosts(store)) <=
+                      usage_headroom(store);
+    return store->keeping_import && !affordable ? 0 : width;
 }
 
 /* `full` says that a writer has found no slot. */
@@ -184,11 +160,10 @@ static bool make_slot(struct store *store) {
 
 static bool make_space(struct store *store) {
     struct segments *segments = &store->segments;
-    segments->withheld = must_shrink(store);
-    if (segments->withheld && segments->free_count > 0)
-        return shrink_arena(store);
-    return drop_flushed(store) || collect_garbage(store, segments->size / 4 * 3) ||
-           grow_arena(store) || free_space(store, 1);
+    size_t nearly_all = segments->size / 4 * 3;
+    withhold_if_shrinking(store);
+    return drop_flushed(store) || collect_garbage(store, nearly_all) || grow_arena(store) ||
+           free_space(store, 1);
 }
 
 bool room_make(struct store *store, enum outcome_status *status) {
@@ -197,7 +172,8 @@ bool room_make(struct store *store, enum outcome_status *status) {
         *status = OUTCOME_BUSY;
         return false;
     }
-    store->restored = store->importing;
+    if (!store->importing)
+        store->keeping_import = false;
     store->allowance -= COST_PER_ATTEMPT;
     if (store->shortage == SHORT_OF_SLOT ? make_slot(store) : make_space(store))
         return true;
@@ -208,7 +184,7 @@ bool room_make(struct store *store, enum outcome_status *status) {
 /* ---- Importing ---- */
 
 void room_begin_import(struct store *store, uint64_t items) {
-    store->importing = store->restored = true;
+    store->importing = store->keeping_import = true;
     store->expected_items = items;
 }
 
@@ -223,45 +199,46 @@ void room_end_import(struct store *store) {
 
 /* ---- In the background ---- */
 
-static bool trim_blobs(struct store *store) {
-    size_t pieces = 0;
-    if (!blobs_trim(&store->blobs, &pieces))
-        return false;
-    store->allowance -= (int64_t)(1 + pieces) * COST_PER_PIECE;
-    return true;
-}
-
 /* Whether to free a segment before a writer asks for one. Not while connections have most of the
  * memory, since there may then be little else to evict. */
 static bool is_reserve_low(const struct store *store) {
     const struct segments *segments = &store->segments;
-    uint64_t reserve = min_u64((segments->count + RESERVE_SHARE / 2) / RESERVE_SHARE, RESERVE_MAX);
-    return segments->free_count < reserve && !store->restored && affordable_segments(store) == 0 &&
+    return segments->free_count < usage_reserve_segments(store) && !store->keeping_import &&
+           affordable_segments(store) == 0 &&
            store->lent + store->blobs.held_bytes < store_capacity(store) / 2 &&
            eviction_is_possible(store);
 }
 
 static bool upkeep_step(struct store *store) {
-    return resize_index(store, false) || free_dead_blobs(store) || trim_blobs(store) ||
-           shrink_arena(store) || drop_flushed(store) || sweep_expired(store) ||
-           (is_reserve_low(store) && free_space(store, 1));
+    return resize_index(store, false) || tend_blobs(store, blobs_free_dead) ||
+           tend_blobs(store, blobs_trim) || shrink_arena(store) || drop_flushed(store) ||
+           sweep_expired(store) || (is_reserve_low(store) && free_space(store, 1));
 }
 
-/* A new dictionary takes its memory first, and the arena then shrinks to make up for it. */
-static void tend_dictionaries(struct store *store) {
+/* A new dictionary takes its memory first, and the arena then shrinks to make up for it. In a tiny
+ * cache, that must not be at the cost of the stay. */
+static bool can_afford_dictionary(const struct store *store) {
     const struct segments *segments = &store->segments;
-    int64_t unused = headroom(store) + (int64_t)segments->free_count * segments->size;
+    int64_t unused = usage_headroom(store) + (int64_t)segments->free_count * segments->size;
+    if (usage_left_beside(store, stay_length(store_capacity(store))) < COMPRESSOR_GROWTH_MAX)
+        return false;
+    return unused >= COMPRESSOR_GROWTH_MAX || eviction_is_possible(store);
+}
+
+static void tend_dictionaries(struct store *store) {
     compressor_collect(store->compressor);
     store->compressor->limit = store_capacity(store);
-    store->compressor->may_grow = unused >= COMPRESSOR_GROWTH_MAX || eviction_is_possible(store);
+    store->compressor->may_grow = can_afford_dictionary(store);
 }
 
 void store_begin_turn(struct store *store) {
     if (store->compressor)
         tend_dictionaries(store);
-    /* When there is too much to do for both, upkeep and writers get every other turn. */
-    bool writers_first = store->writer_waited && store->upkeep_went_first;
-    store->writer_waited = false;
+    /* When there is too much to do for both, upkeep and writers alternate. Writers keep the turn
+     * until one has got space, or a shrinking arena would take each segment as they freed it. */
+    bool writers_first =
+        store->writer_waited && (store->upkeep_went_first || !store->writer_served);
+    store->writer_waited = store->writer_served = false;
     store->upkeep_went_first = !writers_first;
     store->upkeep_pending = true;
     store->allowance = TURN_ALLOWANCE;
@@ -280,10 +257,11 @@ int64_t store_next_work(const struct store *store) {
 }
 
 void store_set_limit(struct store *store, uint64_t limit) {
-    if (limit != store->config.limit)
-        ghosts_resize(&store->policy.ghosts, min_u64(limit, store->config.ceiling));
-    if (limit < store->config.limit)
-        stay_end_all(&store->stay, store->last_cas);
+    uint64_t capacity = min_u64(limit, store->config.ceiling);
+    if (capacity != store_capacity(store))
+        ghosts_resize(&store->policy.ghosts, capacity);
+    if (capacity < store_capacity(store) && !store->config.never_evict)
+        stay_lower_limit(&store->stay, store->last_cas, capacity);
     store->config.limit = limit;
     store->upkeep_pending = true;
 }
@@ -291,5 +269,5 @@ void store_set_limit(struct store *store, uint64_t limit) {
 uint64_t store_lend(struct store *store, uint64_t bytes) {
     store->upkeep_pending |= bytes > store->lent;
     store->lent = bytes;
-    return min_u64(bytes, saturating_subtract(store->config.limit, committed(store)));
+    return min_u64(bytes, saturating_subtract(store->config.limit, usage_committed(store)));
 }

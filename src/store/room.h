@@ -13,13 +13,13 @@
  *      its end, and that segment receives the records of the last one, which is then unmapped.
  *      Otherwise a stream of writers would take each segment as soon as it was freed.
  *   3. Once it is false, the memory is there. The index starts to grow, which ends `wanted_width`
- *      and, when it is done, `crowded`. Until then a crowded shard still has 5% of its slots. */
+ *      and, when it is done, `crowded`. Until then a crowded shard still has 5% of its slots.
+ *
+ * A lowered limit is met in the same way. That can take seconds, so only upkeep shrinks the arena.
+ * Writers go on meanwhile, with segments that they free for themselves. */
 #pragma once
 
 #include "state.h"
-
-/* All that the store has taken from the system. */
-uint64_t room_memory(const struct store *store);
 
 /* Takes one step toward relieving store->shortage. Returns true if the write should be tried again
  * now; otherwise `status` is what to tell the writer. */

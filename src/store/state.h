@@ -1,18 +1,29 @@
-/* The store's insides, for its own files.
+/* The store's insides, for its own files. Each calls only those in the lines below its own.
  *
- * Each calls only those below it:
+ *   The operations   store.c        making, flushing, large values in transit, statistics
+ *                    traversal.c    dumps, saving and restoring
+ *                    prepare.c      hashing and prefetching for a batch
+ *                    operations.c   what each operation means, with attempt.h and counters.h
  *
- *     store.c       making, flushing, statistics     traversal.c  dumps, saving and restoring
- *     operations.c  what each operation means        prepare.c    hashing and prefetching
- *     attempt.h     what the operations share
- *     room.c        where memory comes from and goes
- *     eviction.c    finding items to evict
- *     cleaner.c     compacting and sweeping one segment
- *     items.c       finding, saving and removing an item
- *     time.c        ticks and expiries
+ *   Making room      room.c         where a writer's memory comes from, and upkeep between turns
+ *                    eviction.c     finding items to evict
+ *                    cleaner.c      compacting or sweeping one segment
+ *                    usage.c        adding up what the limit is spent on
  *
- * These stand on index, segments, blobs, policy, stay and the compressor, which know nothing of
- * the store. */
+ *   Items            items.c        finding, saving and removing one, with all else kept in step
+ *                    time.c         ticks and expiries
+ *
+ * Those share struct store. They stand on three parts that know nothing of it, and on the
+ * compressor:
+ *
+ *   Eviction's rules stay.c         which items may not be evicted
+ *                    policy.c       which of the others should be, with ghosts.c
+ *
+ *   The index        index.c        from a key's hash to an address, with index_width.c
+ *
+ *   The log          blobs.c        large values, as chains of pieces
+ *                    segments.c     the arena and its queues, with heap.c
+ *                    record.h       the bytes of an item, a piece and a gap */
 #pragma once
 
 #include "blobs.h"
@@ -36,7 +47,8 @@ enum {
 struct eviction_search {
     uint64_t effort;
     uint64_t freed;
-    uint32_t position; /* of the latest sample, as a fraction of the arena */
+    uint64_t fruitless_steps; /* in a row */
+    uint32_t position;        /* of the latest sample, as a fraction of the arena */
 };
 
 struct store {
@@ -56,19 +68,21 @@ struct store {
 
     /* Of the items that have not been flushed. */
     struct item_totals totals;
+    uint64_t pinned_bytes; /* of the items whose blobs are held, which cannot be evicted */
     uint64_t sizes[STORE_SIZE_CLASSES];
     struct store_counters counters;
 
     /* Kept by room.c. */
     enum shortage shortage;
-    int64_t allowance; /* of this turn, roughly in nanoseconds */
-    bool writer_waited;
+    int64_t allowance;  /* of this turn, roughly in nanoseconds */
+    bool writer_waited; /* one was told in this turn that the store is busy */
+    bool writer_served; /* one has got new space in this turn */
     bool upkeep_went_first;
     bool upkeep_pending;
     uint32_t wanted_width; /* of an index that waits for memory to grow, or 0 */
     uint64_t lent;
     bool importing;
-    bool restored;           /* from the start of an import until a writer next needs room */
+    bool keeping_import;     /* from the start of an import until a client's write needs room */
     uint64_t expected_items; /* of the import */
 
     /* Kept by eviction.c. */

@@ -1,9 +1,14 @@
-/* The guaranteed stay: which items were written too recently to be evicted.
+/* The guaranteed stay: an item is not evicted while the items written after it take less than a
+ * third of the limit.
  *
- * An item that is overwritten in place keeps its old position in the log, and compaction mixes old
- * items with new, so position cannot tell. The cas can, at no cost in space: it is a serial number
- * of writes. The stream of written bytes is cut into epochs, and the last cas of each is noted. An
- * item is within its stay while too few bytes have been written since the end of its epoch.
+ * That needs to know when an item was written, and its place in the log cannot tell: an overwrite
+ * may leave it where it was, and compaction mixes old items with new. The cas can, at no cost in
+ * space, because it is a serial number of writes. So the run of cas values is cut into epochs, and
+ * each epoch has a total of what its items take now. An item that is rewritten or removed leaves
+ * its epoch's total, so a key counts once, however often it is written.
+ *
+ *     | ended |  oldest  |    |  ...  |      | current |
+ *                        '---- a third of the limit ---'    the window: these items may not go
  *
  * A cas that a client chose says nothing about when. Such an item carries a stamp with the number
  * of its epoch instead. */
@@ -12,62 +17,105 @@
 #include "base/common.h"
 
 enum {
-    STAY_SHARE = 3,   /* the stay is this fraction of the limit */
-    STAY_EPOCHS = 32, /* in one stay, which therefore runs over by about a 32nd */
-    /* Enough to span a stay that began before the limit was raised. */
-    STAY_HISTORY = 4 * STAY_EPOCHS,
+    STAY_DIVISOR = 3,     /* of the limit */
+    EPOCHS_PER_STAY = 32, /* so a stay runs over by about a 32nd */
+    EPOCHS_MAX = 128,     /* a few more than a full cache has, if none is short */
     STAMP_BITS = 24,
     NO_STAMP = 0,
 };
 
-struct epoch_end {
-    uint64_t written;
-    uint64_t last_cas;
+/* What places an item among the writes. */
+struct write_order {
+    uint64_t cas;
+    uint32_t stamp;
 };
 
+struct epoch {
+    uint64_t after_cas; /* the last that was issued before it began */
+    uint64_t number;
+    uint64_t bytes;
+    uint64_t pinned; /* those of its bytes that cannot be evicted, as they are being sent */
+};
+
+/* Every item is in one epoch. The first has those whose stay was ended early, and the last takes
+ * the writes. */
 struct stay {
-    uint64_t written; /* bytes, ever */
-    struct epoch_end latest_end;
-    uint32_t epoch;
-    struct epoch_end ends[STAY_HISTORY]; /* of the epochs before it, as a ring */
+    uint32_t count; /* at least 2 */
+    struct epoch epochs[EPOCHS_MAX];
 };
 
-/* The latest writes, as a whole number of epochs. A zeroed window is empty. */
+/* The newest epochs, from `first` on, and their totals. It is empty if `first` is their count. */
 struct stay_window {
-    uint64_t last_cas;
-    uint64_t cas_count;
-    uint32_t epoch;
-    uint32_t epoch_count;
-    uint64_t bytes; /* never less than the length asked for, even if less has been written */
+    uint32_t first;
+    uint64_t bytes;
+    uint64_t unpinned;
 };
 
-void stay_end_epoch(struct stay *stay, uint64_t last_cas);
+void stay_init(struct stay *stay);
+
+/* Begins a new epoch, and merges older ones that have emptied. */
+void stay_end_epoch(struct stay *stay, uint64_t last_cas, uint64_t limit);
 
 /* Ends the stay of everything written so far. */
 void stay_end_all(struct stay *stay, uint64_t last_cas);
 
-/* The writes that have been followed by fewer than `length` bytes, and a few before them. */
-struct stay_window stay_window(const struct stay *stay, uint64_t length, uint64_t last_cas);
+/* Epochs that were cut for a far higher limit would protect most of the cache at this one. Ends the
+ * stay of the items in those, and of all older ones. */
+void stay_lower_limit(struct stay *stay, uint64_t last_cas, uint64_t limit);
 
-/* A stamp is the low bits of an epoch under this bit, which keeps it from being NO_STAMP. */
+/* Sets every total to zero, for a flush. */
+void stay_remove_all(struct stay *stay);
+
+/* The epochs of the items within their stay, but only as many of the newest as have at most
+ * `unpinned_max` bytes that could be evicted. */
+struct stay_window stay_window(const struct stay *stay, uint64_t limit, uint64_t unpinned_max);
+
+uint32_t stay_find_stamp(const struct stay *stay, uint32_t stamp);
+
+static inline uint64_t stay_length(uint64_t limit) {
+    return limit / STAY_DIVISOR + 1;
+}
+
+static inline const struct epoch *stay_current(const struct stay *stay) {
+    return &stay->epochs[stay->count - 1];
+}
+
+/* A stamp is the low bits of an epoch's number under this bit, which keeps it from being NO_STAMP.
+ */
 enum { STAMP_PRESENT = 1 << (STAMP_BITS - 1) };
+
+static inline uint32_t stay_current_stamp(const struct stay *stay) {
+    return STAMP_PRESENT | (uint32_t)(stay_current(stay)->number % STAMP_PRESENT);
+}
 
 /* The stamp for an item that is written now with this cas: NO_STAMP if the cas is enough. */
 static inline uint32_t stay_stamp(const struct stay *stay, uint64_t cas, uint64_t last_cas) {
-    bool issued_in_this_epoch = last_cas - cas < last_cas - stay->latest_end.last_cas;
-    return issued_in_this_epoch ? NO_STAMP : STAMP_PRESENT | stay->epoch % STAMP_PRESENT;
+    bool issued_in_this_epoch = cas > stay_current(stay)->after_cas && cas <= last_cas;
+    return issued_in_this_epoch ? NO_STAMP : stay_current_stamp(stay);
 }
 
-/* Counts a write that has been made. */
-static inline void stay_count(struct stay *stay, uint64_t bytes, uint64_t last_cas,
-                              uint64_t limit) {
-    stay->written += bytes;
-    if ((stay->written - stay->latest_end.written) * STAY_SHARE * STAY_EPOCHS > limit)
-        stay_end_epoch(stay, last_cas);
+/* Every write comes here twice, so the search is one that compiles without branches. */
+static inline struct epoch *stay_epoch_of(struct stay *stay, struct write_order order) {
+    if (order.stamp != NO_STAMP)
+        return &stay->epochs[stay_find_stamp(stay, order.stamp)];
+    struct epoch *epoch = &stay->epochs[stay->count - 1];
+    if (order.cas > epoch->after_cas)
+        return epoch;
+    epoch = stay->epochs;
+    for (size_t left = stay->count - 1; left > 1; left -= left / 2)
+        epoch = order.cas > epoch[left / 2].after_cas ? epoch + left / 2 : epoch;
+    return epoch;
 }
 
-static inline bool stay_covers(const struct stay_window *window, uint64_t cas, uint32_t stamp) {
-    if (stamp != NO_STAMP)
-        return (window->epoch - stamp) % STAMP_PRESENT < window->epoch_count;
-    return window->last_cas - cas < window->cas_count;
+/* To be called after each write. */
+static inline void stay_note_write(struct stay *stay, uint64_t last_cas, uint64_t limit) {
+    if (stay_current(stay)->bytes * STAY_DIVISOR * EPOCHS_PER_STAY > limit)
+        stay_end_epoch(stay, last_cas, limit);
+}
+
+static inline bool stay_covers(const struct stay *stay, const struct stay_window *window,
+                               struct write_order order) {
+    if (order.stamp != NO_STAMP)
+        return stay_find_stamp(stay, order.stamp) >= window->first;
+    return window->first < stay->count && order.cas > stay->epochs[window->first].after_cas;
 }

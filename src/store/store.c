@@ -4,6 +4,7 @@
 #include "eviction.h"
 #include "items.h"
 #include "room.h"
+#include "usage.h"
 
 /* Large segments waste less at their ends. Small ones let a small cache evict in fine steps, and
  * even one that is full of tiny items must be cleaned in about a millisecond. */
@@ -35,6 +36,7 @@ struct store *store_create(const struct store_config *config, struct moment now)
         store_destroy(store);
         return NULL;
     }
+    stay_init(&store->stay);
     time_init(store, now);
     store_begin_turn(store);
     return store;
@@ -69,6 +71,8 @@ void store_flush(struct store *store, int64_t exptime) {
     store->flush_tick = NEVER;
     segments_flush(&store->segments);
     store->totals = (struct item_totals){0};
+    store->pinned_bytes = 0;
+    stay_remove_all(&store->stay);
     memset(store->sizes, 0, sizeof store->sizes);
     if (store->compressor)
         compressor_reset(store->compressor);
@@ -93,7 +97,7 @@ enum outcome_status store_upload(struct store *store, struct value *upload, stru
 
 void store_release_upload(struct store *store, struct value *upload) {
     if (upload->blob)
-        blob_release(&store->blobs, upload->blob);
+        items_release_blob(store, upload->blob);
     *upload = (struct value){0};
 }
 
@@ -108,7 +112,7 @@ bool store_is_held(const struct store *store, struct value value) {
 }
 
 void store_reader_open(struct store *store, struct store_reader *reader, struct value value) {
-    blob_hold(&store->blobs, value.blob);
+    items_hold_blob(store, value.blob);
     *reader = (struct store_reader){
         .blob = value.blob,
         .remaining = value.length,
@@ -119,7 +123,7 @@ void store_reader_open(struct store *store, struct store_reader *reader, struct 
 
 void store_reader_close(struct store *store, struct store_reader *reader) {
     if (reader->blob)
-        blob_release(&store->blobs, reader->blob);
+        items_release_blob(store, reader->blob);
     *reader = (struct store_reader){0};
 }
 
@@ -156,7 +160,7 @@ struct store_stats store_stats(const struct store *store) {
         .compressed_original_bytes = compressed.original_bytes,
         .dictionaries = store->compressor ? store->compressor->count : 0,
         .limit = store->config.limit,
-        .memory = room_memory(store),
+        .memory = usage_memory(store),
         .segment_size = segments->size,
         .segments = segments->count,
         .free_segments = segments->free_count,

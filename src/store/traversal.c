@@ -98,6 +98,9 @@ bool store_import(struct store *store, const struct store_entry *entry) {
     };
     if (expiry_has_come(draft.expiry, store->tick) || draft.value.length > store->config.value_max)
         return false;
+    /* Without a stamp, it would look new when the store came to issue its cas. */
+    if (entry->cas_is_ahead && !store->config.never_evict && !store->config.without_cas)
+        draft.stamp = stay_current_stamp(&store->stay);
     /* Lets the index grow in good time. */
     if (store->index.count % 256 == 0)
         store_begin_turn(store);

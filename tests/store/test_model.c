@@ -87,10 +87,6 @@ static void check_eviction(void *context, const struct store_entry *entry) {
     struct expected *item = item_of(model, entry->key);
     assert_true(item->present);
     assert_int_equal(entry->cas, item->cas);
-    uint64_t left = model->limit - model->lent - store_held_bytes(model->cache.store);
-    if (item->written > model->stays_ended)
-        assert_in_range(model->written - item->written, min_u64(model->limit / 3, left / 2),
-                        UINT64_MAX);
     forget(item);
 }
 

@@ -98,18 +98,70 @@ TEST(compaction_does_not_shorten_the_stay) {
     cache_close(&cache);
 }
 
-TEST(lending_more_than_a_third_shortens_the_stay_to_half_of_what_is_left) {
-    struct cache cache = popular_cache((struct store_config){0});
-    const uint64_t lent = LIMIT / 4 * 3;
-    struct key_set item = {"item", 1, 500, 0};
-    write_up_to(&cache, "new", LIMIT / 3, 500);
-    cache_fill(&cache, item);
-    write_up_to(&cache, "newer", (LIMIT - lent) / 2, 500);
-    for (size_t turns = 0; store_lend(cache.store, lent) < lent; turns++) {
-        assert_in_range(turns, 0, 100);
-        store_begin_turn(cache.store);
+static void lend(struct cache *cache, uint64_t bytes) {
+    store_lend(cache->store, bytes);
+    cache_settle(cache);
+    assert_int_equal(store_lend(cache->store, bytes), bytes);
+}
+
+static void upload(struct cache *cache, struct value *value, uint64_t bytes) {
+    static const char part[16 * KIB];
+    while (value->length < bytes) {
+        struct slice next = {part, min_u64(sizeof part, bytes - value->length)};
+        enum outcome_status status = store_upload(cache->store, value, next);
+        assert_true(status == OUTCOME_OK || status == OUTCOME_BUSY);
+        store_begin_turn(cache->store);
     }
-    assert_true(has_first(&cache, item));
+}
+
+TEST(nearly_all_of_an_empty_cache_is_unprotected) {
+    struct cache cache = cache_open((struct store_config){.limit = 64 * MIB});
+    uint64_t unprotected = store_unprotected_bytes(cache.store);
+    assert_in_range(unprotected, 58 * MIB, 64 * MIB);
+    struct value value = {0};
+    upload(&cache, &value, unprotected);
+    store_release_upload(cache.store, &value);
+    cache_close(&cache);
+}
+
+/* The items are the whole stay, and nobody has read them. The smallest have the largest index. */
+TEST(all_that_is_unprotected_can_be_lent_or_uploaded_and_ends_no_stay) {
+    const uint32_t sizes[] = {0, 500, 3000, 100 * KIB};
+    for (size_t i = 0; i < 2 * COUNT_OF(sizes); i++) {
+        uint32_t size = sizes[i / 2];
+        struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+        cache_make_popular(&cache, share("old", 120, size));
+        struct key_set items = {"item", LIMIT / 3 / (size + 31), size, 0};
+        cache_fill(&cache, items);
+        uint64_t unprotected = store_unprotected_bytes(cache.store);
+        assert_in_range(unprotected, size > 0 ? LIMIT / 2 : LIMIT / 5, LIMIT / 3 * 2);
+        struct value value = {0};
+        if (i % 2)
+            upload(&cache, &value, unprotected);
+        else
+            lend(&cache, unprotected);
+        assert_int_equal(cache_hits(&cache, items), items.count);
+        store_release_upload(cache.store, &value);
+        cache_close(&cache);
+    }
+}
+
+TEST(without_eviction_every_item_is_protected) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .never_evict = true});
+    cache_fill(&cache, share("key", 70, 500));
+    assert_in_range(store_unprotected_bytes(cache.store), LIMIT / 10, LIMIT / 4);
+    lend(&cache, store_unprotected_bytes(cache.store));
+    cache_close(&cache);
+}
+
+/* A quarter of the limit is left, of which the tables and the heads take about a quarter. */
+TEST(a_stay_that_does_not_fit_is_shortened_only_as_far_as_it_must_be) {
+    struct cache cache = popular_cache((struct store_config){0});
+    struct key_set items = share("item", 17, 500);
+    write_up_to(&cache, "new", LIMIT / 3, 500);
+    cache_fill(&cache, items);
+    lend(&cache, LIMIT / 4 * 3);
+    assert_int_equal(cache_hits(&cache, items), items.count);
     cache_close(&cache);
 }
 

@@ -19,6 +19,8 @@ struct recount {
     struct item_totals totals;
     struct compression_totals compressed;
     uint64_t dictionary_users[1 + DICTIONARIES_MAX];
+    struct stay stay;
+    uint64_t pinned_bytes;
     uint64_t garbage;
     uint64_t indexed;
     uint64_t pieces;
@@ -34,6 +36,17 @@ static void check_compressed(const struct store *store, const struct item *item,
     recount->compressed.items++;
     recount->compressed.bytes += packed.length;
     recount->compressed.original_bytes += items_original_value(store, item).length;
+}
+
+static void count_in_epoch(const struct store *store, const struct item *item,
+                           struct recount *recount) {
+    uint32_t blob = item_field(item, HAS_BLOB);
+    uint64_t footprint = items_footprint(store, item);
+    uint64_t pinned = blob && blobs_get(&store->blobs, blob)->holders > 0 ? footprint : 0;
+    struct epoch *epoch = stay_epoch_of(&recount->stay, items_write_order(item));
+    epoch->bytes += footprint;
+    epoch->pinned += pinned;
+    recount->pinned_bytes += pinned;
 }
 
 static void check_item(const struct store *store, const struct segment *segment, uint64_t address,
@@ -57,6 +70,7 @@ static void check_item(const struct store *store, const struct segment *segment,
     if (items_liveness(store, item) != ITEM_FLUSHED) {
         if (item_is_compressed(item))
             check_compressed(store, item, recount);
+        count_in_epoch(store, item, recount);
         recount->totals.items++;
         recount->totals.bytes += items_footprint(store, item);
         recount->sizes[items_size_class(items_footprint(store, item))]++;
@@ -197,7 +211,8 @@ static void check_compressor(const struct compressor *compressor, const struct r
 
 void store_check_invariants(const struct store *store) {
     const struct segments *segments = &store->segments;
-    struct recount recount = {0};
+    struct recount recount = {.stay = store->stay};
+    stay_remove_all(&recount.stay);
     for (size_t number = 0; number < segments->count; number++)
         check_segment(store, segments_get(segments, number), &recount);
     REQUIRE(recount.garbage == segments->garbage);
@@ -209,6 +224,8 @@ void store_check_invariants(const struct store *store) {
     check_index(&store->index, &recount);
     if (store->compressor)
         check_compressor(store->compressor, &recount);
+    REQUIRE(memcmp(recount.stay.epochs, store->stay.epochs, sizeof store->stay.epochs) == 0);
+    REQUIRE(recount.pinned_bytes == store->pinned_bytes);
     REQUIRE(recount.totals.items == store->totals.items);
     REQUIRE(recount.totals.bytes == store->totals.bytes);
     REQUIRE(memcmp(recount.sizes, store->sizes, sizeof recount.sizes) == 0);

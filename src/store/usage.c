@@ -1,0 +1,61 @@
+#include "usage.h"
+
+enum { RESERVE_DIVISOR = 256, RESERVE_MAX = 16 };
+
+/* Items take up to an eighth more than their bytes: a 16th in gaps that are not worth compacting, a
+ * 32nd in the ends of segments, and a 32nd in older items that eviction does not search out. */
+enum { ITEM_OVERHEAD_DIVISOR = 8 };
+
+/* Uploads lose only the ends of segments, and the headers of their pieces. */
+enum { UPLOAD_OVERHEAD_DIVISOR = 32 };
+
+uint64_t usage_future_ghosts(const struct store *store) {
+    return store->policy.ghosts.any ? 0 : store->policy.ghosts.table.size;
+}
+
+uint64_t usage_memory(const struct store *store) {
+    return sizeof *store + index_memory(&store->index) + segments_memory(&store->segments) +
+           store->blobs.table.size + store->policy.ghosts.table.size - usage_future_ghosts(store) +
+           (store->compressor ? compressor_memory(store->compressor) : 0);
+}
+
+/* Imported items never pack quite as they did before, so they may borrow the ghosts' memory. */
+uint64_t usage_committed(const struct store *store) {
+    return usage_memory(store) + (store->keeping_import ? 0 : usage_future_ghosts(store));
+}
+
+uint64_t usage_to_widen_index(const struct store *store, uint32_t width) {
+    const struct index *index = &store->index;
+    if (width <= index->width_above)
+        return 0;
+    return saturating_subtract(index_bytes_to_resize(index, width), index->table.size);
+}
+
+int64_t usage_headroom(const struct store *store) {
+    uint64_t promised = store->lent + usage_to_widen_index(store, store->wanted_width);
+    return (int64_t)store_capacity(store) - (int64_t)(usage_committed(store) + promised);
+}
+
+uint32_t usage_reserve_segments(const struct store *store) {
+    uint32_t rounded = (store->segments.count + RESERVE_DIVISOR / 2) / RESERVE_DIVISOR;
+    return (uint32_t)min_u64(rounded, RESERVE_MAX);
+}
+
+uint64_t usage_left_beside(const struct store *store, uint64_t item_bytes) {
+    const struct segments *segments = &store->segments;
+    uint64_t tables = usage_memory(store) + usage_future_ghosts(store) - segments->arena.size +
+                      usage_to_widen_index(store, store->wanted_width);
+    /* The heads are partly empty, and one segment is withheld while the arena shrinks. */
+    uint64_t working = (uint64_t)(HEAD_COUNT + 1 + usage_reserve_segments(store)) * segments->size;
+    uint64_t arena = max_u64(working + item_bytes + item_bytes / ITEM_OVERHEAD_DIVISOR,
+                             (uint64_t)SEGMENTS_MIN * segments->size);
+    return saturating_subtract(store_capacity(store), tables + arena);
+}
+
+uint64_t store_unprotected_bytes(const struct store *store) {
+    uint64_t protected = store->config.never_evict
+                             ? store->totals.bytes
+                             : stay_window(&store->stay, store_capacity(store), UINT64_MAX).bytes;
+    uint64_t left = usage_left_beside(store, protected);
+    return left - left / UPLOAD_OVERHEAD_DIVISOR;
+}

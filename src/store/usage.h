@@ -1,0 +1,29 @@
+/* What the limit is spent on. These only add up; room.c acts on the sums. */
+#pragma once
+
+#include "state.h"
+
+/* The arena keeps this many segments whatever the limit, so that every head can have one. */
+enum { SEGMENTS_MIN = 8 };
+
+/* All that the store has taken from the system. */
+uint64_t usage_memory(const struct store *store);
+
+/* The table of ghosts takes no memory until the first eviction. This is what it will take then. */
+uint64_t usage_future_ghosts(const struct store *store);
+
+/* Memory in use, and that set aside for the ghosts. */
+uint64_t usage_committed(const struct store *store);
+
+/* How much more the index would take on its way to this width. */
+uint64_t usage_to_widen_index(const struct store *store, uint32_t width);
+
+/* What is left of the limit once connections and the index have what they were promised. It is
+ * negative when the arena has to shrink. */
+int64_t usage_headroom(const struct store *store);
+
+/* How many segments a full cache keeps free for writers. */
+uint32_t usage_reserve_segments(const struct store *store);
+
+/* How much of the limit would be left for other things if items of this many bytes were kept. */
+uint64_t usage_left_beside(const struct store *store, uint64_t item_bytes);
