@@ -6,6 +6,10 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/region.h"
+
+/* Address space that is left for the heap, the stack and small tables, where it is scarce. */
+enum { SPARE_ADDRESS_SPACE = 16 * MIB };
 
 /* `ceiling` is the most memory that cache_memlimit will be able to make use of. */
 static struct store *create_store(const struct settings *settings, uint64_t ceiling,
@@ -57,24 +61,41 @@ static bool create_parts(struct server *server, uint64_t ceiling, uint64_t buffe
     return true;
 }
 
+/* The store and the loop set aside their address space at the start. They take enough for all the
+ * machine's memory, so that cache_memlimit can raise the limit. `ulimit -v` may forbid that, and
+ * then they take little more than the limit. If that is too much as well, the limit is lowered. */
+static bool create_largest_parts(struct server *server) {
+    struct settings *settings = &server->sessions.settings;
+    uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+    if (create_parts(server, machine, max_u64(machine, settings->memory_limit) / 2))
+        return true;
+    while (!create_parts(server, settings->memory_limit, settings->memory_limit / 16)) {
+        uint64_t megabytes = settings->memory_limit / MIB * 15 / 16;
+        if (errno != ENOMEM || megabytes == 0)
+            return false;
+        settings->memory_limit = megabytes * MIB;
+        settings->value_max = min_u64(settings->value_max, settings->memory_limit / 2);
+    }
+    return true;
+}
+
 struct server *server_create(const struct settings *settings, const struct credentials *credentials,
                              struct clock clock) {
     struct server *server = calloc(1, sizeof *server);
     if (server) {
+        struct session_context *sessions = &server->sessions;
         server->clock = clock;
-        server->sessions.settings = *settings;
-        server->sessions.credentials = credentials;
-        /* Address space is set aside for all the machine's memory, or if it is scarce, for little
-         * more than the limit. */
-        uint64_t limit = settings->memory_limit;
-        uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
-        if (stats_init(&server->sessions.stats, settings, clock_read_steady(clock)) &&
-            (create_parts(server, machine, max_u64(machine, limit) / 2) ||
-             create_parts(server, limit, limit / 16)))
+        sessions->settings = *settings;
+        sessions->credentials = credentials;
+        struct region spare = {0};
+        bool created = region_reserve(&spare, SPARE_ADDRESS_SPACE, REGION_SMALL_PAGES) &&
+                       create_largest_parts(server);
+        region_free(&spare);
+        if (created && stats_init(&sessions->stats, &sessions->settings, clock_read_steady(clock)))
             return server;
     }
     log_line("cannot set up the cache: %s", strerror(errno));
-    free(server);
+    server_destroy(server);
     return NULL;
 }
 
