@@ -5,12 +5,19 @@
  *
  * Pointers into a region stay valid, new bytes are zero, and no more than `size` bytes are ever
  * resident, which is what lets the server account for its memory exactly. A zeroed region is
- * valid and can hold nothing. */
+ * valid and can hold nothing.
+ *
+ * The kernel counts even unused address space against the limit on locked memory. So after
+ * mlockall(MCL_FUTURE), a region locks only its usable bytes, and only as far as the limit allows.
+ */
 #pragma once
 
 #include "base/common.h"
 
 enum { HUGE_PAGE = 2 * MIB };
+
+/* The part of the limit on locked memory that regions leave for the heap. */
+enum { REGION_LOCK_HEADROOM = 2 * MIB };
 
 enum region_pages { REGION_SMALL_PAGES, REGION_HUGE_PAGES };
 
@@ -20,6 +27,7 @@ struct region {
     size_t capacity;
     enum region_pages pages;
     bool downward; /* the usable bytes end at `data` */
+    bool locked;   /* they are kept out of swap */
 };
 
 bool region_reserve(struct region *region, size_t capacity, enum region_pages pages);

@@ -6,17 +6,12 @@
 #include <pwd.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/log.h"
-
-/* Listeners, metrics connections, files, and one to refuse a connection with. */
-enum { SPARE_DESCRIPTORS = 96 };
 
 void daemon_ignore_write_signals(void) {
     (void)signal(SIGPIPE, SIG_IGN);
@@ -85,29 +80,6 @@ void daemon_detach(int parent, bool keep_stderr) {
     close(parent);
 }
 
-/* Returns the limit that is in force afterwards. The resource's type differs between C libraries,
- * and a byte converts to either. */
-static rlim_t raise_limit(uint8_t resource, rlim_t wanted) {
-    struct rlimit limit = {0};
-    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur >= wanted)
-        return limit.rlim_cur;
-    if (setrlimit(resource, &(struct rlimit){wanted, max_u64(wanted, limit.rlim_max)}) == 0)
-        return wanted;
-    setrlimit(resource, &(struct rlimit){limit.rlim_max, limit.rlim_max});
-    return limit.rlim_max;
-}
-
-void daemon_raise_limits(const struct settings *settings) {
-    rlim_t descriptors = raise_limit(RLIMIT_NOFILE, settings->connection_limit + SPARE_DESCRIPTORS);
-    if (descriptors < settings->connection_limit + SPARE_DESCRIPTORS)
-        log_line("warning: the descriptor limit is %llu, so -c %llu may not be reached",
-                 (unsigned long long)descriptors, (unsigned long long)settings->connection_limit);
-    if (settings->core_dumps && raise_limit(RLIMIT_CORE, RLIM_INFINITY) == 0)
-        log_line("warning: -r: core files are not allowed here");
-    if (settings->lock_memory)
-        raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY);
-}
-
 /* A number will do, as in a container that has no name for it. */
 bool daemon_find_account(const char *user, struct account *account) {
     *account = (struct account){0};
@@ -136,10 +108,4 @@ bool daemon_drop_privileges(const struct settings *settings, const struct accoun
     if (settings->core_dumps)
         prctl(PR_SET_DUMPABLE, 1);
     return true;
-}
-
-void daemon_lock_memory(void) {
-    if (mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) != 0)
-        log_line("warning: -k: cannot lock memory (%s); it needs `ulimit -l unlimited`",
-                 strerror(errno));
 }

@@ -30,9 +30,6 @@ struct signal_requests daemon_take_signals(int fd);
 int daemon_fork(void);
 void daemon_detach(int parent, bool keep_stderr);
 
-/* Descriptors, core files and locked memory. What cannot be raised gets a warning. */
-void daemon_raise_limits(const struct settings *settings);
-
 /* Whom to run as. */
 struct account {
     bool wanted; /* only root changes user, and only under -u */
@@ -44,5 +41,3 @@ struct account {
 /* `user` is that of -u, or NULL. */
 bool daemon_find_account(const char *user, struct account *account);
 bool daemon_drop_privileges(const struct settings *settings, const struct account *account);
-
-void daemon_lock_memory(void);

@@ -1,12 +1,16 @@
 /* Starting and stopping, in the order that they have to happen. */
 #include <errno.h>
 #include <stdlib.h>
+#include <sysexits.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "daemon.h"
+#include "entry_point.h"
+#include "packed_words.h"
 #include "probe.h"
 #include "protocol/reply.h"
+#include "resources.h"
 #include "run_files.h"
 #include "server.h"
 #include "snapshot/snapshot.h"
@@ -14,18 +18,19 @@
 #include "system_call_filter.h"
 #include "systemd.h"
 
-enum { EXIT_USAGE = 64 };
-
 /* All that a start acquires, so that a stop can let go of however much there is. */
 struct program {
     struct settings settings;
     struct credentials credentials;
     struct sockets sockets;
+    struct resources resources;
     int signals;
-    int parent; /* under -d, the descriptor on which it waits */
+    int systemd; /* the socket for notifying it, or -1 */
+    int parent;  /* under -d, the descriptor on which it waits */
     struct pid_file pid_file;
     struct snapshot snapshot;
     struct server *server;
+    bool serving;
 };
 
 /* Low ports need root, and the auth file and the pid file may. But under a systemd unit that takes
@@ -34,7 +39,7 @@ static bool acquire_and_drop_privileges(struct program *program) {
     struct settings *settings = &program->settings;
     const char *auth_path = settings->auth_path;
     struct account account;
-    daemon_raise_limits(settings);
+    program->resources = resources_acquire(settings);
     program->credentials.sasl_database = settings->auth_is_sasl_database;
     bool readable_now = auth_path && access(auth_path, R_OK) == 0;
     if (!daemon_find_account(settings->user, &account) ||
@@ -50,29 +55,39 @@ static bool acquire_and_drop_privileges(struct program *program) {
 /* All that comes before clients can connect. It leaves the file of -e as it was. */
 static bool prepare(struct program *program) {
     const struct settings *settings = &program->settings;
+    program->systemd = systemd_connect();
     program->signals = daemon_catch_signals();
     if (program->signals < 0 || !acquire_and_drop_privileges(program))
         return false;
     if (settings->snapshot_path && !snapshot_claim(&program->snapshot, settings->snapshot_path))
         return false;
+    if (settings->lock_memory)
+        resources_lock_memory(&program->resources, settings);
     program->server = server_create(settings, settings->auth_path ? &program->credentials : NULL,
                                     (struct clock){0});
     if (!program->server)
         return false;
     if (!loop_watch(program->server->loop, program->signals))
         return log_failure("cannot watch for signals: %s", strerror(errno));
-    if (settings->lock_memory)
-        daemon_lock_memory();
     return !settings->snapshot_path || snapshot_load(&program->snapshot, program->server->store,
                                                      server_sync_time(program->server));
+}
+
+static void reload(struct program *program) {
+    const char *path = program->settings.auth_path;
+    /* During the start, the end of a reload must not tell systemd that the server is ready. */
+    int systemd = program->serving ? program->systemd : -1;
+    systemd_notify(systemd, SYSTEMD_RELOADING);
+    if (path)
+        credentials_reload(&program->credentials, path, systemd_is_credential(path));
+    systemd_notify(systemd, SYSTEMD_READY);
 }
 
 /* Acts on the signals that have arrived. Returns whether one of them asks for a stop. */
 static bool handle_signals(struct program *program) {
     struct signal_requests requests = daemon_take_signals(program->signals);
-    if (requests.reload && program->settings.auth_path)
-        credentials_reload(&program->credentials, program->settings.auth_path,
-                           systemd_is_credential(program->settings.auth_path));
+    if (requests.reload)
+        reload(program);
     return requests.stop;
 }
 
@@ -82,11 +97,21 @@ static void announce(struct program *program) {
     pid_file_try(&program->pid_file);
     sockets_announce(&program->sockets, getenv("MEMCACHED_PORT_FILENAME"));
     settings_log_notices(settings);
+    resources_log_warnings(&program->resources, settings,
+                           program->server->sessions.settings.memory_limit);
     pid_file_log_failure(&program->pid_file);
     if (geteuid() == 0 && !settings->user)
         log_line("warning: running as root; give -u USER to drop privileges");
+    systemd_notify(program->systemd, SYSTEMD_READY);
     if (settings->daemon)
         daemon_detach(program->parent, settings->verbosity > 0);
+}
+
+/* The log starts with the version, and on a restart it starts here, with what was loaded. */
+static bool consume_snapshot(const struct snapshot *snapshot) {
+    if (snapshot->ran_before || snapshot->verdict != SNAPSHOT_ABSENT)
+        log_line("restarting " LOGGED_VERSION);
+    return snapshot_consume(snapshot);
 }
 
 /* The file of -e is given up only once nothing else can fail, and before anyone is served. Clients
@@ -96,12 +121,14 @@ static bool serve(struct program *program) {
     struct server *server = program->server;
     if (!sockets_listen(&program->sockets, settings, server->loop) ||
         (settings->filter_system_calls && !system_call_filter_install()) ||
-        (settings->snapshot_path && !snapshot_consume(&program->snapshot)))
+        (settings->snapshot_path && !consume_snapshot(&program->snapshot)))
         return false;
     announce(program);
+    program->serving = true;
     turn_meter_reset(&server->sessions.stats.turn_meter);
     for (bool stop = false; !stop && !server->sessions.stopping;)
         stop = server_turn(server, INT64_MAX) && handle_signals(program);
+    systemd_notify(program->systemd, SYSTEMD_STOPPING);
     sockets_close(&program->sockets);
     server_disconnect(server);
     return !settings->snapshot_path ||
@@ -133,18 +160,16 @@ static bool print_information(const struct settings *settings) {
     return settings->wants_help || settings->wants_version || settings->wants_license;
 }
 
-int main(int count, char **words) {
+/* `words` are the arguments. Returns the exit status. */
+static int run(const char *const *words) {
     struct program program = {0};
     struct environment environment = {
         .named_memcached = strcmp(program_invocation_short_name, "memcached") == 0,
         .listen = getenv("MEMCACHED_LISTEN"),
         .sasl_database = getenv("MEMCACHED_SASL_PWDB"),
     };
-    daemon_ignore_write_signals();
-    daemon_fill_standard_streams();
-    if (count < 1 ||
-        !settings_parse_in(&program.settings, (const char *const *)words + 1, environment))
-        return EXIT_USAGE;
+    if (!settings_parse_in(&program.settings, words, environment))
+        return EX_USAGE;
     if (print_information(&program.settings))
         return EXIT_SUCCESS;
     if (program.settings.probed_pid)
@@ -158,4 +183,17 @@ int main(int count, char **words) {
     bool good = prepare(&program) && (handle_signals(&program) || serve(&program));
     clean_up(&program);
     return good ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int count, char **words) {
+    if (count < 1)
+        return EX_USAGE;
+    if (strcmp(program_invocation_short_name, ENTRY_POINT_NAME) == 0)
+        return entry_point_run((const char **)words);
+    daemon_ignore_write_signals();
+    daemon_fill_standard_streams();
+    const char **arguments = packed_words_split((const char *const *)words + 1);
+    int status = arguments ? run(arguments) : EXIT_FAILURE;
+    free(arguments);
+    return status;
 }

@@ -4,11 +4,14 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <poll.h>
+#include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/dial.h"
 #include "base/log.h"
+#include "entry_point.h"
+#include "packed_words.h"
 
 enum { WORDS_MAX = 256, REPLY_TIMEOUT_MS = 4000 };
 
@@ -63,6 +66,15 @@ static bool server_answers(const struct settings *settings) {
     return answered || log_failure("the server does not answer");
 }
 
+static bool probe_arguments(const char *const *words, struct environment environment) {
+    struct settings settings;
+    const char **arguments = packed_words_split(words);
+    bool answers = arguments && settings_parse_in(&settings, arguments, environment) &&
+                   server_answers(&settings);
+    free(arguments);
+    return answers;
+}
+
 bool probe_server(uint64_t pid, struct environment environment) {
     struct command_line line = {0};
     if (!read_command_line(&line, pid))
@@ -70,10 +82,12 @@ bool probe_server(uint64_t pid, struct environment environment) {
     /* Under `docker run --init`, the server's command line follows that of the init. */
     for (const char *const *word = line.words; *word; word++) {
         const char *name = basename(*word);
-        environment.named_memcached = strcmp(name, "memcached") == 0;
-        struct settings settings;
-        if (environment.named_memcached || strcmp(name, PRODUCT_NAME) == 0)
-            return settings_parse_in(&settings, word + 1, environment) && server_answers(&settings);
+        const char *const *arguments = word + 1;
+        if (strcmp(name, ENTRY_POINT_NAME) == 0)
+            name = entry_point_program(&arguments);
+        environment.named_memcached = name && strcmp(name, "memcached") == 0;
+        if (environment.named_memcached || (name && strcmp(name, PRODUCT_NAME) == 0))
+            return probe_arguments(arguments, environment);
     }
     return log_failure("process %" PRIu64 " is not a server", pid);
 }

@@ -112,7 +112,10 @@ void sockets_announce(const struct sockets *sockets, const char *port_path) {
     struct buffer line = BUFFER_OVER(space);
     describe(&line, "listening on ", fds, count);
     describe(&line, "; metrics on ", metrics->fds, metrics->count);
-    log_bytes("", buffer_slice(&line));
+    /* Scripts read the start of this line, so the version comes last, and is never cut off. */
+    struct slice addresses =
+        slice_first(buffer_slice(&line), LOG_MESSAGE_MAX - sizeof " " LOGGED_VERSION);
+    log_line("%.*s " LOGGED_VERSION, (int)addresses.length, addresses.data);
 }
 
 void sockets_close(struct sockets *sockets) {

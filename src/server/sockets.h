@@ -4,6 +4,8 @@
 #include "net/listener.h"
 #include "server.h"
 
+#define LOGGED_VERSION "(version " PRODUCT_VERSION ")"
+
 /* A zeroed one has none. */
 struct sockets {
     struct listeners by_service[SERVICE_COUNT];
@@ -17,8 +19,8 @@ bool sockets_bind(struct sockets *sockets, struct settings *settings);
 /* Creates the Unix socket, if any, and lets connections queue for the loop. */
 bool sockets_listen(struct sockets *sockets, const struct settings *settings, struct loop *loop);
 
-/* Logs every address. If `port_path` is not NULL, it also lists the cache's TCP ports in that file,
- * as memcached does for MEMCACHED_PORT_FILENAME. */
+/* Logs every address, and the version. If `port_path` is not NULL, it also lists the cache's TCP
+ * ports in that file, as memcached does for MEMCACHED_PORT_FILENAME. */
 void sockets_announce(const struct sockets *sockets, const char *port_path);
 
 void sockets_close(struct sockets *sockets);

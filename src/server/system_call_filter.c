@@ -24,7 +24,7 @@ static const uint32_t ALLOWED[] = {
     /* Batched and asynchronous reads and writes. */
     SYS_io_setup, SYS_io_submit, SYS_io_getevents, SYS_io_cancel, SYS_io_destroy, SYS_eventfd2,
     /* Memory. */
-    SYS_brk, SYS_mmap, SYS_mremap, SYS_munmap, SYS_mprotect, SYS_madvise,
+    SYS_brk, SYS_mmap, SYS_mremap, SYS_munmap, SYS_mprotect, SYS_madvise, SYS_mlock2, SYS_munlock,
     /* Files. */
     SYS_openat, SYS_read, SYS_readv, SYS_pread64, SYS_preadv, SYS_write, SYS_writev, SYS_pwrite64,
     SYS_pwritev, SYS_lseek, SYS_fcntl, SYS_flock, SYS_fstat, SYS_newfstatat, SYS_statx, SYS_fstatfs,

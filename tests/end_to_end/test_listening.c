@@ -26,6 +26,7 @@ TEST(one_line_says_which_free_port_of_loopback_was_picked) {
         buffer_printf(&line, ", [::1]:%s", server.port);
         assert_serves("::1", server.port);
     }
+    buffer_printf(&line, " (version " PRODUCT_VERSION ")");
     struct slice log = buffer_slice(&server.errors);
     assert_text(slice_take_until(&log, '\n'), expected);
     assert_serves("127.0.0.1", server.port);
