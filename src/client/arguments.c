@@ -1,5 +1,6 @@
 #include "arguments.h"
 
+#include <ctype.h>
 #include <stdio.h>
 
 #include "base/log.h"
@@ -72,18 +73,61 @@ static bool parse_address(struct arguments *arguments) {
     return false;
 }
 
-static enum arguments_action parse_up_to_command(struct arguments *arguments) {
+static bool asks_for_help(const char *const *words) {
+    return strcmp(words[0], "--help") == 0 || (strcmp(words[0], "-h") == 0 && !words[1]);
+}
+
+/* Keys and values may start with a dash too, so this takes only the client's own options. */
+static bool is_own_option(const char *word) {
+    static const char *const names[] = {"-h",     "--host", "-p", "--port",
+                                        "--user", "--raw",  "-V", "--version"};
+    struct slice rest = slice_of(word);
+    struct slice name = slice_take_until(&rest, '=');
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (slice_is(name, names[i]))
+            return true;
+    return slice_starts_with(name, SLICE("-p")) && isdigit((unsigned char)word[2]);
+}
+
+/* To ignore an option here would run the command on the wrong server. To obey it would do the same
+ * whenever a script's key or value happened to look like one. So it is refused. */
+static enum arguments_action check_after_command(struct arguments *arguments) {
+    const char *const *words = arguments->command;
+    for (size_t i = 1; words[i]; i++) {
+        if (strcmp(words[i], "--") == 0 && words[i + 1]) {
+            arguments->separator_at = i;
+            break;
+        }
+        if (asks_for_help(words + i))
+            return ARGUMENTS_HELP;
+        if (is_own_option(words[i])) {
+            log_line("%s goes before the command; if it is a key or a value, put -- before it",
+                     words[i]);
+            return ARGUMENTS_INVALID;
+        }
+    }
+    return ARGUMENTS_RUN;
+}
+
+static enum arguments_action parse_words(struct arguments *arguments) {
     const struct server_address *address = &arguments->address;
+    bool after_separator = false;
     for (const char *word; (word = *arguments->command) != NULL;) {
-        bool is_last = !arguments->command[1];
-        if (strcmp(word, "--help") == 0 || (strcmp(word, "-h") == 0 && is_last))
+        if (strcmp(word, "--") == 0) {
+            take_word(arguments);
+            after_separator = true;
+            continue;
+        }
+        if (asks_for_help(arguments->command))
             return ARGUMENTS_HELP;
         if (strcmp(word, "--version") == 0 || strcmp(word, "-V") == 0)
             return ARGUMENTS_VERSION;
         bool is_option = word[0] == '-';
+        if (strcmp(word, "help") == 0)
+            return ARGUMENTS_HELP;
         if (!is_option &&
             (address->host[0] || address->port[0] || command_table_find(slice_of(word))))
-            return strcmp(word, "help") == 0 ? ARGUMENTS_HELP : ARGUMENTS_RUN;
+            return after_separator ? ARGUMENTS_RUN : check_after_command(arguments);
         if (!(is_option ? parse_option(arguments) : parse_address(arguments)))
             return ARGUMENTS_INVALID;
     }
@@ -91,10 +135,11 @@ static enum arguments_action parse_up_to_command(struct arguments *arguments) {
 }
 
 enum arguments_action arguments_parse(struct arguments *arguments, const char *const *words) {
-    *arguments = (struct arguments){.command = words};
-    enum arguments_action action = parse_up_to_command(arguments);
+    *arguments = (struct arguments){.command = words, .separator_at = SIZE_MAX};
+    enum arguments_action action = parse_words(arguments);
     while (arguments->command[arguments->command_words])
         arguments->command_words++;
+    arguments->command_words -= arguments->separator_at != SIZE_MAX;
     if (!arguments->address.host[0])
         server_address_parse(&arguments->address, DEFAULT_HOST);
     if (!arguments->address.port[0])
@@ -102,8 +147,21 @@ enum arguments_action arguments_parse(struct arguments *arguments, const char *c
     return action;
 }
 
+struct slice arguments_command_word(const struct arguments *arguments, size_t index) {
+    assert(index < arguments->command_words);
+    return slice_of(arguments->command[index + (index >= arguments->separator_at)]);
+}
+
+static struct slice help_topic(const struct arguments *arguments) {
+    if (arguments->command_words < 2)
+        return SLICE("");
+    struct slice first = arguments_command_word(arguments, 0);
+    bool topic_follows = slice_is(first, "help") || slice_is(first, "--help");
+    return topic_follows ? arguments_command_word(arguments, 1) : first;
+}
+
 void arguments_print_help(const struct arguments *arguments) {
-    struct slice topic = slice_of(arguments->command_words > 1 ? arguments->command[1] : "");
+    struct slice topic = help_topic(arguments);
     if (!command_table_find(topic))
         puts("Usage: memcached-client [options] [<address>] [command...]\n"
              "\n"
@@ -113,7 +171,7 @@ void arguments_print_help(const struct arguments *arguments) {
              "A storage command takes its value from its last argument, or from standard\n"
              "input if that argument is - or left out.\n"
              "\n"
-             "Options:\n"
+             "Options, which go before the command:\n"
              "  -h, --host <host>  connect to this host\n"
              "  -p, --port <port>  connect to this port\n"
              "      --user <name>  log in, with the password in MEMCACHED_PASSWORD or typed\n"
@@ -121,6 +179,7 @@ void arguments_print_help(const struct arguments *arguments) {
              "                     EXISTS or NOT_FOUND\n"
              "      --help         show this help, as does -h alone\n"
              "  -V, --version      show the client's version\n"
+             "      --             no key or value after this is taken for an option\n"
              "\n"
              "Commands:");
     command_table_print_help(topic);

@@ -57,7 +57,7 @@ static bool lacks_arguments(const struct command *command) {
 void hint_after_error(const struct command *command) {
     const struct command_spec *spec = command->spec;
     struct slice line = command->line;
-    bool bad_line = command->malformed || (spec->arguments && lacks_arguments(command));
+    bool bad_line = command->malformed || lacks_arguments(command);
     if (spec->kind == COMMAND_UNKNOWN)
         hint_for_unknown_name(slice_take_word(&line));
     else if (bad_line && spec->kind == COMMAND_STORE)

@@ -30,9 +30,8 @@ static void occupy_closed_standard_descriptors(void) {
 static int run_commands(struct executor *executor, const struct arguments *arguments) {
     if (arguments->command_words == 0 && isatty(STDIN_FILENO))
         return prompt_run(executor) ? EXIT_SUCCESS : EXIT_FAILURE;
-    bool succeeded = arguments->command_words > 0
-                         ? one_shot_run(executor, arguments->command, arguments->command_words)
-                         : script_run(executor);
+    bool succeeded =
+        arguments->command_words > 0 ? one_shot_run(executor, arguments) : script_run(executor);
     if (!succeeded)
         return EXIT_FAILURE;
     return arguments->raw && executor->printer.saw_negative ? EXIT_NEGATIVE : EXIT_SUCCESS;

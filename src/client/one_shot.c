@@ -8,11 +8,13 @@
 #include "prompt/editor.h"
 #include "script/script_reader.h"
 
-static bool join(struct buffer *line, const char *const *words, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        if (!buffer_reserve(line, strlen(words[i]) + sizeof " "))
+static bool join(struct buffer *line, const struct arguments *arguments) {
+    for (size_t i = 0; i < arguments->command_words; i++) {
+        struct slice word = arguments_command_word(arguments, i);
+        if (!buffer_reserve(line, word.length + 1))
             return log_failure("out of memory");
-        buffer_printf(line, "%s ", words[i]);
+        buffer_append(line, word);
+        buffer_append(line, SLICE(" "));
     }
     line->length--;
     return true;
@@ -40,6 +42,24 @@ static struct command parse(struct slice line, struct slice last) {
     return head;
 }
 
+/* The protocol has no quoting. Once the arguments are joined into a line, a key with a space would
+ * be read as a shorter key, and an empty argument would give its place to the next one. */
+static bool check_arguments(const struct command *command, const struct arguments *arguments) {
+    size_t words_before = 0; /* not counting the name */
+    size_t offset = 0;
+    for (size_t i = 0; i < arguments->command_words && offset <= command->line.length; i++) {
+        struct slice argument = arguments_command_word(arguments, i);
+        bool is_key = i > 0 && command_table_is_key(command->spec, words_before);
+        if (is_key && memchr(argument.data, ' ', argument.length))
+            return log_failure("a key cannot have a space in it: '%s'", argument.data);
+        if (argument.length == 0 && (is_key || !command_is_meta(command)))
+            return log_failure("argument %zu of the command is empty", i);
+        words_before += command_count_words(argument) - (i == 0);
+        offset += argument.length + 1;
+    }
+    return true;
+}
+
 static bool execute(struct executor *executor, const struct command *command) {
     enum outcome outcome = executor_run(executor, command);
     if (outcome == OUTCOME_ERROR)
@@ -50,7 +70,7 @@ static bool execute(struct executor *executor, const struct command *command) {
 static bool execute_with_typed_value(struct executor *executor, struct command *command) {
     struct editor editor;
     editor_open(&editor);
-    bool typed = editor_read(&editor, EDITOR_VALUE_PROMPT, NULL, NULL) == EDITOR_LINE;
+    bool typed = editor_read_value(&editor) == EDITOR_LINE;
     command->value = buffer_slice(&editor.line);
     editor_restore_terminal(&editor);
     bool succeeded = typed ? execute(executor, command) : log_failure("cancelled");
@@ -73,10 +93,14 @@ static bool run(struct executor *executor, struct command command) {
                                 : execute_with_redirected_value(executor, &command);
 }
 
-bool one_shot_run(struct executor *executor, const char *const *words, size_t count) {
+bool one_shot_run(struct executor *executor, const struct arguments *arguments) {
     struct buffer line = {0};
-    bool succeeded = join(&line, words, count) &&
-                     run(executor, parse(buffer_slice(&line), slice_of(words[count - 1])));
+    bool succeeded = join(&line, arguments);
+    if (succeeded) {
+        struct slice last = arguments_command_word(arguments, arguments->command_words - 1);
+        struct command command = parse(buffer_slice(&line), last);
+        succeeded = check_arguments(&command, arguments) && run(executor, command);
+    }
     buffer_free(&line);
     return succeeded;
 }

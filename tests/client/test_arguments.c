@@ -55,7 +55,7 @@ TEST(help_and_version_need_no_server) {
 
 TEST(the_host_has_an_option_and_may_carry_the_port) {
     assert_runs(WORDS("-h", "cache", "-p", "99", "flush_all"), "cache", "99", 1);
-    assert_runs(WORDS("-p", "99", "--host=stats", "get", "-h"), "stats", "99", 2);
+    assert_runs(WORDS("-p", "99", "--host=stats", "get", "k"), "stats", "99", 2);
     assert_runs(WORDS("-h", "cache"), "cache", "11211", 0);
     assert_runs(WORDS("cache", "-p", "99"), "cache", "99", 0);
     assert_runs(WORDS("cache:99", "get", "k"), "cache", "99", 2);
@@ -66,9 +66,38 @@ TEST(the_host_has_an_option_and_may_carry_the_port) {
 TEST(options_come_before_or_after_the_address) {
     struct arguments arguments;
     assert_int_equal(
-        arguments_parse(&arguments, WORDS("--raw", "cache:99", "--user", "get", "get", "--raw")),
+        arguments_parse(&arguments, WORDS("--raw", "cache:99", "--user", "get", "get", "k")),
         ARGUMENTS_RUN);
     assert_true(arguments.raw);
     assert_string_equal(arguments.user, "get");
     assert_int_equal(arguments.command_words, 2);
+}
+
+TEST(an_option_after_the_command_is_never_ignored) {
+    static const char *const options[] = {"-p",     "-p11212",  "--port",   "--port=11212",
+                                          "--host", "--host=b", "--user=u", "--raw",
+                                          "-V",     "--version"};
+    for (size_t i = 0; i < COUNT_OF(options); i++) {
+        assert_int_equal(action_of(WORDS("flush_all", "0", options[i])), ARGUMENTS_INVALID);
+        assert_int_equal(action_of(WORDS("a:1", "set", options[i], "0", "0")), ARGUMENTS_INVALID);
+    }
+    assert_int_equal(action_of(WORDS("flush_all", "-h", "other")), ARGUMENTS_INVALID);
+    assert_int_equal(action_of(WORDS("delete", "k", "--help")), ARGUMENTS_HELP);
+    assert_int_equal(action_of(WORDS("flush_all", "-h")), ARGUMENTS_HELP);
+}
+
+static void assert_command(const char *const *words, const char *const *expected) {
+    struct arguments arguments;
+    assert_int_equal(arguments_parse(&arguments, words), ARGUMENTS_RUN);
+    size_t count = 0;
+    for (; expected[count]; count++)
+        assert_text(arguments_command_word(&arguments, count), expected[count]);
+    assert_int_equal(arguments.command_words, count);
+}
+
+TEST(a_key_or_a_value_may_look_like_an_option) {
+    assert_command(WORDS("delete", "--", "--help"), WORDS("delete", "--help"));
+    assert_command(WORDS("--", "delete", "-p"), WORDS("delete", "-p"));
+    assert_command(WORDS("get", "a", "--", "--", "-h"), WORDS("get", "a", "--", "-h"));
+    assert_command(WORDS("get", "-pretty", "-1", "--"), WORDS("get", "-pretty", "-1", "--"));
 }

@@ -124,3 +124,40 @@ TEST(a_command_that_could_upset_its_neighbours_is_not_pipelined) {
         assert_int_equal(can_be_pipelined(line), length <= 250);
     }
 }
+
+TEST(no_word_is_left_for_the_server_to_ignore) {
+    static const char *const refused[] = {
+        "delete a b",     "delete 17 42",        "delete a b noreply", "delete_prefix a b",
+        "flush_all 0 -p", "PURGE 0 x",           "touch a 1 b",        "incr a 1 b",
+        "md key1 key2",   "md a Item",           "mg a v key2",        "ms a 1 two",
+        "top host:1",     "cache_memlimit 8 GB",
+    };
+    static const char *const sent[] = {
+        "delete a 0", "delete a 0 noreply", "delete noreply",      "PURGE 10 noreply",
+        "md a I T30", "me YQ== b",          "stats cachedump 1 0", "unknown a b c",
+    };
+    for (size_t i = 0; i < COUNT_OF(refused); i++)
+        assert_true(command_parse(slice_of(refused[i])).malformed);
+    for (size_t i = 0; i < COUNT_OF(sent); i++)
+        assert_false(command_parse(slice_of(sent[i])).malformed);
+}
+
+TEST(a_line_that_hides_the_end_of_its_value_says_so) {
+    static const char *const unbounded[] = {
+        "set  0 0 18",
+        "set  0 0",
+        "cas  0 0 18 7 noreply",
+        "ms  18 T0",
+        "set my key 0 0 18",
+        "ms my key 18 T0",
+        "set k 0 0 \"first line",
+        "ms k 99999999999999999999",
+    };
+    static const char *const bounded[] = {
+        "set  5 0 0 18", "set  5 0 0 word", "set  k 0 0", "cas k 0 0 1 2", "set k 0 0 '1 2'",
+    };
+    for (size_t i = 0; i < COUNT_OF(unbounded); i++)
+        assert_true(command_parse_with_value(slice_of(unbounded[i])).value_is_unbounded);
+    for (size_t i = 0; i < COUNT_OF(bounded); i++)
+        assert_false(command_parse_with_value(slice_of(bounded[i])).malformed);
+}

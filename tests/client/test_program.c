@@ -252,3 +252,31 @@ TEST(mistakes_keep_their_output_and_gain_a_hint) {
           .log = "try `set <key> 0 <ttl> \"<value>\"`", .status = 1);
     server_stop(&server);
 }
+
+TEST(a_slip_in_the_arguments_deletes_nothing) {
+    struct process server = server_start(NULL);
+    const char *refused = "CLIENT_ERROR bad command line format\r\n";
+    CHECK(&server, .command = WORDS("set", "a", "0", "0", "--", "-p"), .output = "STORED\r\n");
+    CHECK(&server, .command = WORDS("flush_all", "0", "-p", server.port),
+          .log = "-p goes before the command", .status = 2);
+    CHECK(&server, .command = WORDS("delete", "a", "--help"), .output_part = "  delete <key>");
+    CHECK(&server, .command = WORDS("delete", "a", "b"), .output = refused,
+          .log = "usage: delete <key>", .status = 1);
+    CHECK(&server, .command = WORDS("delete", "a 0"), .log = "space", .status = 1);
+    CHECK(&server, .command = WORDS("delete_prefix", "a "), .log = "space", .status = 1);
+    CHECK(&server, .command = WORDS("md", "a q"), .log = "space", .status = 1);
+    CHECK(&server, .command = WORDS("gat", "-1", "x", "a b"), .log = "space", .status = 1);
+    CHECK(&server, .command = WORDS("delete", "", "a"), .log = "is empty", .status = 1);
+    CHECK(&server, .command = WORDS("flush_all", ""), .log = "is empty", .status = 1);
+    CHECK(&server, .command = WORDS("--raw", "mg", "a", "v t", ""), .output = "-p");
+    server_stop(&server);
+}
+
+TEST(a_script_stops_where_a_value_could_be_run) {
+    struct process server = server_start(NULL);
+    CHECK(&server, .input = SLICE("set a 0 0 kept\nset  0 0 11\nx\nflush_all\n"),
+          .output = "STORED\r\nCLIENT_ERROR bad command line format\r\n",
+          .log = "stopped at line 2", .status = 1);
+    CHECK(&server, .command = WORDS("--raw", "get", "a"), .output = "kept");
+    server_stop(&server);
+}

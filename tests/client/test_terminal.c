@@ -16,12 +16,16 @@
 #define RIGHT "\033[C"
 #define LEFT "\033[D"
 #define END_OF_FRAME "\033[J"
+#define PASTED(text) "\033[200~" text "\033[201~"
+#define PASTE_MARKS_ON "\033[?2004h"
+#define PASTE_MARKS_OFF "\033[?2004l"
 #define SCREEN_RESTORED "\033[?25h\033[?1049l"
 
 /* The clients inherit this environment. They must not touch the history of whoever runs the tests.
  */
 __attribute__((constructor)) static void set_environment(void) {
     setenv("MEMCACHED_HISTORY", "", 1);
+    setenv("TERM", "xterm", 1);
     setenv("LC_ALL", "C.UTF-8", 1);
     unsetenv("MEMCACHED_PASSWORD");
 }
@@ -33,17 +37,23 @@ struct terminal {
     size_t seen;
 };
 
-/* `command` may be NULL. */
-static struct terminal terminal_start(const struct process *server, const char *command) {
+/* `words` start with the program. */
+static struct terminal terminal_run(const char *const *words) {
     struct terminal terminal = {0};
     terminal.pid = forkpty(&terminal.fd, NULL, NULL, &(struct winsize){.ws_row = 24, .ws_col = 80});
     assert_true(terminal.pid >= 0);
     if (terminal.pid == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
-        execl(CLIENT_PROGRAM, CLIENT_PROGRAM, "-p", server->port, command, NULL);
+        execv(words[0], (char *const *)words);
         _exit(127);
     }
     return terminal;
+}
+
+/* `command` may be NULL. */
+static struct terminal terminal_start(const struct process *server, const char *command) {
+    const char *program = CLIENT_PROGRAM;
+    return terminal_run(WORDS(program, "-p", server->port, command));
 }
 
 static void type(struct terminal *terminal, const char *keys) {
@@ -199,6 +209,47 @@ TEST(a_paste_is_taken_whole_however_long_its_lines) {
     server_stop(&server);
 }
 
+TEST(a_paste_is_one_value_whether_or_not_the_terminal_marks_it) {
+    static const char *const cases[][2] = {
+        {PASTED("a\rquit\r\n\003\033[A\n"), "a\\x0Aquit\\x0A\\x03\\x1B[A\\x0A"},
+        {"<>" LEFT PASTED("a\rquit"), "<a\\x0Aquit>"},
+    };
+    struct process server = server_start(NULL);
+    struct terminal terminal = terminal_start(&server, NULL);
+    assert_contains(await(&terminal, PROMPT), PASTE_MARKS_ON);
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        assert_stores(&terminal, cases[i][0], cases[i][1]);
+    enter(&terminal, "set k 0 0", "value> ");
+    type(&terminal, "a\r\rquit\r\nb\r");
+    assert_contains(await(&terminal, PROMPT), "STORED");
+    assert_contains(enter(&terminal, "get k", PROMPT), "\na\\x0A\\x0Aquit\\x0Ab\r");
+    type(&terminal, "quit\n");
+    await(&terminal, PASTE_MARKS_OFF);
+    assert_exits(&terminal, 0);
+    server_stop(&server);
+}
+
+TEST(a_paste_within_a_command_stays_in_that_command) {
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    assert_contains(enter(&terminal, "set k 0 0 '" PASTED("a\rflush_all") "'", PROMPT), "STORED");
+    assert_contains(enter(&terminal, "delete " PASTED("x\rflush_all"), PROMPT), "CLIENT_ERROR");
+    assert_contains(enter(&terminal, "get k", PROMPT), "\na\\x0Aflush_all\r");
+    quit(&terminal);
+    server_stop(&server);
+}
+
+TEST(pasted_commands_run_up_to_a_faulty_storage_command) {
+    struct process server = server_start(NULL);
+    struct terminal terminal = prompt_start(&server);
+    type(&terminal, PASTED("set k 0 0\rkept\rset long 0 0 11\rx\rflush_all\r"));
+    await(&terminal, "were not run");
+    await(&terminal, PROMPT);
+    assert_contains(enter(&terminal, "get k", PROMPT), "\nkept\r");
+    quit(&terminal);
+    server_stop(&server);
+}
+
 TEST(tab_completes_commands_and_lists_the_choices) {
     struct process server = server_start(NULL);
     struct terminal terminal = prompt_start(&server);
@@ -266,22 +317,26 @@ TEST(ctrl_c_and_ctrl_d_cancel_a_value_and_nothing_more) {
     server_stop(&server);
 }
 
-TEST(the_password_is_asked_for_unseen_and_used_again_on_reconnecting) {
-    struct process server = server_start(WORDS("-Y", USERS));
-    struct terminal terminal = terminal_start(&server, "--user=alice");
+/* The client can tell that the server has gone only once the hangup has reached it. Over TCP that
+ * may be after the server has exited, and the command is then sent and lost. A Unix socket hangs
+ * up at once, and no other process can take its address between the two servers. */
+SCRATCH_TEST(the_password_is_asked_for_unseen_and_used_again_on_reconnecting) {
+    const char *program = CLIENT_PROGRAM;
+    struct scratch_path socket = scratch_path(state, "socket");
+    struct process server = server_launch(WORDS("-Y", USERS, "-s", socket.text));
+    struct terminal terminal = terminal_run(WORDS(program, socket.text, "--user=alice"));
     await(&terminal, "Password: ");
     type(&terminal, "wonder\003");
     await(&terminal, "no password");
     assert_exits(&terminal, 1);
 
-    terminal = terminal_start(&server, "--user=alice");
+    terminal = terminal_run(WORDS(program, socket.text, "--user=alice"));
     await(&terminal, "Password: ");
     assert_omits(enter(&terminal, "wonderland", PROMPT), "wonderland");
-    struct process stopped = server;
     server_stop(&server);
     assert_contains(enter(&terminal, "ma n N0", PROMPT), "not sent");
-    server = server_launch(WORDS("-Y", USERS, "127.0.0.1", stopped.port));
-    assert_contains(enter(&terminal, "get n", "NOT_FOUND n"), "reconnected to 127.0.0.1:");
+    server = server_launch(WORDS("-Y", USERS, "-s", socket.text));
+    assert_contains(enter(&terminal, "get n", "NOT_FOUND n"), "reconnected to /");
     quit(&terminal);
     server_stop(&server);
 }

@@ -4,9 +4,10 @@
 
 enum { KEY_MAX = 250 };
 
-static const struct command_spec UNKNOWN_SPEC = {.name = "", .kind = COMMAND_UNKNOWN};
+static const struct command_spec UNKNOWN_SPEC = {
+    .name = "", .kind = COMMAND_UNKNOWN, .arguments = "..."};
 
-static size_t count_words(struct slice text) {
+size_t command_count_words(struct slice text) {
     size_t count = 0;
     while (slice_take_word(&text).length > 0)
         count++;
@@ -36,6 +37,11 @@ static bool take_signed_number(struct slice *rest) {
     return number_parse_signed(slice_take_word(rest), &number);
 }
 
+static bool ends_in_noreply(struct slice text) {
+    struct slice last = after_words(text, saturating_subtract(command_count_words(text), 1));
+    return slice_is(slice_take_word(&last), "noreply");
+}
+
 /* Takes the byte count from `rest` if it is `given`, and otherwise notes where it belongs. */
 static bool take_count(struct command *command, struct slice *rest, bool given) {
     command->count_at = (size_t)(rest->data - command->line.data);
@@ -45,19 +51,22 @@ static bool take_count(struct command *command, struct slice *rest, bool given) 
     return true;
 }
 
+static bool has_unique(const struct command *command) {
+    return strcmp(command->spec->name, "cas") == 0;
+}
+
 /* <key> <flags> <ttl> [<bytes>] [<unique>] [noreply] */
 static bool parse_store(struct command *command, struct slice rest) {
     bool valid = slice_take_word(&rest).length <= KEY_MAX;
     valid &= take_number(&rest, UINT32_MAX);
     valid &= take_signed_number(&rest);
 
-    bool has_unique = slice_is(slice_of(command->spec->name), "cas");
-    size_t words = count_words(rest);
-    struct slice last = after_words(rest, words > 0 ? words - 1 : 0);
-    bool noreply = slice_is(slice_take_word(&last), "noreply");
-    size_t uncounted_words = (size_t)has_unique + noreply;
+    size_t words = command_count_words(rest);
+    bool noreply = ends_in_noreply(rest);
+    size_t uncounted_words = (size_t)has_unique(command) + noreply;
     return words >= uncounted_words && take_count(command, &rest, words > uncounted_words) &&
-           (!has_unique || take_number(&rest, UINT64_MAX)) && count_words(rest) == noreply && valid;
+           (!has_unique(command) || take_number(&rest, UINT64_MAX)) &&
+           command_count_words(rest) == noreply && valid;
 }
 
 /* <key> [<bytes>] <flag>..., where every flag starts with a letter. The server judges those. */
@@ -66,6 +75,30 @@ static bool parse_meta_store(struct command *command, struct slice rest) {
     struct slice next = slice_take_word(&(struct slice){rest.data, rest.length});
     bool given = next.length > 0 && !isalpha((unsigned char)next.data[0]);
     return take_count(command, &rest, given) && valid;
+}
+
+/* Servers look only at the first letter of a flag that takes no token, so `md key1 key2` would pass
+ * for `md key1 k`. Those flags are the lower-case ones, and I. */
+static bool has_word_among_flags(struct slice flags) {
+    for (struct slice flag; (flag = slice_take_word(&flags)).length > 0;)
+        if (flag.length > 1 && (islower((unsigned char)flag.data[0]) || flag.data[0] == 'I'))
+            return true;
+    return false;
+}
+
+/* Whether a server would ignore some of the arguments. */
+static bool has_stray_words(const struct command *command, struct slice arguments) {
+    const struct command_spec *spec = command->spec;
+    size_t most = command_table_arguments_max(spec);
+    if (command_is_meta(command) && most == SIZE_MAX)
+        return has_word_among_flags(after_words(arguments, 1));
+    if (command_is_store(command) || spec->kind == COMMAND_QUIT || spec->kind == COMMAND_HELP)
+        return false;
+    /* Old scripts give delete a time, which is 0. Any other number could be a second key. */
+    struct slice after_key = after_words(arguments, 1);
+    if (strcmp(spec->name, "delete") == 0 && slice_is(slice_take_word(&after_key), "0"))
+        most++;
+    return command_count_words(arguments) - ends_in_noreply(arguments) > most;
 }
 
 /* These would end the line for some server before its end. */
@@ -81,17 +114,17 @@ struct command command_parse(struct slice line) {
     enum command_kind kind = command.spec->kind;
 
     /* With fields missing, no server waits for a value: it answers as to any bad command. */
-    bool has_fields = count_words(arguments) >= command.spec->fields;
+    bool has_fields = command_count_words(arguments) >= command.spec->fields;
     if (kind == COMMAND_STORE && has_fields)
         command.malformed = !parse_store(&command, arguments);
     if (kind == COMMAND_META_STORE && has_fields)
         command.malformed = !parse_meta_store(&command, arguments);
-    command.malformed |= has_line_break(line);
+    command.malformed |= has_line_break(line) || has_stray_words(&command, arguments);
 
     /* To take a command for quiet when it is not costs a few bytes, so a rough test will do. */
     if (kind == COMMAND_RETRIEVE)
         command.keys = after_words(arguments, command.spec->fields);
-    else if (kind == COMMAND_META || kind == COMMAND_META_GET || kind == COMMAND_META_STORE)
+    else if (command_is_meta(&command))
         command.quiet = has_word_starting(arguments, SLICE("q"));
     else if (kind != COMMAND_VERSION)
         command.quiet = has_word_starting(arguments, SLICE("noreply"));
@@ -106,38 +139,61 @@ static bool looks_like_count(struct slice word) {
     return word.length > start;
 }
 
+enum quoting { QUOTES_NONE, QUOTES_OPEN, QUOTES_CLOSED };
+
 /* Finds the end of a storage line that could be a value: all from the first word that opens a
  * quotation, if the line ends by closing it, or else the last word. */
-static struct slice find_inline_value(const struct command *command, bool *quoted) {
+static struct slice find_inline_value(const struct command *command, enum quoting *quoting) {
     struct slice rest = after_words(command->line, 1 + command->spec->fields);
     struct slice last = rest;
     for (struct slice word; (word = slice_take_word(&rest)).length > 0; last = word) {
         char first = word.data[0];
         if (first == '"' || first == '\'') {
             struct slice text = slice_between(word.data, slice_end(rest));
-            *quoted = text.length >= 2 && text.data[text.length - 1] == first;
-            return *quoted ? text : slice_first(text, 0);
+            bool closed = text.length >= 2 && text.data[text.length - 1] == first;
+            *quoting = closed ? QUOTES_CLOSED : QUOTES_OPEN;
+            return closed ? text : slice_first(text, 0);
         }
     }
     return last;
 }
 
+/* An empty key leaves two spaces, and the number after it is then taken for the key. */
+static bool lacks_key(const struct command *command) {
+    struct slice arguments = after_words(command->line, 1);
+    return command->framing != VALUE_COUNTED && slice_starts_with(arguments, SLICE("  ")) &&
+           looks_like_count(slice_take_word(&arguments));
+}
+
+/* A key with spaces pushes the byte count to the right of its place. */
+static bool has_misplaced_count(const struct command *command) {
+    struct slice rest = after_words(command->line, 1 + command->spec->fields);
+    size_t numbers = 0;
+    for (struct slice word; (word = slice_take_word(&rest)).length > 0;)
+        numbers += looks_like_count(word) && word.data[0] != '-';
+    return numbers > (size_t)(command->framing == VALUE_COUNTED) + has_unique(command);
+}
+
 struct command command_parse_with_value(struct slice line) {
     struct command whole = command_parse(line);
-    if (!command_is_store(&whole) || has_line_break(line))
+    if (!command_is_store(&whole))
         return whole;
-    bool quoted = false;
-    struct slice value = find_inline_value(&whole, &quoted);
+    enum quoting quoting = QUOTES_NONE;
+    struct slice value = find_inline_value(&whole, &quoting);
     /* Once a line has a byte count, the next line of a script is its value, and must not be run. */
-    bool count_is_bad = whole.malformed && whole.framing == VALUE_NONE;
-    if (!quoted && (!count_is_bad || value.length == 0 || looks_like_count(value)))
-        return whole;
-
-    struct command head = command_parse(slice_between(line.data, value.data - 1));
-    if (head.framing == VALUE_NONE)
-        return whole;
-    head.value = quoted ? slice_between(value.data + 1, slice_end(value) - 1) : value;
-    return head;
+    bool stands_for_count = whole.malformed && whole.framing == VALUE_NONE && value.length > 0 &&
+                            !looks_like_count(value) && !has_line_break(line);
+    if (quoting == QUOTES_CLOSED || stands_for_count) {
+        struct command head = command_parse(slice_between(line.data, value.data - 1));
+        head.value =
+            quoting == QUOTES_CLOSED ? slice_between(value.data + 1, slice_end(value) - 1) : value;
+        if (head.framing != VALUE_NONE)
+            return head;
+    }
+    whole.value_is_unbounded =
+        quoting == QUOTES_OPEN || lacks_key(&whole) || has_misplaced_count(&whole);
+    whole.malformed |= whole.value_is_unbounded;
+    return whole;
 }
 
 /* memcached discards the responses that it has yet to send when a get has too long a key. */

@@ -20,8 +20,11 @@ struct command {
     struct slice keys;               /* of a retrieval */
 
     /* Not to be sent. A server that rejects a storage line may run the value as commands, and one
-     * that is lenient waits for a value, so the client does not leave it to chance. */
+     * that is lenient waits for a value. And servers ignore words to spare, so `delete a b` would
+     * succeed and leave b. The client leaves neither to chance. */
     bool malformed;
+    /* It is malformed in a way that hides how many of the following lines are its value. */
+    bool value_is_unbounded;
 
     enum value_framing framing;
     uint64_t count;     /* if counted */
@@ -39,6 +42,13 @@ struct command command_parse_with_value(struct slice line);
 static inline bool command_is_store(const struct command *command) {
     return command->spec->kind == COMMAND_STORE || command->spec->kind == COMMAND_META_STORE;
 }
+
+static inline bool command_is_meta(const struct command *command) {
+    enum command_kind kind = command->spec->kind;
+    return kind == COMMAND_META || kind == COMMAND_META_GET || kind == COMMAND_META_STORE;
+}
+
+size_t command_count_words(struct slice text);
 
 /* Whether the caller has yet to fill in the value. */
 static inline bool command_needs_value(const struct command *command) {

@@ -44,7 +44,7 @@ static const struct command_spec SPECS[] = {
     {"touch", COMMAND_PLAIN, 0, "<key> <ttl>", "change the expiry", .details = TTL_HELP},
     {"flush_all", COMMAND_PLAIN, 0, "[<delay>]", "remove everything",
      .details = "At once, or after <delay> seconds.\n"},
-    {"PURGE", COMMAND_PLAIN, 0, "", "the same as flush_all", .details = NULL},
+    {"PURGE", COMMAND_PLAIN, 0, "[<delay>]", "the same as flush_all", .details = NULL},
     {"mg", COMMAND_META_GET, 0, "<key> <flag>...", "meta get",
      .details = "Flags ask for: v the value, t the seconds left, s the size, f the flags,\n"
                 "c the cas. T<ttl> changes the expiry. The response is EN on a miss.\n"
@@ -59,12 +59,13 @@ static const struct command_spec SPECS[] = {
     {"ma", COMMAND_META, 0, "<key> <flag>...", "meta arithmetic",
      .details = "Flags: D<amount>, MD to subtract, N<ttl> to create on a miss, v for the result.\n"
                 "Example: ma visits N0 v\n"},
-    {"me", COMMAND_META_GET, 0, "<key>", "describe an item", .details = NULL},
+    {"me", COMMAND_META_GET, 0, "<key> [b]", "describe an item", .details = NULL},
     {"mn", COMMAND_META, 0, "", "do nothing", .details = NULL},
     {"stats", COMMAND_PLAIN, 0, "[settings|conns|hotkeys|reset|...]", "show statistics",
-     .details = "Reports: settings, conns, hotkeys, items, slabs, sizes, detail on|off|dump.\n"
-                "`stats reset` zeroes the counters.\n",
-     .subcommands = "conns detail hotkeys items reset settings sizes slabs"},
+     .details =
+         "Reports: settings, conns, hotkeys, sizing, items, slabs, sizes, detail on|off|dump.\n"
+         "`stats reset` zeroes the counters.\n",
+     .subcommands = "conns detail hotkeys items reset settings sizes sizing slabs"},
     {"lru_crawler", COMMAND_CRAWLER, 0, "metadump|mgdump all", "list the keys",
      .details = "metadump adds each item's expiry and size.\n", .subcommands = "metadump mgdump"},
     {"watch", COMMAND_WATCH, 0, "[fetchers|mutations|...]", "follow events until Ctrl-C",
@@ -88,6 +89,23 @@ const struct command_spec *command_table_find(struct slice line) {
         if (slice_is(name, SPECS[i].name))
             return &SPECS[i];
     return NULL;
+}
+
+size_t command_table_arguments_max(const struct command_spec *spec) {
+    if (strstr(spec->arguments, "..."))
+        return SIZE_MAX;
+    size_t count = 0;
+    for (struct slice syntax = slice_of(spec->arguments); slice_take_word(&syntax).length > 0;)
+        count++;
+    return count;
+}
+
+bool command_table_is_key(const struct command_spec *spec, size_t index) {
+    if (spec->kind == COMMAND_RETRIEVE)
+        return index >= spec->fields;
+    struct slice syntax = slice_of(spec->arguments);
+    struct slice first = slice_take_word(&syntax);
+    return index == 0 && (slice_is(first, "<key>") || slice_is(first, "<prefix>"));
 }
 
 static void print_summary(const struct command_spec *spec) {

@@ -2,27 +2,12 @@
 
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "../safe_text.h"
 #include "base/log.h"
 #include "keyboard.h"
-#include "line_view.h"
-
-#define CLEAR_SCREEN "\033[H\033[2J"
-
-/* The editing of one line. */
-struct edit {
-    struct editor *editor;
-    struct buffer *line;
-    size_t cursor; /* an offset in the line */
-    struct line_view view;
-    const struct history *history;
-    size_t history_back; /* how many lines back the one shown is */
-    struct buffer draft; /* what had been typed before the history was entered */
-    editor_completer *completer;
-    bool out_of_memory;
-};
 
 /* ---- The terminal ---- */
 
@@ -35,15 +20,23 @@ static void set_modes(const struct editor *editor, bool editing) {
     tcsetattr(STDIN_FILENO, TCSANOW, &modes);
 }
 
+static void ask_terminal(const struct editor *editor, const char *request) {
+    const char *kind = getenv("TERM");
+    if (!kind || strcmp(kind, "dumb") != 0)
+        dprintf(editor->output_fd, "%s", request);
+}
+
 /* Prompts stay out of stdout, so that the responses alone can be redirected. */
 void editor_open(struct editor *editor) {
     *editor = (struct editor){.output_fd = isatty(STDERR_FILENO) ? STDERR_FILENO : STDIN_FILENO};
     tcgetattr(STDIN_FILENO, &editor->saved_modes);
     safe_text_use_locale();
     set_modes(editor, false);
+    ask_terminal(editor, PASTE_MARKS_ON);
 }
 
 void editor_restore_terminal(const struct editor *editor) {
+    ask_terminal(editor, PASTE_MARKS_OFF);
     tcsetattr(STDIN_FILENO, TCSANOW, &editor->saved_modes);
 }
 
@@ -52,228 +45,131 @@ void editor_close(struct editor *editor) {
     buffer_free(&editor->line);
 }
 
-static void suspend(struct edit *edit) {
+static void suspend(const struct editor *editor, struct edit *edit) {
     line_view_end(&edit->view, buffer_slice(edit->line), "^Z");
-    editor_restore_terminal(edit->editor);
+    editor_restore_terminal(editor);
     kill(0, SIGTSTP);
-    set_modes(edit->editor, true);
+    set_modes(editor, true);
+    ask_terminal(editor, PASTE_MARKS_ON);
     line_view_begin(&edit->view);
 }
 
-/* ---- Positions. A character includes the combining marks after it. ---- */
+/* ---- Reading a line ---- */
 
-static size_t next_character(struct slice line, size_t at) {
-    for (size_t start = at; at < line.length;) {
-        struct glyph glyph = safe_text_glyph(slice_after(line, at));
-        if (at > start && glyph.width > 0)
-            break;
-        at += glyph.source_length;
-    }
-    return at;
+struct reading {
+    struct editor *editor;
+    struct edit edit;
+    bool is_value;
+    bool has_waited; /* for input, so the line was not pasted together with the one before */
+    bool has_marked_paste;
+};
+
+/* Enter is returned as LF, however it was sent. */
+static int read_key(struct editor *editor) {
+    int key = keyboard_read_key();
+    bool is_second_half = key == '\n' && editor->after_cr;
+    editor->after_cr = key == '\r';
+    if (key == KEY_PASTE_END)
+        editor->in_pasted_commands = false;
+    if (is_second_half || key == KEY_PASTE_END)
+        return KEY_IGNORED;
+    return key == '\r' ? '\n' : key;
 }
 
-static size_t previous_character(struct slice line, size_t at) {
-    size_t previous = 0;
-    for (size_t each = 0; each < at; each = next_character(line, each))
-        previous = each;
-    return previous;
-}
-
-static size_t start_of_word(struct slice line, size_t at) {
-    while (at > 0 && line.data[at - 1] != ' ')
-        at--;
-    return at;
-}
-
-static size_t previous_word(struct slice line, size_t at) {
-    while (at > 0 && line.data[at - 1] == ' ')
-        at--;
-    return start_of_word(line, at);
-}
-
-static size_t next_word(struct slice line, size_t at) {
-    struct slice rest = slice_after(line, at);
-    slice_take_word(&rest);
-    return line.length - rest.length;
-}
-
-/* ---- Changes ---- */
-
-/* Replaces the bytes from `start` to `end`, and leaves the cursor after the new text. */
-static void replace(struct edit *edit, size_t start, size_t end, struct slice text) {
-    struct buffer *line = edit->line;
-    if (!buffer_reserve(line, text.length + 1)) {
-        edit->out_of_memory = true;
+static void paste(struct reading *reading) {
+    if (!reading->is_value && reading->edit.line->length == 0) {
+        reading->editor->in_pasted_commands = true;
         return;
     }
-    memmove(line->data + start + text.length, line->data + end, line->length - end);
-    put_slice(line->data + start, text);
-    line->length = line->length - (end - start) + text.length;
-    edit->cursor = start + text.length;
+    struct buffer text = {0};
+    reading->has_marked_paste = true;
+    reading->edit.out_of_memory |= !keyboard_read_paste(&text);
+    edit_insert(&reading->edit, buffer_slice(&text));
+    buffer_free(&text);
 }
 
-static void erase(struct edit *edit, size_t start, size_t end) {
-    replace(edit, start, end, SLICE(""));
-}
-
-static void insert_byte(struct edit *edit, int byte) {
-    if (byte != KEY_END_OF_INPUT && byte != '\n')
-        replace(edit, edit->cursor, edit->cursor, (struct slice){&(char){(char)byte}, 1});
-}
-
-/* Shows the line so many back, where 0 is the one that was being typed. */
-static void recall(struct edit *edit, size_t back) {
-    if (!edit->history || (back > 0 && history_line(edit->history, back).length == 0))
-        return;
-    if (edit->history_back == 0) {
-        edit->draft.length = 0;
-        if (buffer_reserve(&edit->draft, edit->line->length))
-            buffer_append(&edit->draft, buffer_slice(edit->line));
-    }
-    edit->history_back = back;
-    replace(edit, 0, edit->line->length,
-            back > 0 ? history_line(edit->history, back) : buffer_slice(&edit->draft));
-}
-
-/* ---- Completion ---- */
-
-static void list_completions(struct edit *edit, struct slice before, struct slice typed) {
-    struct line_view *view = &edit->view;
-    line_view_end(view, buffer_slice(edit->line), "");
-    size_t column = 0;
-    struct slice word;
-    for (size_t n = 0; (word = edit->completer(before, n)).length > 0; n++) {
-        if (!slice_starts_with(word, typed))
+/* Not every terminal marks pastes. But once the editor has had to wait for a value, an Enter that
+ * more text follows at once was pasted, and is a line break. Returns the key after such an Enter,
+ * or KEY_END_OF_INPUT if this one ends the line. */
+static int key_after_enter(struct reading *reading) {
+    bool may_be_pasted = reading->is_value && reading->has_waited && !reading->has_marked_paste;
+    while (may_be_pasted && keyboard_input_follows()) {
+        int key = read_key(reading->editor);
+        if (key == KEY_IGNORED)
             continue;
-        bool fits = column + word.length + 2 < line_view_columns(view);
-        dprintf(view->fd, "%s%.*s  ", fits ? "" : "\n", (int)word.length, word.data);
-        column = (fits ? column : 0) + word.length + 2;
+        if (key != KEY_END_OF_INPUT)
+            edit_insert(&reading->edit, SLICE("\n"));
+        return key;
     }
-    dprintf(view->fd, "\n");
-    line_view_begin(view);
+    return KEY_END_OF_INPUT;
 }
 
-/* Extends the word before the cursor as far as its completions agree, or else lists them. */
-static void complete(struct edit *edit) {
-    struct slice head = slice_first(buffer_slice(edit->line), edit->cursor);
-    struct slice before = slice_first(head, start_of_word(head, head.length));
-    struct slice typed = slice_after(head, before.length);
-    struct slice common = SLICE("");
-    size_t matches = 0;
-    struct slice word;
-    for (size_t n = 0; (word = edit->completer(before, n)).length > 0; n++) {
-        if (!slice_starts_with(word, typed))
-            continue;
-        common = matches++ == 0 ? word : common;
-        while (!slice_starts_with(word, common))
-            common.length--;
-    }
-    if (matches == 1 || common.length > typed.length)
-        replace(edit, before.length, edit->cursor, common);
-    else if (matches > 1)
-        list_completions(edit, before, typed);
-    else if (keyboard_has_input())
-        insert_byte(edit, '\t'); /* it is part of pasted text */
-    if (matches == 1)
-        insert_byte(edit, ' ');
+static void note_waiting(struct reading *reading) {
+    reading->has_waited |= !reading->editor->in_pasted_commands && !keyboard_has_input();
 }
 
-/* ---- Keys ---- */
-
-static void apply_key(struct edit *edit, int key) {
-    struct slice line = buffer_slice(edit->line);
-    size_t cursor = edit->cursor;
-    switch (key) {
-    case CONTROL('A'):
-        edit->cursor = 0;
-        break;
-    case CONTROL('E'):
-        edit->cursor = line.length;
-        break;
-    case CONTROL('B'):
-        edit->cursor = previous_character(line, cursor);
-        break;
-    case CONTROL('F'):
-        edit->cursor = next_character(line, cursor);
-        break;
-    case KEY_WORD_LEFT:
-        edit->cursor = previous_word(line, cursor);
-        break;
-    case KEY_WORD_RIGHT:
-        edit->cursor = next_word(line, cursor);
-        break;
-    case CONTROL('H'):
-        erase(edit, previous_character(line, cursor), cursor);
-        break;
-    case CONTROL('D'):
-    case KEY_DELETE:
-        erase(edit, cursor, next_character(line, cursor));
-        break;
-    case CONTROL('W'):
-        erase(edit, previous_word(line, cursor), cursor);
-        break;
-    case CONTROL('U'):
-        erase(edit, 0, cursor);
-        break;
-    case CONTROL('K'):
-        erase(edit, cursor, line.length);
-        break;
-    case CONTROL('P'):
-        recall(edit, edit->history_back + 1);
-        break;
-    case CONTROL('N'):
-        recall(edit, saturating_subtract(edit->history_back, 1));
-        break;
-    case CONTROL('L'):
-        dprintf(edit->view.fd, CLEAR_SCREEN);
-        line_view_begin(&edit->view);
-        break;
-    case CONTROL('Z'):
-        suspend(edit);
-        break;
-    case CONTROL('V'):
-        insert_byte(edit, keyboard_read_byte());
-        break;
-    default:
-        if (key == '\t' && edit->completer)
-            complete(edit);
-        else if (key == '\t' || (key >= ' ' && key <= UINT8_MAX))
-            insert_byte(edit, key);
-    }
-}
-
-static enum editor_result edit_line(struct edit *edit) {
+static enum editor_result take_keys(struct reading *reading) {
+    struct edit *edit = &reading->edit;
     while (!edit->out_of_memory) {
+        note_waiting(reading);
         if (!keyboard_has_input())
             line_view_update(&edit->view, buffer_slice(edit->line), edit->cursor);
-        int key = keyboard_read_key();
-        bool is_second_half = key == '\n' && edit->editor->after_cr;
-        edit->editor->after_cr = key == '\r';
-        if (key == '\r' || (key == '\n' && !is_second_half))
-            return EDITOR_LINE;
+        int key = read_key(reading->editor);
+        while (key == '\n') {
+            key = key_after_enter(reading);
+            if (key == KEY_END_OF_INPUT)
+                return EDITOR_LINE;
+        }
         if (key == CONTROL('C'))
             return EDITOR_CANCELLED;
         if (key == KEY_END_OF_INPUT || (key == CONTROL('D') && edit->line->length == 0))
             return EDITOR_END;
-        apply_key(edit, key);
+        if (key == KEY_PASTE_START)
+            paste(reading);
+        else if (key == CONTROL('Z'))
+            suspend(reading->editor, edit);
+        else
+            edit_apply_key(edit, key);
     }
     log_line("out of memory");
     return EDITOR_END;
 }
 
-enum editor_result editor_read(struct editor *editor, const char *prompt,
-                               const struct history *history, editor_completer *completer) {
-    struct edit edit = {.editor = editor,
-                        .line = &editor->line,
-                        .view = {.fd = editor->output_fd, .prompt = prompt},
-                        .history = history,
-                        .completer = completer};
+static enum editor_result read_line(struct reading *reading, const char *prompt) {
+    struct editor *editor = reading->editor;
+    struct edit *edit = &reading->edit;
     editor->line.length = 0;
+    edit->line = &editor->line;
+    edit->view = (struct line_view){.fd = editor->output_fd, .prompt = prompt};
     set_modes(editor, true);
-    line_view_begin(&edit.view);
-    enum editor_result result = edit_line(&edit);
+    note_waiting(reading);
+    line_view_begin(&edit->view);
+    enum editor_result result = take_keys(reading);
     set_modes(editor, false);
-    line_view_end(&edit.view, buffer_slice(edit.line), result == EDITOR_CANCELLED ? "^C" : "");
-    buffer_free(&edit.draft);
+    line_view_end(&edit->view, buffer_slice(edit->line), result == EDITOR_CANCELLED ? "^C" : "");
+    buffer_free(&edit->draft);
     return result;
+}
+
+enum editor_result editor_read_command(struct editor *editor, const struct history *history,
+                                       line_completer *completer) {
+    struct reading reading = {.editor = editor,
+                              .edit = {.history = history, .completer = completer}};
+    return read_line(&reading, "memcached> ");
+}
+
+enum editor_result editor_read_value(struct editor *editor) {
+    return read_line(&(struct reading){.editor = editor, .is_value = true}, "value> ");
+}
+
+bool editor_discard_input(struct editor *editor) {
+    bool any = false;
+    while (editor->in_pasted_commands || keyboard_input_follows()) {
+        int key = read_key(editor);
+        if (key == KEY_END_OF_INPUT || key == CONTROL('C'))
+            break;
+        any |= key != KEY_IGNORED;
+    }
+    editor->in_pasted_commands = false;
+    return any;
 }

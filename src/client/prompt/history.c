@@ -67,6 +67,8 @@ void history_free(struct history *history) {
 }
 
 void history_add(struct history *history, struct slice line, bool save) {
+    if (memchr(line.data, '\n', line.length))
+        return;
     if (!slice_equals(line, history_line(history, 1))) {
         if (!append_line(&history->lines, line))
             return;

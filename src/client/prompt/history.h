@@ -16,8 +16,8 @@ struct history {
 void history_load(struct history *history);
 void history_free(struct history *history);
 
-/* Adds a line for this session, unless it repeats the last. If `save`, it goes to the file too.
- */
+/* Adds a line for this session, unless it repeats the last or has a line break in it. If `save`,
+ * it goes to the file too. */
 void history_add(struct history *history, struct slice line, bool save);
 
 /* The line so many back, from 1. Empty if there are fewer. */

@@ -10,6 +10,7 @@ enum {
     RUBOUT = 0x7F,
     SEQUENCE_MAX = 16,
     SEQUENCE_GAP_MS = 300, /* an Escape that nothing follows for this long was a key of its own */
+    PASTE_GAP_MS = 50,
 };
 
 /* What follows the Escape. Terminals differ, so a key has several. */
@@ -17,14 +18,15 @@ static const struct {
     const char *sequence;
     int key;
 } SEQUENCES[] = {
-    {"[A", CONTROL('P')},  {"OA", CONTROL('P')},      {"[B", CONTROL('N')},
-    {"OB", CONTROL('N')},  {"[C", CONTROL('F')},      {"OC", CONTROL('F')},
-    {"[D", CONTROL('B')},  {"OD", CONTROL('B')},      {"[H", CONTROL('A')},
-    {"OH", CONTROL('A')},  {"[1~", CONTROL('A')},     {"[7~", CONTROL('A')},
-    {"[F", CONTROL('E')},  {"OF", CONTROL('E')},      {"[4~", CONTROL('E')},
-    {"[8~", CONTROL('E')}, {"[3~", KEY_DELETE},       {"\x7F", CONTROL('W')},
-    {"b", KEY_WORD_LEFT},  {"[1;5D", KEY_WORD_LEFT},  {"[1;3D", KEY_WORD_LEFT},
-    {"f", KEY_WORD_RIGHT}, {"[1;5C", KEY_WORD_RIGHT}, {"[1;3C", KEY_WORD_RIGHT},
+    {"[A", CONTROL('P')},       {"OA", CONTROL('P')},      {"[B", CONTROL('N')},
+    {"OB", CONTROL('N')},       {"[C", CONTROL('F')},      {"OC", CONTROL('F')},
+    {"[D", CONTROL('B')},       {"OD", CONTROL('B')},      {"[H", CONTROL('A')},
+    {"OH", CONTROL('A')},       {"[1~", CONTROL('A')},     {"[7~", CONTROL('A')},
+    {"[F", CONTROL('E')},       {"OF", CONTROL('E')},      {"[4~", CONTROL('E')},
+    {"[8~", CONTROL('E')},      {"[3~", KEY_DELETE},       {"\x7F", CONTROL('W')},
+    {"b", KEY_WORD_LEFT},       {"[1;5D", KEY_WORD_LEFT},  {"[1;3D", KEY_WORD_LEFT},
+    {"f", KEY_WORD_RIGHT},      {"[1;5C", KEY_WORD_RIGHT}, {"[1;3C", KEY_WORD_RIGHT},
+    {"[200~", KEY_PASTE_START}, {"[201~", KEY_PASTE_END},
 };
 
 static bool wait_for_input(int timeout_ms) {
@@ -33,6 +35,10 @@ static bool wait_for_input(int timeout_ms) {
 
 bool keyboard_has_input(void) {
     return wait_for_input(0);
+}
+
+bool keyboard_input_follows(void) {
+    return wait_for_input(PASTE_GAP_MS);
 }
 
 int keyboard_read_byte(void) {
@@ -78,4 +84,23 @@ int keyboard_read_key(void) {
     if (byte == ESCAPE)
         return read_sequence();
     return byte == RUBOUT ? CONTROL('H') : byte;
+}
+
+/* Terminals send a pasted line ending as CR, as if Enter had been pressed, and some as CR LF. */
+bool keyboard_read_paste(struct buffer *text) {
+    const struct slice end_mark = SLICE("\033[201~");
+    for (int previous = 0, byte; (byte = keyboard_read_byte()) != KEY_END_OF_INPUT;
+         previous = byte) {
+        if (byte == '\n' && previous == '\r')
+            continue;
+        if (!buffer_reserve(text, 1))
+            return false;
+        text->data[text->length++] = (char)(byte == '\r' ? '\n' : byte);
+        size_t mark_at = saturating_subtract(text->length, end_mark.length);
+        if (slice_equals(slice_after(buffer_slice(text), mark_at), end_mark)) {
+            text->length = mark_at;
+            break;
+        }
+    }
+    return true;
 }

@@ -1,7 +1,7 @@
 /* Key presses from the terminal on standard input, which is not in canonical mode. */
 #pragma once
 
-#include "base/common.h"
+#include "base/buffer.h"
 
 #define CONTROL(letter) ((letter) - '@')
 
@@ -13,7 +13,13 @@ enum {
     KEY_DELETE,
     KEY_WORD_LEFT,
     KEY_WORD_RIGHT,
+    KEY_PASTE_START,
+    KEY_PASTE_END,
 };
+
+/* These ask the terminal to start, and to stop, putting those two keys around pasted text. */
+#define PASTE_MARKS_ON "\033[?2004h"
+#define PASTE_MARKS_OFF "\033[?2004l"
 
 /* Waits for a byte. Reading one at a time leaves what is typed ahead for whoever reads next. */
 int keyboard_read_byte(void);
@@ -22,3 +28,10 @@ int keyboard_read_byte(void);
 int keyboard_read_key(void);
 
 bool keyboard_has_input(void);
+
+/* Whether input comes sooner than a person could type it. A long paste arrives in pieces. */
+bool keyboard_input_follows(void);
+
+/* After KEY_PASTE_START, appends the text up to the end of the paste, with each line ending as LF.
+ * False if memory is out. */
+bool keyboard_read_paste(struct buffer *text);

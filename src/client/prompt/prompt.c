@@ -47,12 +47,17 @@ static bool ensure_connected(struct channel *channel) {
 
 static enum outcome run_command(struct prompt *prompt, struct command *command) {
     if (command_needs_value(command) && !command->malformed) {
-        if (editor_read(&prompt->editor, EDITOR_VALUE_PROMPT, NULL, NULL) != EDITOR_LINE) {
+        if (editor_read_value(&prompt->editor) != EDITOR_LINE) {
             log_line("cancelled");
             return OUTCOME_ERROR;
         }
         command->value = buffer_slice(&prompt->editor.line);
     }
+    /* What was pasted after a faulty storage line may be the rest of its value. */
+    bool is_faulty_store =
+        command_is_store(command) && (command_local_error(command) || !command->value.data);
+    if (is_faulty_store && editor_discard_input(&prompt->editor))
+        log_line("the lines after this command were not run");
     if (executor_needs_server(command) && !ensure_connected(&prompt->executor->channel))
         return OUTCOME_FATAL;
     enum outcome outcome = executor_run(prompt->executor, command);
@@ -72,7 +77,7 @@ static bool run_commands(struct prompt *prompt) {
     while (!ferror(prompt->executor->printer.out)) {
         interrupted = 0;
         enum editor_result result =
-            editor_read(&prompt->editor, "memcached> ", &prompt->history, command_table_completion);
+            editor_read_command(&prompt->editor, &prompt->history, command_table_completion);
         if (result == EDITOR_END)
             return true;
         struct slice line = take_command_line(prompt);

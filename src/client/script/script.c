@@ -116,6 +116,14 @@ static void stop_at_bad_input(struct script *script, const struct command *comma
     }
 }
 
+static void stop_at_unbounded_value(struct script *script, const struct command *command) {
+    if (!drain(script))
+        return;
+    response_printer_error(&script->executor->printer, COMMAND_BAD_LINE);
+    report(script, OUTCOME_FATAL, command, script->reader.command_number);
+    log_line("there is no telling where its value ends: check the key, the count and the quotes");
+}
+
 static void run_commands(struct script *script) {
     while (!script->stopped) {
         struct slice line;
@@ -127,7 +135,9 @@ static void run_commands(struct script *script) {
         struct command command = command_parse_with_value(line);
         if (command.spec->kind == COMMAND_QUIT && !command.malformed)
             return;
-        if (command_needs_value(&command) && !script_read_value(&script->reader, &command))
+        if (command.value_is_unbounded)
+            stop_at_unbounded_value(script, &command);
+        else if (command_needs_value(&command) && !script_read_value(&script->reader, &command))
             stop_at_bad_input(script, &command);
         else
             run_command(script, &command);
