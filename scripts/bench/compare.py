@@ -1,9 +1,8 @@
 #!/usr/bin/env python3
-"""Compares memcached-server with memcached, and rewrites the published figures.
+"""Compares memcached-server with memcached and other servers, and publishes the figures.
 
-Replaces the marked part of performance.md, and performance.svg. The variable MEMCACHED names
-another memcached than the installed one, and RECORDS a file of values to measure compression
-with. Keep the machine otherwise idle.
+Rewrites the marked part of performance.md, performance.svg, and the samples in performance.json.
+Keep the machine otherwise idle. docs/bench.md has the variables MEMCACHED, RECORDS and PAGES.
 """
 
 import argparse
@@ -14,34 +13,63 @@ import signal
 import subprocess
 import sys
 import tempfile
-import textwrap
+import time
 from collections.abc import Sequence
-from itertools import groupby
+from dataclasses import asdict
+from functools import cache, partial
 from pathlib import Path
 
 import chart
-import records
-import servers
-from measure import KEY_BYTES, VALUE_BYTES, Comparison, Effort, Row
-from records import Records
-from servers import OURS, THEIRS, Failure
+import contenders
+import disk_rows
+import memory_rows
+import page
+import results
+import rows
+import values
+from contenders import Contender
+from results import Results, Setup
+from rows import FAILED, Effort, Row, Table
+from servers import OURS, Failure
 
-FULL = Effort(samples=5, seconds=1.0, memory_mib=128)
-QUICK = Effort(samples=1, seconds=0.2, memory_mib=32)
+FULL = Effort(rounds=9, seconds=0.25, memory_mib=128)
+QUICK = Effort(rounds=2, seconds=0.1, memory_mib=32)
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-START, END = "<!-- bench:start -->", "<!-- bench:end -->"
 
 
-def release_of(name: str, program: str | Path) -> str:
-    """The name, and the version that the program prints."""
-    printed = subprocess.run([program, "-V"], capture_output=True, text=True).stdout
-    version = re.search(r"\d+(\.\d+)+", printed)
-    if not version:
-        raise Failure(f"{program} -V printed no version")
-    return f"{name} {version[0]}"
+def all_tables(effort: Effort, scratch: Path) -> list[Table]:
+    records = cache(partial(values.records, scratch))
+    pages = cache(partial(values.pages, scratch))
+    return [
+        memory_rows.speed(effort),
+        memory_rows.clock(effort),
+        memory_rows.memory(effort),
+        memory_rows.real_values(effort, "records", "JSON records", records, memory_rows.PIPELINED),
+        memory_rows.real_values(effort, "pages", "Web pages", pages, memory_rows.SINGLE),
+        disk_rows.disk(effort),
+    ]
 
 
-def hardware() -> str:
+def listing(tables: Sequence[Table]) -> str:
+    return "\n".join(
+        f"  {table.name}: {' '.join(row.name for row in table.rows)}" for table in tables
+    )
+
+
+def pick(tables: Sequence[Table], names: Sequence[str]) -> list[Row]:
+    """The rows with those names or in tables with those names; without names, all."""
+    known = {part.name for table in tables for part in table.rows} | {each.name for each in tables}
+    if unknown := [name for name in names if name not in known]:
+        raise Failure(f"no table or row is named {unknown[0]!r}; there are\n{listing(tables)}")
+    return [
+        row
+        for table in tables
+        for row in table.rows
+        if not names or table.name in names or row.name in names
+    ]
+
+
+def machine() -> str:
     model = re.search(r"^model name\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     processor = " ".join(model[1].split()) if model else platform.machine()
     kernel = re.split(r"[^\d.]", platform.release())[0]  # its suffix can name the site
@@ -49,109 +77,86 @@ def hardware() -> str:
     return f"{processor}, {count} {'core' if count == 1 else 'cores'}, Linux {kernel}"
 
 
-def ratios(row: Row) -> str:
-    """Of each of our figures to memcached's."""
-    return " / ".join(row.ratio(figure) for name, figure in row.figures.items() if name != THEIRS)
+def version_of(contender: Contender, effort: Effort) -> str:
+    """Starts it too, so that a wrong command is found before any row is measured."""
+    with contender.running(effort.memory_mib) as target:
+        if contender.name != OURS:
+            return target.version()
+    # Ours answers `version` with that of the memcached whose protocol it speaks.
+    printed = subprocess.run([contender.command[0], "-V"], capture_output=True, text=True).stdout
+    version = re.search(r"\d+(\.\d+)+", printed)
+    if not version:
+        raise Failure(f"{contender.command[0]} -V printed no version")
+    return version[0]
 
 
-def table(rows: Sequence[Row]) -> str:
-    """Of rows with the same unit."""
-    timed = rows[0].ours.p99_us is not None
-    heads = [rows[0].unit, *rows[0].figures, "Ratio"] + ["p99 µs, in that order"] * timed
-    lines = [[*heads, "Load"], ["---", *["--:"] * (len(heads) - 1), "---"]]
-    for row in rows:
-        figures = row.figures.values()
-        tails = [" / ".join(f"{figure.p99_us:,.0f}" for figure in figures)] if timed else []
-        lines.append([row.label, *map(row.show, figures), ratios(row), *tails, f"`{row.load}`"])
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+def show(found: Results, row: Row, seconds: float) -> None:
+    print(f"{row.name} ({seconds:.0f} s)")
+    for label, *cells in page.lines(found, row):
+        named = (f"{name} {cell}" for name, cell in zip(page.headings(found), cells) if cell)
+        print(f"  {label}: {'; '.join(named)}", flush=True)
 
 
-def method(effort: Effort, values: Records) -> str:
-    placing = "another" if len(set(servers.cores())) == 2 else "the same core"
-    points = [
-        f"The servers run on loopback with `-m {effort.memory_mib}`, memcached with `-t 1`, "
-        f"pinned to one core. [memcached-bench](bench.md) runs on {placing} and checks every "
-        "reply. Each row starts new servers.",
-        "Unless a row says otherwise, the load is 16 connections in the text protocol, with "
-        f"uniform {KEY_BYTES}-byte keys that are all cached, {VALUE_BYTES}-byte values and 10% "
-        "sets. Each key of a multiget is an operation; a set refused for lack of memory is not.",
-        f"A rate or a p99 is the median of {effort.samples} × {effort.seconds} s, sampled from "
-        "the servers in turn. CPU time is user and system time of all the server's threads. "
-        "Each p99 is at that server's own full speed, so it is mostly queueing.",
-        "New connections are counted by the clock, so the load generator can be the limit.",
-        "For changing sizes, each server holds 75% of the items that it was found to have room "
-        "for, and every set draws a new size.",
-        "Items per MiB are those that can be read back after storing one and a half times `-m`, "
-        "over the resident memory of the process. The hit ratio is taken after a warm-up twice "
-        "as long, with a set after each miss. Both come from one run.",
-        f"The records are {values.origin}: {values.count:,} of them, of {values.mean_bytes:,} "
-        "bytes on average, repeated as needed. Those held are counted once the server evicts. "
-        "For the rates, they fill a quarter of `-m` before compression.",
-    ]
-    return "\n".join(wrap(f"- {point}", indent="  ") for point in points)
+def compare(arguments: argparse.Namespace, scratch: Path) -> None:
+    effort = QUICK if arguments.quick else FULL
+    output: Path = arguments.output or (arguments.build if arguments.quick else DOCS)
+    markdown, samples = output / "performance.md", output / "performance.json"
+    tables = all_tables(effort, scratch)
 
-
-def wrap(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def section(rows: Sequence[Row], method_text: str, ours: str, theirs: str) -> str:
-    blocks = [
-        wrap(f"`make bench` measured {ours} against {theirs} on {hardware()}."),
-        f"![{ours} against {theirs}](performance.svg)",
-    ]
-    blocks += [table(list(group)) for _, group in groupby(rows, lambda row: row.unit)]
-    return "\n\n".join([*blocks, "Method:", method_text])
-
-
-def around_section(page: Path) -> tuple[str, str]:
-    """The text of the page before and after the marked part."""
-    if not page.exists():
-        return "# Performance\n\n", "\n"
-    before, _, rest = page.read_text(encoding="utf-8").partition(START)
-    _, end, after = rest.partition(END)
-    if not end:
-        raise Failure(f"{page} needs {START} and then {END}")
-    return before, after
-
-
-def publish(build: Path, effort: Effort, values: Records, output: Path) -> None:
-    page, picture = output / "performance.md", output / "performance.svg"
+    # Whatever can be refused is refused now, not after minutes of measuring.
+    picked = pick(tables, arguments.only)
     output.mkdir(parents=True, exist_ok=True)
-    around_section(page)  # a page without its marks is refused now, not after the measuring
-    ours = release_of(OURS, build.absolute() / OURS)
-    theirs = release_of(THEIRS, servers.memcached_program())
+    page.around_section(markdown)
+    line_up = contenders.line_up(arguments.build, arguments.server)
+    versions = {contender.name: version_of(contender, effort) for contender in line_up}
+    commands = {contender.name: contender.shown_command() for contender in line_up}
+    setup = Setup(machine(), versions, commands, asdict(effort))
+    found = results.resume(samples, setup) if arguments.only else Results(setup)
+    notes = {row.name: row.note() for row in picked}
 
-    rows: list[Row] = []
-    for row in Comparison(build, effort, values).rows():
-        if not rows or rows[-1].unit != row.unit:
-            print(f"{row.unit}: {', '.join(row.figures)}")
-        figures = "".join(f"{row.show(figure):>12}" for figure in row.figures.values())
-        print(f"  {row.label:<26}{figures}   {ratios(row)}", flush=True)
-        rows.append(row)
+    # Each row is published at once, so that --only can complete a run that was cut short.
+    for row in picked:
+        began = time.monotonic()
+        found.outcomes[row.name] = rows.measure(row, line_up, effort.rounds)
+        if notes[row.name]:
+            found.notes[row.name] = notes[row.name]
+        show(found, row, time.monotonic() - began)
+        found.save(samples)
+        page.write(markdown, found, tables)
+        (output / "performance.svg").write_text(chart.draw(found, tables), encoding="utf-8")
+    print(f"Wrote {markdown}, its chart and its samples")
+    if failed := [row.name for row in picked if FAILED in found.outcomes[row.name].values()]:
+        raise Failure(f"a server failed; to measure again, give --only {','.join(failed)}")
 
-    notes = [f"{hardware()}. One core for each server; each row has its own scale."]
-    picture.write_text(chart.draw(rows, ours, theirs, notes), encoding="utf-8")
-    before, after = around_section(page)
-    text = section(rows, method(effort, values), ours, theirs)
-    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
-    print(f"Wrote {page} and {picture}")
 
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog=f"tables and their rows:\n{listing(all_tables(FULL, Path()))}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("build", type=Path, help="the folder that holds the programs")
-    parser.add_argument("--quick", action="store_true", help="one short sample of each row")
+    parser.add_argument(
+        "--server", action="append", default=[], metavar="NAME=COMMAND",
+        help="a further server; it must listen on 127.0.0.1 at {port}, with {mib} MiB of memory",
+    )
+    parser.add_argument(
+        "--only", action="extend", default=[], type=lambda text: text.split(","),
+        metavar="NAME,...", help="measure these tables or rows, and keep the other figures",
+    )
+    parser.add_argument("--quick", action="store_true", help="a trial, with two short rounds")
     parser.add_argument(
         "--output", type=Path, help="the folder to write to (docs; with --quick, the build folder)"
     )
-    arguments = parser.parse_args()
-    effort, output = (QUICK, arguments.build) if arguments.quick else (FULL, DOCS)
+    return parser.parse_args()
+
+
+def main() -> None:
+    arguments = parse_arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            values = records.prepare(Path(scratch))
-            publish(arguments.build, effort, values, arguments.output or output)
+            compare(arguments, Path(scratch))
     except (Failure, OSError) as failure:
         sys.exit(f"compare.py: {failure}")
     except KeyboardInterrupt:

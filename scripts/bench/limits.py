@@ -8,11 +8,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from contenders import KEY_BYTES
 from servers import MIB, Failure, Server, our_server, run_bench
 
 Rows = Iterator[tuple[str, str]]
 MILLION = 1_000_000
-KEY_BYTES = 20
 
 
 def fill(build: Path, server: Server, count: int, size: int, more: str = "") -> None:
@@ -21,6 +21,7 @@ def fill(build: Path, server: Server, count: int, size: int, more: str = "") -> 
 
 
 def longest_turn(server: Server, during: str) -> tuple[str, str]:
+    """The row for what happened since the last call."""
     stats = server.stats()
     list(server.ask("stats reset"))
     without_faults, overall = stats["longest_turn_without_faults_us"], stats["longest_turn_us"]
@@ -28,6 +29,7 @@ def longest_turn(server: Server, during: str) -> tuple[str, str]:
 
 
 def await_removal(server: Server) -> None:
+    """Until the server has removed all the dead items, and shrunk its index."""
     for _ in range(600):
         stats = server.stats()
         if stats["curr_items"] == "0" and int(stats["hash_bytes"]) < MIB:
@@ -37,7 +39,7 @@ def await_removal(server: Server) -> None:
 
 
 def store_expiring_together(server: Server, count: int) -> None:
-    deadline = int(time.time()) + 10
+    deadline = int(time.time()) + 10  # time enough to store them all
     sets = "".join(f"set {number} 0 {deadline} 0 noreply\r\n\r\n" for number in range(count))
     list(server.ask(f"{sets}stats reset"))
     if int(server.stats()["curr_items"]) != count:
@@ -45,6 +47,7 @@ def store_expiring_together(server: Server, count: int) -> None:
 
 
 def stalls(build: Path) -> Rows:
+    # 20 million tiny items nearly fill this memory, so the 10 million after them evict.
     with our_server(build, 1200) as server:
         fill(build, server, 20 * MILLION, 8)
         yield longest_turn(server, f"growing to {int(server.stats()['curr_items']):,} items")
@@ -84,6 +87,7 @@ def scaling(build: Path) -> Rows:
 
 def large_values(build: Path) -> Rows:
     shares = {}
+    # Sizes at and just past powers of two, where rounding wastes most, and some in between.
     for size in (2000, 3000, 4095, 4096, 6000, 20_000, 70_000, 131_100, 263_000, 600_000, MIB):
         with our_server(build, 256) as server:
             fill(build, server, 400 * MIB // size, size, "--connections 1 --depth 4")

@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -23,6 +24,10 @@ TIMEOUT_SECONDS = 10
 
 class Failure(Exception):
     """Something to tell the user in a line, without a traceback."""
+
+
+class StartFailure(Failure):
+    """A server ended, or stayed silent, before it listened."""
 
 
 @dataclass(frozen=True)
@@ -67,32 +72,39 @@ def cores() -> tuple[int, int]:
     return usable[-1], usable[0]
 
 
-def _pin_to(core: int) -> Callable[[], None]:
+def pin_to(core: int) -> Callable[[], None]:
     return lambda: os.sched_setaffinity(0, {core})
 
 
 @contextmanager
-def serve(command: Sequence[str], find_port: Callable[[str], int | None]) -> Iterator[Server]:
-    """Runs the command until the block ends. `find_port` is given its log until it is ready."""
+def serve(
+    command: Sequence[str], find_port: Callable[[str], int | None], kill: bool = False
+) -> Iterator[Server]:
+    """Runs the command until the block ends. `find_port` is given its log until it is ready.
+
+    The server must then stop cleanly on SIGTERM. With `kill` it is killed, which is quicker.
+    """
     name = Path(command[0]).name
     with tempfile.NamedTemporaryFile() as log_file:
         log = Path(log_file.name)
-        process = subprocess.Popen(command, stderr=log_file, preexec_fn=_pin_to(cores()[0]))
+        process = subprocess.Popen(
+            command, stdout=log_file, stderr=log_file, preexec_fn=pin_to(cores()[0])
+        )
         try:
             deadline = time.monotonic() + TIMEOUT_SECONDS
             while (port := find_port(log.read_text())) is None:
                 if process.poll() is not None or time.monotonic() > deadline:
-                    raise Failure(f"{name} did not start: {log.read_text().strip()}")
+                    raise StartFailure(f"{name} did not start: {log.read_text().strip()}")
                 time.sleep(0.01)
             yield Server(name, process.pid, port)
         finally:
-            process.terminate()
+            process.send_signal(signal.SIGKILL if kill else signal.SIGTERM)
             try:
                 process.wait(TIMEOUT_SECONDS)
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
-        if process.returncode != 0:
+        if process.returncode != (-signal.SIGKILL if kill else 0):
             raise Failure(f"{name} ended with {process.returncode}: {log.read_text().strip()}")
 
 
@@ -121,25 +133,38 @@ def memcached_program() -> str:
     return os.path.abspath(program)
 
 
-def memcached(memory_mib: int, connections: int = 1024) -> AbstractContextManager[Server]:
-    """memcached_program() with one worker thread, for the length of a `with` block."""
+def free_port() -> int:
     with socket.create_server((HOST, 0)) as placeholder:
-        port: int = placeholder.getsockname()[1]
+        return int(placeholder.getsockname()[1])
 
-    def port_once_open(_log: str) -> int | None:
+
+def once_open(port: int) -> Callable[[str], int | None]:
+    """The `find_port` of a server that was told its port."""
+
+    def find_port(_log: str) -> int | None:
         with socket.socket() as probe:
             return port if probe.connect_ex((HOST, port)) == 0 else None
 
-    command = [memcached_program(), "-t", "1", "-m", str(memory_mib), "-c", str(connections)]
-    command += ["-l", HOST, "-p", str(port)] + (["-u", "nobody"] if os.geteuid() == 0 else [])
-    return serve(command, port_once_open)
+    return find_port
+
+
+def memcached_command() -> list[str]:
+    """memcached_program() with one worker thread. It refuses to run as root."""
+    return [memcached_program(), "-t", "1", *(["-u", "nobody"] if os.geteuid() == 0 else [])]
+
+
+def memcached(memory_mib: int, connections: int = 1024) -> AbstractContextManager[Server]:
+    """memcached_command(), for the length of a `with` block."""
+    port = free_port()
+    options = ["-m", str(memory_mib), "-c", str(connections), "-l", HOST, "-p", str(port)]
+    return serve([*memcached_command(), *options], once_open(port))
 
 
 def run_bench(build: Path, server: Server, options: str) -> dict[str, float]:
     """Runs memcached-bench on the load's core, and returns the figures that have a value."""
     program = str(build.absolute() / "memcached-bench")
     command = [program, HOST, str(server.port), "--json", "--quiet", *shlex.split(options)]
-    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=_pin_to(cores()[1]))
+    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=pin_to(cores()[1]))
     if run.returncode != 0:
         cause = run.stderr.strip() or f"status {run.returncode}"
         raise Failure(f"{server.name} with {options}: {cause}")
