@@ -130,7 +130,7 @@ TEST(a_closed_stdout_is_a_failure) {
 TEST(top_prints_one_frame) {
     struct process server = server_start(WORDS("-m", "32"));
     CHECK(&server, .command = WORDS("top"),
-          .output_part = " of 32.0 MiB\nItems                 0\n");
+          .output_part = " of 32.0 MiB\nItems                 0   0.0 KiB\n");
     server_stop(&server);
 }
 

@@ -4,8 +4,9 @@
 
 #include "../safe_text.h"
 #include "base/clock.h"
+#include "cell.h"
 
-enum { BAR_WIDTH = 20, ROW_MAX = 2 * KIB };
+enum { ROW_MAX = 2 * KIB };
 
 struct frame {
     struct dashboard dashboard;
@@ -14,20 +15,6 @@ struct frame {
     double seconds;                 /* since the sample before, or 0 if there is none */
     uint64_t changes[FIGURE_COUNT]; /* in those seconds */
 };
-
-/* A few words, returned by value so that several can go into one row. */
-struct cell {
-    char text[32];
-};
-
-PRINTF_LIKE(1) static struct cell cell(const char *format, ...) {
-    struct cell result;
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(result.text, sizeof result.text, format, arguments);
-    va_end(arguments);
-    return result;
-}
 
 PRINTF_LIKE(2) static void row(struct frame *frame, const char *format, ...) {
     const struct dashboard *dashboard = &frame->dashboard;
@@ -44,38 +31,12 @@ PRINTF_LIKE(2) static void row(struct frame *frame, const char *format, ...) {
 }
 
 static struct cell rate(const struct frame *frame, uint64_t change) {
-    return frame->seconds > 0 ? cell("%.0f/s", (double)change / frame->seconds) : cell("-");
-}
-
-static struct cell share(uint64_t part, uint64_t whole) {
-    return whole > 0 ? cell("%.1f%%", 100 * (double)part / (double)whole) : cell("-");
+    return frame->seconds > 0 ? cell_printf("%.0f/s", (double)change / frame->seconds)
+                              : cell_printf("-");
 }
 
 static struct cell hit_ratio(const uint64_t *figures) {
-    return share(figures[FIGURE_HITS], figures[FIGURE_HITS] + figures[FIGURE_MISSES]);
-}
-
-static struct cell size(uint64_t bytes) {
-    static const char *const units[] = {"KiB", "MiB", "GiB", "TiB"};
-    double amount = (double)bytes / KIB;
-    size_t unit = 0;
-    for (; amount >= KIB && unit + 1 < COUNT_OF(units); unit++)
-        amount /= KIB;
-    return cell("%.1f %s", amount, units[unit]);
-}
-
-static struct cell duration(uint64_t seconds) {
-    enum { MINUTE = 60, HOUR = 60 * MINUTE, DAY = 24 * HOUR };
-    return cell("%jud %02u:%02u:%02u", (uintmax_t)(seconds / DAY), (unsigned)(seconds % DAY / HOUR),
-                (unsigned)(seconds % HOUR / MINUTE), (unsigned)(seconds % MINUTE));
-}
-
-static struct cell bar(uint64_t part, uint64_t whole) {
-    double filled = whole > 0 ? BAR_WIDTH * (double)part / (double)whole : 0;
-    struct cell result = {{0}};
-    for (int i = 0; i < BAR_WIDTH; i++)
-        result.text[i] = i + 0.5 <= filled ? '#' : '.';
-    return result;
+    return cell_share(figures[FIGURE_HITS], figures[FIGURE_HITS] + figures[FIGURE_MISSES]);
 }
 
 static void draw_heading(struct frame *frame) {
@@ -84,22 +45,62 @@ static void draw_heading(struct frame *frame) {
         char room[ROW_MAX / 2];
         struct buffer escaped = BUFFER_OVER(room);
         safe_text_escape(&escaped, slice_of(address));
-        row(frame, "Server %.*s", (int)escaped.length, escaped.data);
+        row(frame, "Server %.*s   (press q to quit)", (int)escaped.length, escaped.data);
     }
-    row(frame, "Version %s, up %s%s", frame->now->version,
-        duration(frame->now->figures[FIGURE_UPTIME]).text, address ? "   (press q to quit)" : "");
+    const struct sample *now = frame->now;
+    struct cell uptime = cell_duration(now->figures[FIGURE_UPTIME]);
+    if (now->product[0])
+        row(frame, "Version %s (protocol %s), up %s", now->product, now->version, uptime.text);
+    else
+        row(frame, "Version %s, up %s", now->version, uptime.text);
+}
+
+/* Items never fill all of a server's space, which also goes to its index and to gaps. So whatever
+ * the figures add up to, a server that is evicting is shown as full. */
+static void draw_space(struct frame *frame, const char *name, uint64_t used, uint64_t limit,
+                       bool evicting) {
+    double share = limit > 0 ? (double)used / (double)limit : 0;
+    row(frame, "%-11s %11s   [%s] %s of %s%s", name, cell_size(evicting ? limit : used).text,
+        cell_bar(evicting ? 1 : share).text, cell_share(evicting ? limit : used, limit).text,
+        cell_size(limit).text, evicting ? ", full" : "");
+}
+
+static void draw_memory(struct frame *frame) {
+    const uint64_t *now = frame->now->figures;
+    uint64_t limit = now[FIGURE_BYTES_LIMIT];
+    uint64_t used = frame->now->reported[FIGURE_FREE_BYTES]
+                        ? saturating_subtract(limit, now[FIGURE_FREE_BYTES])
+                        : now[FIGURE_BYTES];
+    draw_space(frame, "Memory", used, limit, frame->changes[FIGURE_EVICTIONS] > 0);
+    row(frame, "Items       %11ju   %s", (uintmax_t)now[FIGURE_ITEMS],
+        cell_size(now[FIGURE_BYTES]).text);
+}
+
+static void draw_disk(struct frame *frame) {
+    const uint64_t *now = frame->now->figures;
+    const uint64_t *changes = frame->changes;
+    draw_space(frame, "Disk", now[FIGURE_DISK_BYTES], now[FIGURE_DISK_BYTES_LIMIT],
+               changes[FIGURE_DISK_ITEMS_EVICTED] > 0);
+    row(frame, "On disk     %11ju   read %s, written %s, evicted %s",
+        (uintmax_t)now[FIGURE_DISK_ITEMS], rate(frame, changes[FIGURE_DISK_ITEMS_READ]).text,
+        rate(frame, changes[FIGURE_DISK_ITEMS_WRITTEN]).text,
+        rate(frame, changes[FIGURE_DISK_ITEMS_EVICTED]).text);
 }
 
 static void draw_compression(struct frame *frame) {
     const uint64_t *now = frame->now->figures;
     uint64_t original = now[FIGURE_COMPRESSED_ORIGINAL_BYTES];
     uint64_t stored = now[FIGURE_COMPRESSED_BYTES];
-    struct cell ratio =
-        stored > 0 ? cell(" (%.2fx)", (double)original / (double)stored) : cell("%s", "");
+    struct cell ratio = stored > 0 ? cell_printf(" (%.2fx)", (double)original / (double)stored)
+                                   : cell_printf("%s", "");
     row(frame, "Compressed  %11ju   %s of items, %s stored as %s%s",
         (uintmax_t)now[FIGURE_COMPRESSED_ITEMS],
-        share(now[FIGURE_COMPRESSED_ITEMS], max_u64(now[FIGURE_ITEMS], 1)).text,
-        size(original).text, size(stored).text, ratio.text);
+        cell_share(now[FIGURE_COMPRESSED_ITEMS], max_u64(now[FIGURE_ITEMS], 1)).text,
+        cell_size(original).text, cell_size(stored).text, ratio.text);
+    uint64_t bytes = now[FIGURE_BYTES];
+    uint64_t uncompressed = saturating_subtract(bytes, stored) + original;
+    row(frame, "Gain        %10.2fx   over the whole cache: %s if uncompressed",
+        bytes > 0 ? (double)uncompressed / (double)bytes : 1, cell_size(uncompressed).text);
 }
 
 static void draw_figures(struct frame *frame) {
@@ -108,23 +109,33 @@ static void draw_figures(struct frame *frame) {
     uint64_t gets = changes[FIGURE_GETS];
     uint64_t sets = changes[FIGURE_SETS];
     uint64_t others = changes[FIGURE_OTHER_REQUESTS];
-    uint64_t bytes = now[FIGURE_BYTES];
-    uint64_t limit = now[FIGURE_BYTES_LIMIT];
 
     row(frame, "Requests    %11s   get %s, set %s, other %s",
         rate(frame, gets + sets + others).text, rate(frame, gets).text, rate(frame, sets).text,
         rate(frame, others).text);
     row(frame, "Hit ratio   %11s   overall %s", hit_ratio(changes).text, hit_ratio(now).text);
-    row(frame, "Memory      %11s   [%s] %s of %s", size(bytes).text, bar(bytes, limit).text,
-        share(bytes, limit).text, size(limit).text);
-    row(frame, "Items       %11ju", (uintmax_t)now[FIGURE_ITEMS]);
-    if (frame->now->has_compression)
+    draw_memory(frame);
+    if (frame->now->reported[FIGURE_COMPRESSED_ITEMS])
         draw_compression(frame);
+    if (frame->now->reported[FIGURE_DISK_BYTES_LIMIT])
+        draw_disk(frame);
     row(frame, "Evictions   %11s   overall %ju", rate(frame, changes[FIGURE_EVICTIONS]).text,
         (uintmax_t)now[FIGURE_EVICTIONS]);
     row(frame, "Connections %11ju   limit %ju, new %s", (uintmax_t)now[FIGURE_CONNECTIONS],
         (uintmax_t)now[FIGURE_CONNECTIONS_LIMIT],
         rate(frame, changes[FIGURE_CONNECTIONS_ACCEPTED]).text);
+}
+
+static void draw_sizing(struct frame *frame) {
+    const struct sample *now = frame->now;
+    row(frame, "Hit ratio by memory size%s %ju lookups%s", now->size_count > 0 ? ", over" : ":",
+        (uintmax_t)now->sizing_lookups, now->size_count > 0 ? "" : " are too few to tell");
+    for (size_t i = 0; i < now->size_count; i++) {
+        const struct sample_size *size = &now->sizes[i];
+        row(frame, "%23s   [%s] %5.1f%%%s", cell_size(size->bytes).text,
+            cell_bar(size->hit_ratio).text, 100 * size->hit_ratio,
+            size->bytes == now->figures[FIGURE_BYTES_LIMIT] ? "   now" : "");
+    }
 }
 
 static void draw_hot_keys(struct frame *frame) {
@@ -151,5 +162,9 @@ void dashboard_draw(struct dashboard dashboard, const struct sample *before,
     row(&frame, "%s", "");
     draw_figures(&frame);
     row(&frame, "%s", "");
+    if (now->has_sizing) {
+        draw_sizing(&frame);
+        row(&frame, "%s", "");
+    }
     draw_hot_keys(&frame);
 }

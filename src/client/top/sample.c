@@ -26,6 +26,7 @@ static const struct {
     {"get_misses", FIGURE_MISSES},
     {"bytes", FIGURE_BYTES},
     {"limit_maxbytes", FIGURE_BYTES_LIMIT},
+    {"free_bytes", FIGURE_FREE_BYTES},
     {"curr_items", FIGURE_ITEMS},
     {"compressed_items", FIGURE_COMPRESSED_ITEMS},
     {"compressed_bytes", FIGURE_COMPRESSED_BYTES},
@@ -34,12 +35,18 @@ static const struct {
     {"curr_connections", FIGURE_CONNECTIONS},
     {"max_connections", FIGURE_CONNECTIONS_LIMIT},
     {"total_connections", FIGURE_CONNECTIONS_ACCEPTED},
+    {"extstore_bytes_used", FIGURE_DISK_BYTES},
+    {"extstore_limit_maxbytes", FIGURE_DISK_BYTES_LIMIT},
+    {"extstore_objects_used", FIGURE_DISK_ITEMS},
+    {"extstore_objects_read", FIGURE_DISK_ITEMS_READ},
+    {"extstore_objects_written", FIGURE_DISK_ITEMS_WRITTEN},
+    {"extstore_objects_evicted", FIGURE_DISK_ITEMS_EVICTED},
 };
 
 static bool split_statistic(struct slice line, struct slice *name, struct slice *value) {
     bool is_statistic = slice_is(slice_take_word(&line), "STAT");
     *name = slice_take_word(&line);
-    *value = slice_take_word(&line);
+    *value = reader_trim(line);
     return is_statistic;
 }
 
@@ -71,11 +78,42 @@ static void on_statistic(void *context, const struct response_part *part) {
         return;
     if (slice_is(name, "version"))
         store_escaped(BUFFER_OVER(sample->version), value);
-    sample->has_compression |= slice_is(name, "compressed_items");
+    if (slice_is(name, "server"))
+        store_escaped(BUFFER_OVER(sample->product), value);
     uint64_t number = 0;
-    for (size_t i = 0; i < COUNT_OF(SOURCES); i++)
-        if (slice_is(name, SOURCES[i].name) && number_parse(value, &number))
+    for (size_t i = 0; i < COUNT_OF(SOURCES); i++) {
+        if (slice_is(name, SOURCES[i].name) && number_parse(value, &number)) {
             sample->figures[SOURCES[i].figure] += number;
+            sample->reported[SOURCES[i].figure] = true;
+        }
+    }
+}
+
+/* A number from 0 to `highest`, with or without a fraction. */
+static bool parse_decimal(struct slice word, double highest, double *number) {
+    char text[SAMPLE_WORD_MAX + 1] = "";
+    put_slice(text, slice_first(word, SAMPLE_WORD_MAX));
+    char *end = NULL;
+    *number = strtod(text, &end);
+    return word.length > 0 && end == text + word.length && *number >= 0 && *number <= highest;
+}
+
+/* STAT lookups <count>, and STAT <megabytes>:hit_ratio <0..1> for each size */
+static void on_sizing(void *context, const struct response_part *part) {
+    struct sample *sample = context;
+    struct slice name;
+    struct slice value;
+    if (!split_statistic(part->text, &name, &value))
+        return;
+    if (slice_is(name, "lookups"))
+        number_parse(value, &sample->sizing_lookups);
+    double megabytes = 0;
+    double hit_ratio = 0;
+    if (parse_decimal(slice_take_until(&name, ':'), UINT32_MAX, &megabytes) &&
+        slice_is(name, "hit_ratio") && parse_decimal(value, 1, &hit_ratio) &&
+        sample->size_count < SAMPLE_SIZES_MAX)
+        sample->sizes[sample->size_count++] =
+            (struct sample_size){(uint64_t)(megabytes * MIB), hit_ratio};
 }
 
 static void on_hot_key(void *context, const struct response_part *part) {
@@ -108,5 +146,9 @@ enum outcome sample_take(struct sample *sample, struct channel *channel) {
     outcome =
         request(channel, SLICE("stats hotkeys"), (struct response_handler){on_hot_key, sample});
     sample->has_hot_keys = outcome == OUTCOME_DONE;
+    if (outcome == OUTCOME_FATAL)
+        return outcome;
+    outcome = request(channel, SLICE("stats sizing"), (struct response_handler){on_sizing, sample});
+    sample->has_sizing = outcome == OUTCOME_DONE;
     return outcome == OUTCOME_FATAL ? OUTCOME_FATAL : OUTCOME_DONE;
 }
