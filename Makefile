@@ -50,7 +50,9 @@ TESTS := $(patsubst %.c,$(BUILD)/%,$(filter $(wildcard tests/*/test_*.c),$(wildc
 
 all: $(PROGRAMS)
 
-run: all
+# Only the server, and on every core unless -j says otherwise, so that a newcomer is soon serving.
+run:
+	@$(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$$(nproc)) $(BUILD)/memcached-server
 	$(BUILD)/memcached-server $(ARGS)
 
 $(BUILD)/memcached-server: $(SERVER) $(BASE)
