@@ -11,7 +11,7 @@ Clients connect to the proxy and use the classic text protocol. Ctrl-C stops eve
   -n COUNT  how many servers (default: one per core)
   -p PORT   the proxy's port (default: 22121)
   -s PORT   the port for the proxy's statistics (default: 22222)
-  -b BUILD  the folder with memcached-server (default: build)
+  -b BUILD  the folder with memcached-server (default: the build folder, or the installed one)
 
 A server that dies is left out. Start one on the same port, and it is used again.
 EOF
@@ -25,13 +25,16 @@ fail() {
 count=$(nproc)
 port=22121
 stats_port=22222
-build=$(dirname "$0")/../build
+# This script is in scripts/ of the source tree, or in share/memcached-server/ of an installation.
+here=$(dirname "$0")
+server=$(PATH=$here/../build:$here/../../bin:$PATH command -v memcached-server) ||
+    server=memcached-server
 while getopts n:p:s:b:h option; do
     case $option in
     n) count=$OPTARG ;;
     p) port=$OPTARG ;;
     s) stats_port=$OPTARG ;;
-    b) build=$OPTARG ;;
+    b) server=$OPTARG/memcached-server ;;
     h) usage && exit ;;
     *) usage >&2 && exit 2 ;;
     esac
@@ -42,7 +45,7 @@ for number in "$count" "$port" "$stats_port"; do
     '' | 0* | *[!0-9]*) fail "\"$number\" is not a positive number" ;;
     esac
 done
-[ -x "$build/memcached-server" ] || fail "there is no $build/memcached-server; run make"
+[ -x "$server" ] || fail "there is no $server; run make"
 nutcracker=$(PATH=$PATH:/usr/sbin command -v nutcracker) ||
     fail "nutcracker is not installed; on Debian: apt-get install nutcracker"
 
@@ -73,7 +76,7 @@ cache:
 EOF
 for index in $(seq "$count"); do
     log=$folder/server$index.log
-    "$build/memcached-server" "$@" 127.0.0.1 0 2>"$log" &
+    "$server" "$@" 127.0.0.1 0 2>"$log" &
     until grep -qs "listening on" "$log"; do
         kill -0 $! 2>/dev/null || fail "$(cat "$log")"
         sleep 0.05

@@ -8,12 +8,12 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 source scripts/lib/common.sh
 
-for tool in dpkg-deb dpkg-shlibdeps mandoc readelf; do
-    have "$tool" || fail "$tool is missing; on Debian, install dpkg-dev and mandoc"
+for tool in dpkg-deb dpkg-shlibdeps lintian mandoc readelf; do
+    have "$tool" || fail "$tool is missing; on Debian, install dpkg-dev, lintian and mandoc"
 done
 
 # The subject is what a plain `make` gives, wherever the caller likes to build and install.
-unset MAKEFLAGS BUILD VARIANT DESTDIR PREFIX BINDIR MANDIR DOCDIR UNITDIR
+unset MAKEFLAGS BUILD VARIANT DESTDIR PREFIX BINDIR MANDIR DOCDIR SCRIPTDIR UNITDIR
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 sources=$work/sources
@@ -52,6 +52,7 @@ check_package_contents() {
     if dpkg-deb --contents "$package" | grep -vE '^([-d]rwxr-xr-x|-rw-r--r--) root/root '; then
         fail "the package has the wrong owner or mode for these"
     fi
+    lintian --allow-root --fail-on error,warning "$package" || fail "lintian finds fault with it"
     dpkg-deb --extract "$package" "$work/extracted"
     scripts/packaging/check_installed.sh "$work/extracted" /usr
 }

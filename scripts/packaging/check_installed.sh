@@ -53,6 +53,17 @@ check_unit() {
     local unit=$installed/lib/systemd/system/memcached-server@.service
     grep -qF "ExecStart=\"$prefix/bin/memcached-server\"" "$unit" ||
         fail "$unit does not start the installed server"
+    grep -qx Type=notify "$unit" || fail "$unit does not wait for the server to be ready"
+    grep -q '^ExecReload=.*HUP' "$unit" || fail "$unit cannot reload"
+}
+
+# A bad option makes the server say so, which shows that the script has found it.
+check_scale_out() {
+    local script=$installed/share/memcached-server/scale-out.sh said
+    [[ -x $script ]] || fail "$script is not installed"
+    said=$("$script" -n 1 -- --bogus 2>&1) || true
+    [[ $said == *"unknown option --bogus"* || $said == *"nutcracker is not installed"* ]] ||
+        fail "$script said: $said"
 }
 
 check_serving() (
@@ -79,5 +90,6 @@ for name in server client bench; do
 done
 check_cited_pages
 check_unit
+check_scale_out
 check_serving
 echo "$installed is hardened and documented, and serves"

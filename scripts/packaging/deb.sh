@@ -6,6 +6,7 @@ source scripts/lib/common.sh
 (($# == 3)) || fail "usage: $0 TREE VERSION OUTPUT_FOLDER"
 have dpkg-shlibdeps || fail "dpkg-shlibdeps is missing; it is in Debian's dpkg-dev"
 tree=$(realpath "$1") version=$2 output=$3
+maintainer='memcached-server maintainers <maintainers@example.org>'
 umask 022
 
 # dpkg-shlibdeps works only in a source package, so it is given an empty one.
@@ -21,6 +22,13 @@ dependencies() (
 strip --remove-section=.comment "$tree"/usr/bin/*
 gzip -9 --no-name "$tree"/usr/share/man/man1/*
 install -D -m 644 LICENSE "$tree/usr/share/doc/memcached-server/copyright"
+gzip -9 --no-name >"$tree/usr/share/doc/memcached-server/changelog.gz" <<END
+memcached-server ($version) unstable; urgency=medium
+
+  * Release $version. For upgrading and going back, see docs/operations.md.
+
+ -- $maintainer  $(date --rfc-email --utc --date="@${SOURCE_DATE_EPOCH:-$EPOCHSECONDS}")
+END
 kibibytes=$(du --summarize --apparent-size -k "$tree" | cut -f1)
 
 mkdir "$tree/DEBIAN"
@@ -34,7 +42,7 @@ cat >"$tree/DEBIAN/control" <<END
 Package: memcached-server
 Version: $version
 Architecture: $(dpkg --print-architecture)
-Maintainer: memcached-server maintainers <maintainers@example.org>
+Maintainer: $maintainer
 Installed-Size: $kibibytes
 Depends: $depends
 Section: web

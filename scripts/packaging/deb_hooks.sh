@@ -4,18 +4,20 @@
 set -e
 root=${DPKG_ROOT:-}
 
-tell_systemd() {
-    if [ -z "$root" ] && [ -d /run/systemd/system ]; then
-        systemctl "$@" || true
-    fi
+has_systemd() {
+    [ -z "$root" ] && [ -d /run/systemd/system ]
 }
 
 case "$DPKG_MAINTSCRIPT_NAME $1" in
 "prerm remove")
-    tell_systemd stop 'memcached-server@*.service'
+    if has_systemd; then
+        deb-systemd-invoke stop 'memcached-server@*.service' || true
+    fi
     ;;
 "postinst configure" | "postrm remove")
-    tell_systemd daemon-reload
+    if has_systemd; then
+        systemctl daemon-reload || true
+    fi
     ;;
 "postrm purge")
     rm -f "$root"/etc/systemd/system/*.wants/memcached-server@*.service

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Packs static programs into an OCI image archive, with nothing beneath them. `make image` runs it.
 #
-# An image is one tar file and some JSON, so this needs no container tool, daemon or root. It is
-# written directly because buildah and podman leave the health check out of an OCI image.
+# An image is one tar file and some JSON, so this needs no container tool, daemon or root. The layout
+# is OCI's, but the media types in it are Docker's, because OCI's configuration has no health check
+# and podman would drop it.
 set -euo pipefail
 source scripts/lib/common.sh
 
@@ -38,7 +39,7 @@ add_blob() {
 
 # describe TYPE HASH: the fields by which one part of an image refers to another.
 describe() {
-    printf '"mediaType": "application/vnd.oci.image.%s", "digest": "sha256:%s", "size": %s' \
+    printf '"mediaType": "application/vnd.docker.%s", "digest": "sha256:%s", "size": %s' \
         "$1" "$2" "$(stat --format=%s "$work/image/blobs/sha256/$2")"
 }
 
@@ -48,6 +49,7 @@ mkdir -p "$root"/{etc,tmp,usr/local/bin,"$state"}
 chmod 1777 "$root/tmp" "$root/$state"
 install --strip "$programs"/memcached-{server,client,bench} "$root/usr/local/bin"
 ln -s memcached-server "$root/usr/local/bin/memcached"
+ln -s memcached-server "$root/usr/local/bin/memcached-entrypoint"
 install -D -m 644 LICENSE "$root/usr/share/doc/memcached-server/copyright"
 if [[ -e /usr/share/doc/musl/copyright ]]; then
     install -D -m 644 {,"$root"}/usr/share/doc/musl/copyright
@@ -60,7 +62,7 @@ pack 0 --create --file "$work/layer" --directory "$root" --exclude "$state" etc 
 pack "$user" --append --file "$work/layer" --directory "$root" "$state"
 layer=$(add_blob <"$work/layer")
 
-# Under the name memcached a stray word is ignored, so the arguments may begin with `memcached`.
+# src/server/entry_point.h says what the entry point runs.
 config=$(add_blob <<END
 {
   "architecture": "$architecture",
@@ -69,7 +71,7 @@ config=$(add_blob <<END
   "config": {
     "User": "$user:$user",
     "Env": ["PATH=/usr/local/bin", "MEMCACHED_LISTEN=*"],
-    "Entrypoint": ["memcached"],
+    "Entrypoint": ["memcached-entrypoint"],
     "ExposedPorts": {"11211/tcp": {}},
     "Healthcheck": {
       "Test": ["CMD", "memcached", "--probe=1"],
@@ -92,9 +94,9 @@ END
 manifest=$(add_blob <<END
 {
   "schemaVersion": 2,
-  "mediaType": "application/vnd.oci.image.manifest.v1+json",
-  "config": {$(describe config.v1+json "$config")},
-  "layers": [{$(describe layer.v1.tar "$layer")}]
+  "mediaType": "application/vnd.docker.distribution.manifest.v2+json",
+  "config": {$(describe container.image.v1+json "$config")},
+  "layers": [{$(describe image.rootfs.diff.tar "$layer")}]
 }
 END
 )
@@ -103,7 +105,7 @@ cat >"$work/image/index.json" <<END
 {
   "schemaVersion": 2,
   "manifests": [{
-    $(describe manifest.v1+json "$manifest"),
+    $(describe distribution.manifest.v2+json "$manifest"),
     "annotations": {"org.opencontainers.image.ref.name": "$name", "io.containerd.image.name": "$name"}
   }]
 }

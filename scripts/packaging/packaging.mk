@@ -4,6 +4,7 @@ PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 MANDIR ?= $(PREFIX)/share/man
 DOCDIR ?= $(PREFIX)/share/doc/memcached-server
+SCRIPTDIR ?= $(PREFIX)/share/memcached-server
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
 # For `static` and `image`. Where musl is the system's libc, set STATIC_CC=cc.
@@ -24,8 +25,9 @@ DISTRIBUTED := $(wildcard Makefile README.md LICENSE docs include scripts src te
 
 install: all
 	umask 022 && mkdir -p "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(MANDIR)/man1" "$(DESTDIR)$(UNITDIR)" \
-	    "$(DESTDIR)$(DOCDIR)/docs"
+	    "$(DESTDIR)$(DOCDIR)/docs" "$(DESTDIR)$(SCRIPTDIR)"
 	install -m 755 $(PROGRAMS) "$(DESTDIR)$(BINDIR)"
+	install -m 755 scripts/scale-out.sh "$(DESTDIR)$(SCRIPTDIR)"
 	install -m 644 $(MANUALS) "$(DESTDIR)$(MANDIR)/man1"
 	install -m 644 README.md "$(DESTDIR)$(DOCDIR)"
 	install -m 644 $(PAGES) "$(DESTDIR)$(DOCDIR)/docs"
@@ -36,7 +38,7 @@ uninstall:
 	rm -f $(patsubst %,"$(DESTDIR)$(BINDIR)/%",$(notdir $(PROGRAMS)))
 	rm -f $(patsubst %,"$(DESTDIR)$(MANDIR)/man1/%",$(notdir $(MANUALS)))
 	rm -f $(patsubst %,"$(DESTDIR)$(DOCDIR)/%",README.md $(PAGES))
-	rm -f "$(DESTDIR)$(UNITDIR)/$(UNIT)"
+	rm -f "$(DESTDIR)$(UNITDIR)/$(UNIT)" "$(DESTDIR)$(SCRIPTDIR)/scale-out.sh"
 
 dist:
 	@mkdir -p $(BUILD)
