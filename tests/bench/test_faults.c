@@ -76,14 +76,3 @@ TEST(a_lost_connection_fails_the_run) {
 TEST(silence_fails_the_run) {
     check_failure(NULL, "no reply for 0.05 s");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_wrong_value_fails_the_run),
-        cmocka_unit_test(an_error_reply_fails_the_run),
-        cmocka_unit_test(stray_bytes_fail_the_run),
-        cmocka_unit_test(a_lost_connection_fails_the_run),
-        cmocka_unit_test(silence_fails_the_run),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -26,12 +26,3 @@ TEST(no_quantile_exceeds_the_largest_value) {
     histogram_add(&histogram, 1000001);
     assert_int_equal(histogram_quantile(&histogram, 999), 1000001);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(small_values_are_exact),
-        cmocka_unit_test(large_values_err_upwards_by_under_a_percent),
-        cmocka_unit_test(no_quantile_exceeds_the_largest_value),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

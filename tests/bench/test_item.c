@@ -48,13 +48,3 @@ TEST(a_value_fits_only_its_key_and_length) {
     for (size_t length = 0; length < LENGTH_MAX; length++)
         assert_false(value_is_right(SLICE("long key 1"), slice_first(value, length)));
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(digits_are_hexadecimal),
-        cmocka_unit_test(plain_keys_have_no_space_or_control),
-        cmocka_unit_test(any_flipped_bit_is_noticed),
-        cmocka_unit_test(a_value_fits_only_its_key_and_length),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -71,13 +71,3 @@ TEST(help_shows_options_with_their_defaults) {
     assert_contains(buffer_slice(&bench.output), "(16)");
     process_free(&bench);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(values_are_read_in_their_units),
-        cmocka_unit_test(a_run_is_timed_unless_something_else_ends_it),
-        cmocka_unit_test(a_bad_command_line_is_named),
-        cmocka_unit_test(help_shows_options_with_their_defaults),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

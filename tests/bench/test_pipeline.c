@@ -111,13 +111,3 @@ TEST(a_reply_out_of_turn_fails) {
         pipeline_free(&fixture.pipeline);
     }
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(keys_that_are_passed_over_miss_and_are_refilled),
-        cmocka_unit_test(a_refused_set_fails_unless_it_is_allowed),
-        cmocka_unit_test(a_wrong_item_fails),
-        cmocka_unit_test(a_reply_out_of_turn_fails),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

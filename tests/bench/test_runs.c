@@ -122,7 +122,7 @@ TEST(keys_take_the_values_in_turn) {
     }
 }
 
-TEST(a_file_of_a_folder_is_stored_with_its_line_ends) {
+SCRATCH_TEST(a_file_of_a_folder_is_stored_with_its_line_ends) {
     whole_file_write(scratch_path(state, "page.html").text, SLICE("<p>\r\nEND\r\n"));
     for (size_t i = 0; i < COUNT_OF(PROTOCOLS); i++) {
         struct process server = server_start(NULL);
@@ -155,7 +155,7 @@ TEST(a_hit_must_be_its_value_to_the_last_byte) {
     server_stop(&server);
 }
 
-TEST(a_key_of_a_trace_keeps_its_value) {
+SCRATCH_TEST(a_key_of_a_trace_keeps_its_value) {
     struct scratch_path trace = scratch_path(state, "trace");
     whole_file_write(trace.text, SLICE("a 5\na\na\nb\nb\n"));
     check_run(WORDS("--json", "--trace", trace.text, "--values=/dev/stdin", "--connections=1"),
@@ -188,26 +188,4 @@ TEST(a_server_without_logins_is_not_sent_the_password) {
     assert_int_equal(link_statistic(&link, "cmd_set"), 0);
     link_close(&link);
     server_stop(&server);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(after_a_prefill_every_get_hits),
-        cmocka_unit_test(multigets_count_each_key_and_refill_their_misses),
-        cmocka_unit_test(deep_pipelines_of_large_values_do_not_deadlock),
-        cmocka_unit_test(fresh_keys_never_hit),
-        cmocka_unit_test(every_connection_is_served),
-        cmocka_unit_test(reconnecting_makes_a_connection_for_each_request),
-        cmocka_unit_test(a_paced_run_sends_every_request),
-        cmocka_unit_test(a_trace_is_replayed_and_shown_as_a_table),
-        cmocka_unit_test(a_timed_run_ends),
-        cmocka_unit_test(an_interrupted_run_still_reports),
-        cmocka_unit_test(keys_take_the_values_in_turn),
-        scratch_unit_test(a_file_of_a_folder_is_stored_with_its_line_ends),
-        cmocka_unit_test(a_hit_must_be_its_value_to_the_last_byte),
-        scratch_unit_test(a_key_of_a_trace_keeps_its_value),
-        cmocka_unit_test(every_connection_logs_in_and_the_login_is_not_counted),
-        cmocka_unit_test(a_server_without_logins_is_not_sent_the_password),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -31,12 +31,3 @@ TEST(due_times_do_not_drift_in_a_long_run) {
     struct options options = {.rate = 3000000};
     assert_int_equal(schedule_due(&options, 0, options.rate * 86400 + 1), 86400 * SECOND + 333);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_batch_waits_for_the_whole_of_the_last),
-        cmocka_unit_test(a_late_request_is_timed_from_when_it_was_due),
-        cmocka_unit_test(due_times_do_not_drift_in_a_long_run),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -62,12 +62,3 @@ TEST(an_unusable_file_is_refused) {
     check_refusal("no-such-trace", SLICE(""), "cannot read no-such-trace: No such file");
     check_refusal(".", SLICE(""), "Is a directory");
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(line_ends_marks_and_blanks_make_no_difference),
-        cmocka_unit_test(a_bad_line_is_named_by_number),
-        cmocka_unit_test(an_unusable_file_is_refused),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -10,7 +10,7 @@ static bool load(void **state, struct values *values, struct slice text) {
     return values_load(values, path.text);
 }
 
-TEST(line_ends_marks_and_blank_lines_make_no_difference) {
+SCRATCH_TEST(line_ends_marks_and_blank_lines_make_no_difference) {
     const struct slice texts[] = {
         SLICE("one\n two\t\xC3\xA9 \n"),
         SLICE("\xEF\xBB\xBFone\r\n\r\n \t\r\n two\t\xC3\xA9 "),
@@ -25,7 +25,7 @@ TEST(line_ends_marks_and_blank_lines_make_no_difference) {
     }
 }
 
-TEST(a_file_that_is_not_lines_of_text_is_refused) {
+SCRATCH_TEST(a_file_that_is_not_lines_of_text_is_refused) {
     const struct {
         struct slice text;
         const char *message;
@@ -50,7 +50,7 @@ static void write_file(void **state, const char *name, struct slice contents) {
     whole_file_write(scratch_path(state, name).text, contents);
 }
 
-TEST(each_file_of_a_folder_is_a_value_byte_for_byte_in_the_order_of_paths) {
+SCRATCH_TEST(each_file_of_a_folder_is_a_value_byte_for_byte_in_the_order_of_paths) {
     const struct slice binary = SLICE("\xFF\xFE\0\r");
     assert_int_equal(mkdir(scratch_path(state, "b").text, 0700), 0);
     write_file(state, "c", binary);
@@ -69,7 +69,7 @@ TEST(each_file_of_a_folder_is_a_value_byte_for_byte_in_the_order_of_paths) {
 }
 
 /* 3 MiB takes several reads, and makes the buffer move after the first value is in it. */
-TEST(a_large_file_is_read_whole_and_leaves_the_others_intact) {
+SCRATCH_TEST(a_large_file_is_read_whole_and_leaves_the_others_intact) {
     struct buffer large = {0};
     grow_by(&large, SLICE("abc"), MIB);
     write_file(state, "1", SLICE("first"));
@@ -93,7 +93,7 @@ static void check_folder_is_refused(void **state, const char *message) {
     values_free(&values);
 }
 
-TEST(hidden_and_empty_files_pipes_and_links_to_folders_are_no_values) {
+SCRATCH_TEST(hidden_and_empty_files_pipes_and_links_to_folders_are_no_values) {
     assert_int_equal(mkdir(scratch_path(state, ".git").text, 0700), 0);
     write_file(state, ".git/HEAD", SLICE("hidden"));
     write_file(state, ".DS_Store", SLICE("hidden"));
@@ -103,20 +103,8 @@ TEST(hidden_and_empty_files_pipes_and_links_to_folders_are_no_values) {
     check_folder_is_refused(state, "holds no values");
 }
 
-TEST(a_file_that_cannot_be_read_is_named) {
+SCRATCH_TEST(a_file_that_cannot_be_read_is_named) {
     write_file(state, "good", SLICE("value"));
     assert_int_equal(symlink("nowhere", scratch_path(state, "broken").text), 0);
     check_folder_is_refused(state, "/broken: No such file");
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        scratch_unit_test(line_ends_marks_and_blank_lines_make_no_difference),
-        scratch_unit_test(a_file_that_is_not_lines_of_text_is_refused),
-        scratch_unit_test(each_file_of_a_folder_is_a_value_byte_for_byte_in_the_order_of_paths),
-        scratch_unit_test(a_large_file_is_read_whole_and_leaves_the_others_intact),
-        scratch_unit_test(hidden_and_empty_files_pipes_and_links_to_folders_are_no_values),
-        scratch_unit_test(a_file_that_cannot_be_read_is_named),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

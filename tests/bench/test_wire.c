@@ -99,13 +99,3 @@ TEST(errors_and_malformed_replies_are_unexpected) {
         assert_int_equal(cases[i].wire->parse(cases[i].bytes, &(struct reply){0}),
                          REPLY_UNEXPECTED);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(gets_are_written),
-        cmocka_unit_test(sets_are_written),
-        cmocka_unit_test(replies_are_read_only_when_whole),
-        cmocka_unit_test(errors_and_malformed_replies_are_unexpected),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

@@ -43,6 +43,7 @@ TEST(the_seed_decides_the_keys) {
     assert_int_not_equal(workload_draw_key(START(&fixture, "--seed=8")), key);
 }
 
+/* 2,500 are expected, with a standard deviation of 50. */
 TEST(sets_take_their_share) {
     struct fixture fixture;
     struct workload *workload = START(&fixture, "--sets=2.5");
@@ -63,15 +64,4 @@ TEST(sets_change_size_and_refills_do_not) {
     }
     assert_int_equal(sizes_seen, 1 << 3 | 1 << 4 | 1 << 5 | 1 << 6);
     assert_in_range(refill_size, 3, 6);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(sequential_keys_wrap_around),
-        cmocka_unit_test(fresh_keys_are_not_limited_by_the_key_count),
-        cmocka_unit_test(the_seed_decides_the_keys),
-        cmocka_unit_test(sets_take_their_share),
-        cmocka_unit_test(sets_change_size_and_refills_do_not),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,6 +1,7 @@
 #include "bench/zipf.h"
 #include "support/test.h"
 
+/* The standard deviation of a count is at most 224, so the tolerance is more than four of them. */
 enum { DRAWS = 200000, TOLERANCE = DRAWS / 200 };
 
 /* Compares the share of draws that fall below each power of ten with the exact sum. */
@@ -49,13 +50,4 @@ TEST(draws_stay_in_range_at_both_extremes) {
         for (int draw = 0; draw < 10000; draw++)
             assert_in_range(zipf_draw(&zipf, &random), 0, sizes[i] - 1);
     }
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(draws_follow_the_law),
-        cmocka_unit_test(a_fractional_exponent_gives_the_right_weights),
-        cmocka_unit_test(draws_stay_in_range_at_both_extremes),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }
