@@ -114,7 +114,7 @@ struct store_entry {
     int64_t expires_ms; /* Unix time, or 0 for never */
     uint32_t idle_seconds;
     uint8_t state;
-    uint8_t heat; /* 0 to 255: how much the eviction policy wants to keep it */
+    uint8_t heat; /* its credit with the eviction policy, on the snapshot's scale of 0 to 255 */
     uint64_t footprint;
 };
 
@@ -165,6 +165,11 @@ struct store_counters {
     uint64_t incr_hits, incr_misses, decr_hits, decr_misses;
     uint64_t evictions, evicted_unfetched, evicted_nonzero, evicted_active, evicted_time;
     uint64_t reclaimed, expired_unfetched;
+    uint64_t crawler_items_checked, crawler_reclaimed; /* by sweeps */
+    uint64_t direct_reclaims; /* items evicted while a write waited, rather than ahead of it */
+    uint64_t
+        lrutail_reflocked; /* items passed over at the end of a queue, as they were being sent */
+    uint64_t moves_within_lru; /* items that were spared there */
     uint64_t segments_cleaned, bytes_moved;
 };
 
@@ -172,7 +177,8 @@ struct store_stats {
     struct store_counters counters;
     uint64_t items, bytes, limit;
     uint64_t compressed_items, compressed_bytes, compressed_original_bytes, dictionaries;
-    uint64_t memory; /* all that counts against the limit */
+    uint64_t memory;     /* all that counts against the limit */
+    uint64_t free_bytes; /* of the limit: what writes can have before anything is evicted */
     uint64_t segment_size, segments, free_segments;
     uint64_t index_bytes, index_slots, index_resizing;
     uint64_t index_displacement; /* buckets between each item and its home, summed */
@@ -182,6 +188,12 @@ struct store_stats {
 
 struct store_stats store_stats(const struct store *store);
 void store_reset_counters(struct store *store);
+
+/* How many flushes have taken effect. */
+uint64_t store_flush_count(const struct store *store);
+
+/* The hash that store_prepare gives an operation with this key. */
+uint64_t store_hash(const struct store *store, struct slice key);
 
 /* The bytes of all blobs that an upload or a reader holds. */
 uint64_t store_held_bytes(const struct store *store);

@@ -116,16 +116,19 @@ static uint64_t expiries_due(const struct expiries *expiries, const struct store
 
 void cleaner_sweep(struct store *store, struct segment *segment) {
     struct expiries expiries = {{0}, {0}};
+    uint64_t reclaimed = store->counters.reclaimed;
     struct walk walk;
     walk_begin(&walk, store, segment);
     for (struct walked next; walk_next(&walk, &next);) {
         const void *record = segments_at(&store->segments, next.address);
+        store->counters.crawler_items_checked += record_kind(record) == RECORD_ITEM;
         if (record_kind(record) == RECORD_PIECE)
             reclaim_owner_if_dead(store, next.address);
         else if (record_kind(record) == RECORD_ITEM &&
                  items_reclaim_if_dead(store, next.address, next.hash))
             expiries_add(&expiries, store, record);
     }
+    store->counters.crawler_reclaimed += store->counters.reclaimed - reclaimed;
     heap_change(&store->segments.by_due, &segment->by_due, expiries_due(&expiries, store, segment));
 }
 
@@ -200,7 +203,7 @@ void cleaner_clean(struct store *store, struct segment *segment, enum cleaning c
         .cleaning = cleaning,
         .queue = segment->queue,
     };
-    cleaner.head = cleaning == CLEAN_REQUEUE ? HEAD_MAIN : head_for_packing(cleaner.queue);
+    cleaner.head = cleaning == CLEAN_REQUEUE ? HEAD_MAIN : head_for_moved(cleaner.queue);
     /* Its items would come back to life if it became a head while they were still in it. */
     if (segment_is_flushed(segments, segment))
         cleaner_sweep(store, segment);

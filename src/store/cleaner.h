@@ -7,9 +7,6 @@
 /* Removes the expired and flushed items, moves nothing, and works out when to come back. */
 void cleaner_sweep(struct store *store, struct segment *segment);
 
-/* Compaction is worth it, rather than eviction, while it frees at least this fraction. */
-enum { COMPACTION_DIVISOR = 16 };
-
 /* Where the live records go. */
 enum cleaning {
     CLEAN_COMPACT, /* to about the same place in their queue */

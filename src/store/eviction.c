@@ -2,17 +2,18 @@
 
 #include "cleaner.h"
 #include "items.h"
+#include "usage.h"
 
-/* The effort of a search is counted in peeks, which read only the first few records of a segment.
- */
+/* The longer a search has gone on, the less choosy it is. Its length is counted in peeks, which
+ * read only the first few records of a segment. */
 enum {
     PEEK_RECORDS = 16,
-    EFFORT_OF_PASS = 16,
+    PEEKS_PER_PASS = 16,
     /* Sampling begins after as many passes as compaction takes to free a segment, at worst. */
-    EFFORT_FOR_QUEUES = COMPACTION_DIVISOR * EFFORT_OF_PASS,
-    EFFORT_PER_RANK = 4 * EFFORT_OF_PASS,
+    PEEKS_BEFORE_SAMPLING = COMPACTION_DIVISOR * PEEKS_PER_PASS,
+    PEEKS_PER_RANK = 4 * PEEKS_PER_PASS,
     /* From here on, rank counts for nothing and every sample gets a whole pass. */
-    EFFORT_EXHAUSTIVE = EFFORT_FOR_QUEUES + EFFORT_PER_RANK * (RANK_MAX + 1),
+    PEEKS_BEFORE_ANY_RANK = PEEKS_BEFORE_SAMPLING + PEEKS_PER_RANK * (RANK_MAX + 1),
 };
 
 /* The stay gives way when less than this fraction of the items' bytes could be evicted otherwise.
@@ -113,23 +114,25 @@ static inline bool must_go(struct pass *pass, struct item *item) {
     if (pass->sampling)
         return policy_rank(&store->policy, item, footprint, pass->queue, store->totals) <=
                pass->rank_max;
-    return !policy_spare(&store->policy, item, footprint, pass->queue, store->totals);
+    bool spared = policy_spare(&store->policy, item, footprint, pass->queue, store->totals);
+    store->counters.moves_within_lru += spared;
+    return !spared;
 }
 
 /* The item to judge at a record, or NULL. One with a blob is judged where its bytes are: by a queue
  * at its first piece, so that it is charged once a trip, and by sampling at any. */
 static inline struct item *item_to_judge(const struct pass *pass, uint64_t address) {
-    const struct store *store = pass->store;
+    struct store *store = pass->store;
     void *record = segments_at(&store->segments, address);
     if (record_kind(record) == RECORD_ITEM)
         return ((struct item *)record)->marks & HAS_BLOB ? NULL : record;
     if (record_kind(record) == RECORD_GAP)
         return NULL;
     const struct blob *blob = blobs_get(&store->blobs, ((struct piece *)record)->blob);
-    bool here = pass->sampling || blob->first == address;
-    return here && blob->item != NO_ADDRESS && blob->holders == 0
-               ? segments_at(&store->segments, blob->item)
-               : NULL;
+    if (blob->item == NO_ADDRESS || (!pass->sampling && blob->first != address))
+        return NULL;
+    store->counters.lrutail_reflocked += blob->holders > 0 && !pass->sampling;
+    return blob->holders > 0 ? NULL : segments_at(&store->segments, blob->item);
 }
 
 static void examine(struct pass *pass, const struct segment *segment) {
@@ -152,7 +155,7 @@ static void examine(struct pass *pass, const struct segment *segment) {
         address = next;
     }
     remove_batch(pass);
-    store->search.effort += EFFORT_OF_PASS;
+    store->search.peeks += PEEKS_PER_PASS;
 }
 
 static enum queue chosen_queue(const struct pass *pass) {
@@ -189,11 +192,11 @@ static void evict_from_sample(struct pass *pass) {
         segments_get(segments, (uint64_t)search->position * segments->count >> 32);
     pass->sampling = true;
     pass->queue = segment->queue;
-    pass->rank_max = (search->effort - EFFORT_FOR_QUEUES) / EFFORT_PER_RANK;
-    if (search->effort >= EFFORT_EXHAUSTIVE || peek(pass, segment))
+    pass->rank_max = (search->peeks - PEEKS_BEFORE_SAMPLING) / PEEKS_PER_RANK;
+    if (search->peeks >= PEEKS_BEFORE_ANY_RANK || peek(pass, segment))
         examine(pass, segment);
     else
-        search->effort++;
+        search->peeks++;
 }
 
 static void evict_from_queue(struct pass *pass) {
@@ -214,9 +217,9 @@ void eviction_step(struct store *store) {
     struct pass pass = {.store = store, .window = current_window(store)};
     /* Sampling has seen every segment after three steps for each. If it found nothing, the totals
      * of the epochs are blurred (see stay_find_stamp), and the write matters more than the stay. */
-    if (search->fruitless_steps > EFFORT_EXHAUSTIVE + 3 * (uint64_t)segments->count)
+    if (search->fruitless_steps > PEEKS_BEFORE_ANY_RANK + 3 * (uint64_t)segments->count)
         pass.window.first = store->stay.count;
-    if (search->effort < EFFORT_FOR_QUEUES)
+    if (search->peeks < PEEKS_BEFORE_SAMPLING)
         evict_from_queue(&pass);
     else
         evict_from_sample(&pass);
@@ -227,5 +230,5 @@ void eviction_step(struct store *store) {
     if (pass.evicted >= segments->size / COMPACTION_DIVISOR)
         search->freed += pass.evicted;
     if (search->freed >= segments->size / 2)
-        search->freed = search->effort = 0;
+        search->freed = search->peeks = 0;
 }

@@ -20,12 +20,12 @@ struct store_size_class store_size_class(const struct store *store, size_t numbe
     return (struct store_size_class){up_to, store->sizes[number]};
 }
 
-static bool is_pinned(const struct store *store, const struct item *item) {
+static inline bool is_pinned(const struct store *store, const struct item *item) {
     return item->marks & HAS_BLOB &&
            blobs_get(&store->blobs, item_field(item, HAS_BLOB))->holders > 0;
 }
 
-static struct epoch *epoch_of(struct store *store, const struct item *item) {
+static inline struct epoch *epoch_of(struct store *store, const struct item *item) {
     return stay_epoch_of(&store->stay, items_write_order(item));
 }
 
@@ -41,9 +41,10 @@ static void subtract_pinned(struct store *store, struct epoch *epoch, uint64_t f
 
 /* Whatever changes an item's record stands between these two calls. It is a write, as far as the
  * stay is concerned, only if it changes the cas or the stamp. */
-static void enter_totals(struct store *store, const struct item *item) {
+__attribute__((always_inline)) static inline void
+enter_totals(struct store *store, const struct item *item, struct write_order order) {
     uint64_t footprint = items_footprint(store, item);
-    struct epoch *epoch = epoch_of(store, item);
+    struct epoch *epoch = stay_epoch_of(&store->stay, order);
     if (item_is_compressed(item))
         compressor_add_user(store->compressor, item_inline_value(item));
     if (is_pinned(store, item))
@@ -54,7 +55,8 @@ static void enter_totals(struct store *store, const struct item *item) {
     store->sizes[items_size_class(footprint)]++;
 }
 
-static void leave_totals(struct store *store, const struct item *item, uint64_t footprint) {
+__attribute__((always_inline)) static inline void
+leave_totals(struct store *store, const struct item *item, uint64_t footprint) {
     struct epoch *epoch = epoch_of(store, item);
     if (item_is_compressed(item))
         compressor_remove_user(store->compressor, item_inline_value(item));
@@ -155,7 +157,7 @@ static void fill(struct store *store, struct place *place, const struct draft *d
         blob_set_item(&store->blobs, draft->value.blob, address);
     if (old_blob && old_blob != draft->value.blob)
         blob_set_item(&store->blobs, old_blob, NO_ADDRESS);
-    enter_totals(store, place->item);
+    enter_totals(store, place->item, (struct write_order){draft->cas, draft->stamp});
 }
 
 /* An item leaves the totals with the footprint that it entered them with. An append has lengthened

@@ -85,6 +85,8 @@ static enum outcome_status put(struct attempt *attempt) {
     /* Dead on arrival, so it is not worth evicting anything for. */
     attempt->outcome->cas = attempt->store->config.without_cas ? 0 : draft.cas;
     attempt->outcome->value = operation->value;
+    attempt->outcome->ttl = 0;
+    attempt->outcome->footprint = 0;
     if (attempt->place.item)
         items_remove(attempt->store, &attempt->place);
     return OUTCOME_OK;

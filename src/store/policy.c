@@ -1,6 +1,9 @@
 #include "policy.h"
 
-/* All these were chosen by replaying recorded and synthetic traces with several mixes of sizes. */
+/* These were chosen by replaying traces with several mixes of sizes. The recorded ones are web07
+ * (product pages) and orm-busy (a shop's database objects), from the cache2k benchmarks of
+ * headissue GmbH, Jens Wilke, under CC BY 4.0. The synthetic ones are like those in the tests of
+ * retention. docs/development.md shows how to replay a trace. */
 
 /* The credit that a trip costs an item of average size. Probation costs more, because many items
  * are hit in a burst when they are new, and never again. */
@@ -8,7 +11,7 @@ static const double TRIP_COST[QUEUE_COUNT] = {[QUEUE_PROBATION] = 7, [QUEUE_MAIN
 
 static const double SMALL_ITEM = 0.875; /* of the average size */
 static const double LARGE_ITEM = 2;
-static const double SMALL_ITEM_BUDGET_MAX = 1.0 / 64; /* of all items */
+static const double SMALL_ITEM_QUOTA_MAX = 1.0 / 64; /* of all items */
 
 /* The bounds of the favoured size, and how far a miss moves it, all in average sizes. Large items
  * are evicted sooner by design, so only a great excess of their misses lowers it. */
@@ -46,8 +49,8 @@ static void note_main_miss(struct policy *policy, double size) {
 }
 
 static void note_new_key_wanted(struct policy *policy, struct item_totals totals) {
-    if (policy->small_item_budget < SMALL_ITEM_BUDGET_MAX * (double)totals.items)
-        policy->small_item_budget++;
+    if (policy->small_item_quota < SMALL_ITEM_QUOTA_MAX * (double)totals.items)
+        policy->small_item_quota++;
 }
 
 static uint64_t within_maximum(uint64_t extra, const struct segments *segments) {
@@ -98,13 +101,13 @@ static unsigned credit_after_trip(unsigned credit, double size, enum queue queue
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
                   struct item_totals totals) {
     unsigned credit = item_credit(item);
-    if (credit == 0 && policy->small_item_budget <= 0)
+    if (credit == 0 && policy->small_item_quota <= 0)
         return false;
     double size = relative_size(footprint, totals);
     if (queue == QUEUE_PROBATION && credit > 0) {
         note_new_key_wanted(policy, totals);
-    } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_budget > 0) {
-        policy->small_item_budget -= size;
+    } else if (queue == QUEUE_PROBATION && size < SMALL_ITEM && policy->small_item_quota > 0) {
+        policy->small_item_quota -= size;
         credit = CREDIT_PER_HIT;
     }
     if (credit == 0)

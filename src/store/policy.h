@@ -13,7 +13,7 @@
  * size starts low and follows the misses on the main queue's ghosts: it falls while nearly all of
  * them are for large items, and rises otherwise.
  *
- * Small items are cheap to keep, so they may enter the main queue without a hit. The budget for
+ * Small items are cheap to keep, so they may enter the main queue without a hit. The quota for
  * that is earned by new keys that were asked for again; a scan, in which none is, earns nothing.
  *
  * Probation is never too short for the guaranteed stay. Beyond that, the split follows the misses:
@@ -28,7 +28,7 @@ struct policy {
     struct ghosts ghosts;
     uint64_t probation_extra; /* bytes, beyond what the guaranteed stay needs */
     double favoured_size;     /* in average sizes */
-    double small_item_budget; /* in items of average size */
+    double small_item_quota;  /* in items of average size */
 };
 
 /* The cache as a whole, for scale. */

@@ -173,6 +173,10 @@ static inline uint32_t draft_extension(const struct draft *draft) {
 }
 
 static inline unsigned draft_fields(const struct draft *draft) {
+    /* Most items have none, and every write asks more than once. */
+    if (!(draft->value.blob | draft->flags | draft->stamp | draft->cas >> CAS_LOW_BITS |
+          draft->expiry >> 32))
+        return 0;
     return (draft->value.blob ? HAS_BLOB : 0U) | (draft->flags ? HAS_FLAGS : 0U) |
            (draft->cas >> CAS_LOW_BITS ? HAS_CAS_HIGH : 0U) |
            (draft_extension(draft) ? HAS_EXTENSION : 0U);
@@ -193,8 +197,9 @@ static inline char *put_field(char *to, uint32_t value) {
 /* Writes all but the key. The draft's value may be the one that the item already holds. */
 static inline void item_write(struct item *item, const struct draft *draft) {
     uint32_t length = draft->value.blob ? 0 : draft->value.length;
+    unsigned fields = draft_fields(draft);
     item->key_length = (uint8_t)draft->key.length;
-    item->marks = (uint8_t)(draft->state | draft_fields(draft));
+    item->marks = (uint8_t)(draft->state | fields);
     item->length_and_credit = (uint16_t)((unsigned)draft->credit << 12 | length);
     item->expiry_low = (uint32_t)draft->expiry;
     item->cas_and_access = (uint64_t)draft->accessed << ACCESS_SHIFT |
@@ -202,6 +207,8 @@ static inline void item_write(struct item *item, const struct draft *draft) {
     char *at = item->key + draft->key.length;
     if (length > 0 && draft->value.data && at != draft->value.data)
         memcpy(at, draft->value.data, length);
+    if (fields == 0)
+        return;
     at = put_field(at + length, draft->value.blob);
     at = put_field(at, draft->flags);
     at = put_field(at, (uint32_t)(draft->cas >> CAS_LOW_BITS));

@@ -152,7 +152,7 @@ static bool resize_index(struct store *store, bool full) {
 
 /* ---- For writers ---- */
 
-static bool make_slot(struct store *store) {
+static bool make_index_slot(struct store *store) {
     store->index.crowded = true;
     return resize_index(store, true) || shrink_arena(store) || free_without_loss(store) ||
            evict(store);
@@ -175,10 +175,12 @@ bool room_make(struct store *store, enum outcome_status *status) {
     if (!store->importing)
         store->keeping_import = false;
     store->allowance -= COST_PER_ATTEMPT;
-    if (store->shortage == SHORT_OF_SLOT ? make_slot(store) : make_space(store))
-        return true;
-    *status = OUTCOME_NO_MEMORY;
-    return false;
+    uint64_t evictions = store->counters.evictions;
+    bool progress = store->shortage == SHORT_OF_SLOT ? make_index_slot(store) : make_space(store);
+    store->counters.direct_reclaims += store->counters.evictions - evictions;
+    if (!progress)
+        *status = OUTCOME_NO_MEMORY;
+    return progress;
 }
 
 /* ---- Importing ---- */

@@ -17,15 +17,15 @@
 enum queue { QUEUE_PROBATION, QUEUE_MAIN, QUEUE_COUNT };
 
 /* New records go to the young end of probation, and those that survive a queue to that of main.
- * Records that compaction moves are packed apart from them, so that they keep roughly their place
+ * Records that compaction moves have heads of their own, so that they keep roughly their place
  * in it. */
-enum head { HEAD_PROBATION, HEAD_MAIN, HEAD_PACK_PROBATION, HEAD_PACK_MAIN, HEAD_COUNT };
+enum head { HEAD_PROBATION, HEAD_MAIN, HEAD_MOVED_PROBATION, HEAD_MOVED_MAIN, HEAD_COUNT };
 
 static inline enum head head_for_new(enum queue queue) {
     return (enum head)queue;
 }
 
-static inline enum head head_for_packing(enum queue queue) {
+static inline enum head head_for_moved(enum queue queue) {
     return (enum head)(QUEUE_COUNT + queue);
 }
 

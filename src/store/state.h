@@ -45,8 +45,8 @@ enum {
 
 /* A search for items to evict (see eviction.h). */
 struct eviction_search {
-    uint64_t effort;
-    uint64_t freed;
+    uint64_t peeks;           /* how long it has gone on */
+    uint64_t freed;           /* bytes */
     uint64_t fruitless_steps; /* in a row */
     uint32_t position;        /* of the latest sample, as a fraction of the arena */
 };

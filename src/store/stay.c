@@ -6,8 +6,14 @@
 /* An epoch with more than this fraction of a newly lowered limit is too coarse for it. */
 enum { COARSE_EPOCH_DIVISOR = 8 };
 
+static void mark_unused(struct stay *stay) {
+    for (uint32_t i = stay->count; i < EPOCHS_MAX; i++)
+        stay->epochs[i].after_cas = UINT64_MAX;
+}
+
 void stay_init(struct stay *stay) {
     *stay = (struct stay){.count = 2, .epochs[1].number = 1};
+    mark_unused(stay);
 }
 
 /* Makes the epochs from `first` to `last` into one. */
@@ -19,6 +25,7 @@ static void merge(struct stay *stay, uint32_t first, uint32_t last) {
     }
     memmove(&epochs[first + 1], &epochs[last + 1], (stay->count - last - 1) * sizeof *epochs);
     stay->count -= last - first;
+    mark_unused(stay);
 }
 
 static uint64_t pair_bytes(const struct stay *stay, uint32_t first) {

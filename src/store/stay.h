@@ -19,7 +19,7 @@
 enum {
     STAY_DIVISOR = 3,     /* of the limit */
     EPOCHS_PER_STAY = 32, /* so a stay runs over by about a 32nd */
-    EPOCHS_MAX = 128,     /* a few more than a full cache has, if none is short */
+    EPOCHS_MAX = 128,     /* a power of two, and more than the 96 that fill a cache */
     STAMP_BITS = 24,
     NO_STAMP = 0,
 };
@@ -40,8 +40,8 @@ struct epoch {
 /* Every item is in one epoch. The first has those whose stay was ended early, and the last takes
  * the writes. */
 struct stay {
-    uint32_t count; /* at least 2 */
-    struct epoch epochs[EPOCHS_MAX];
+    uint32_t count;                  /* at least 2 */
+    struct epoch epochs[EPOCHS_MAX]; /* no cas comes after those that are not in use */
 };
 
 /* The newest epochs, from `first` on, and their totals. It is empty if `first` is their count. */
@@ -94,7 +94,8 @@ static inline uint32_t stay_stamp(const struct stay *stay, uint64_t cas, uint64_
     return issued_in_this_epoch ? NO_STAMP : stay_current_stamp(stay);
 }
 
-/* Every write comes here twice, so the search is one that compiles without branches. */
+/* Every overwrite and eviction comes here, with a cas that no branch could predict. So the binary
+ * search has a fixed number of steps, each of which compiles to a conditional move. */
 static inline struct epoch *stay_epoch_of(struct stay *stay, struct write_order order) {
     if (order.stamp != NO_STAMP)
         return &stay->epochs[stay_find_stamp(stay, order.stamp)];
@@ -102,8 +103,8 @@ static inline struct epoch *stay_epoch_of(struct stay *stay, struct write_order 
     if (order.cas > epoch->after_cas)
         return epoch;
     epoch = stay->epochs;
-    for (size_t left = stay->count - 1; left > 1; left -= left / 2)
-        epoch = order.cas > epoch[left / 2].after_cas ? epoch + left / 2 : epoch;
+    for (size_t step = EPOCHS_MAX / 2; step > 0; step /= 2)
+        epoch = order.cas > epoch[step].after_cas ? epoch + step : epoch;
     return epoch;
 }
 

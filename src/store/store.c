@@ -161,6 +161,7 @@ struct store_stats store_stats(const struct store *store) {
         .dictionaries = store->compressor ? store->compressor->count : 0,
         .limit = store->config.limit,
         .memory = usage_memory(store),
+        .free_bytes = usage_free_bytes(store),
         .segment_size = segments->size,
         .segments = segments->count,
         .free_segments = segments->free_count,
@@ -178,6 +179,14 @@ struct store_stats store_stats(const struct store *store) {
 
 void store_reset_counters(struct store *store) {
     store->counters = (struct store_counters){0};
+}
+
+uint64_t store_flush_count(const struct store *store) {
+    return store->segments.flushes;
+}
+
+uint64_t store_hash(const struct store *store, struct slice key) {
+    return items_hash(store, key);
 }
 
 uint64_t store_held_bytes(const struct store *store) {

@@ -19,7 +19,8 @@ uint64_t usage_memory(const struct store *store) {
            (store->compressor ? compressor_memory(store->compressor) : 0);
 }
 
-/* Imported items never pack quite as they did before, so they may borrow the ghosts' memory. */
+/* Imported items never fill segments quite as they did before, so they may borrow the ghosts'
+ * memory. */
 uint64_t usage_committed(const struct store *store) {
     return usage_memory(store) + (store->keeping_import ? 0 : usage_future_ghosts(store));
 }
@@ -50,6 +51,18 @@ uint64_t usage_left_beside(const struct store *store, uint64_t item_bytes) {
     uint64_t arena = max_u64(working + item_bytes + item_bytes / ITEM_OVERHEAD_DIVISOR,
                              (uint64_t)SEGMENTS_MIN * segments->size);
     return saturating_subtract(store_capacity(store), tables + arena);
+}
+
+uint64_t usage_free_bytes(const struct store *store) {
+    const struct segments *segments = &store->segments;
+    uint64_t queued = segments->queued[QUEUE_PROBATION] + segments->queued[QUEUE_MAIN];
+    uint64_t in_use = (queued + usage_reserve_segments(store)) * segments->size;
+    /* Gaps are sure to be reused only beyond what every segment may have without a compaction. The
+     * count of them includes those in flushed segments, which are free as a whole. */
+    uint64_t gaps = min_u64(segments->garbage, saturating_subtract(in_use, store->totals.bytes));
+    in_use -= saturating_subtract(gaps, in_use / COMPACTION_DIVISOR);
+    int64_t bytes = usage_headroom(store) + (int64_t)segments->arena.size - (int64_t)in_use;
+    return bytes > 0 ? (uint64_t)bytes : 0;
 }
 
 uint64_t store_unprotected_bytes(const struct store *store) {

@@ -6,6 +6,9 @@
 /* The arena keeps this many segments whatever the limit, so that every head can have one. */
 enum { SEGMENTS_MIN = 8 };
 
+/* Compaction is worth it, rather than eviction, while it frees at least this fraction. */
+enum { COMPACTION_DIVISOR = 16 };
+
 /* All that the store has taken from the system. */
 uint64_t usage_memory(const struct store *store);
 
@@ -27,3 +30,6 @@ uint32_t usage_reserve_segments(const struct store *store);
 
 /* How much of the limit would be left for other things if items of this many bytes were kept. */
 uint64_t usage_left_beside(const struct store *store, uint64_t item_bytes);
+
+/* What writes can have before anything is evicted. */
+uint64_t usage_free_bytes(const struct store *store);

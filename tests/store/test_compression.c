@@ -163,3 +163,22 @@ TEST(nearly_all_items_come_back_after_a_restart) {
 TEST(a_store_that_does_not_compress_takes_what_fits) {
     assert_in_range(percent_restored(false), 20, 35);
 }
+
+/* Ten kinds of record would each earn a dictionary, and a few long-lived items of each keep it. The
+ * newest third of the limit is then values that do not shrink, which nobody reads. */
+TEST(dictionaries_leave_room_for_the_stay_in_a_tiny_cache) {
+    for (uint64_t limit = 2 * MIB; limit <= 4 * MIB; limit += MIB) {
+        struct cache cache = cache_open((struct store_config){.limit = limit, .compress = true});
+        for (unsigned kind = 0; kind < 10; kind++) {
+            run_all(&cache, (struct records){kind * 100000, 6000, 600, kind, false}, OPERATION_SET);
+            for (unsigned old = 0; old <= kind; old++)
+                run_all(&cache, (struct records){old * 100000 + 5900, 100, 600, old, false},
+                        OPERATION_GET);
+        }
+        assert_true(store_stats(cache.store).dictionaries > 1);
+        struct records newest = {2000000, limit / 3 / (16 + 8 + 20), 20, 0, true};
+        run_all(&cache, newest, OPERATION_SET);
+        assert_int_equal(run_all(&cache, newest, OPERATION_GET), newest.count);
+        cache_close(&cache);
+    }
+}

@@ -130,6 +130,43 @@ TEST(memory_follows_the_limit_and_what_is_lent) {
     cache_close(&cache);
 }
 
+/* With the smallest items, freeing one segment takes a whole turn. The shrink takes hundreds. */
+TEST(writes_go_on_while_a_lower_limit_is_being_reached) {
+    static const char bytes[100];
+    struct cache cache = cache_open((struct store_config){.limit = 32 * MIB});
+    cache_fill(&cache, key_share(32 * MIB, "", 100, 0));
+    store_set_limit(cache.store, 8 * MIB);
+    size_t turns = 0;
+    for (uint64_t i = 0; store_stats(cache.store).memory > 8 * MIB; i++) {
+        struct operation set = {.key = {(const char *)&i, sizeof i},
+                                .kind = OPERATION_SET,
+                                .value = {bytes, sizeof bytes, 0}};
+        store_prepare(cache.store, &(struct operation *){&set}, 1);
+        struct outcome outcome;
+        size_t first_turn = turns;
+        for (; store_execute(cache.store, &set, &outcome), outcome.status == OUTCOME_BUSY; turns++)
+            store_begin_turn(cache.store);
+        assert_int_equal(outcome.status, OUTCOME_OK);
+        assert_in_range(turns - first_turn, 0, 20);
+        assert_in_range(i, 0, 2000000);
+    }
+    assert_in_range(turns, 100, SIZE_MAX);
+    cache_close(&cache);
+}
+
+TEST(free_bytes_are_what_can_be_written_without_an_eviction) {
+    struct cache cache = new_cache(false);
+    assert_in_range(store_stats(cache.store).free_bytes, LIMIT / 100 * 97, LIMIT);
+    cache_fill(&cache, share("half", 50, 1000));
+    assert_in_range(store_stats(cache.store).free_bytes, LIMIT / 100 * 47, LIMIT / 2);
+    cache_fill(&cache, share("tiny", 150, 10));
+    assert_in_range(store_stats(cache.store).free_bytes, 0, LIMIT / 100);
+    store_flush(cache.store, 0);
+    cache_settle(&cache);
+    assert_in_range(store_stats(cache.store).free_bytes, LIMIT / 100 * 97, LIMIT);
+    cache_close(&cache);
+}
+
 TEST(a_write_is_refused_while_held_values_fill_the_cache) {
     struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
     static const char part[16 * KIB];

@@ -79,6 +79,111 @@ TEST(every_kind_of_write_renews_the_stay) {
     assert_rewriting_renews_the_stay((struct store_config){.without_cas = true}, rewrites[0]);
 }
 
+/* For keys that nobody has read: items with more credit have gone, so only the stay kept these. */
+static void assert_kept_unread(struct cache *cache, struct key_set keys) {
+    assert_true(cache_counters(cache).evicted_active > 0);
+    assert_int_equal(cache_hits(cache, keys), keys.count);
+}
+
+/* Only the stamp tells when they were written. A touch rewrites their records. */
+TEST(a_touch_keeps_the_stay_of_an_item_whose_cas_a_client_chose) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    struct key_set items = {"item", 50, 1, 600};
+    struct operation set = {.kind = OPERATION_SET, .options = WITH_NEW_CAS, .new_cas = 1};
+    struct operation touch = {.options = WITH_TOUCH | WITH_NO_BUMP};
+    for (size_t i = 0; i < items.count; i++)
+        cache_run_on(&cache, items, i, set);
+    cache_make_popular(&cache, share("old", 92, 2));
+    for (size_t i = 0; i < items.count; i++) {
+        assert_int_equal(cache_run_on(&cache, items, i, set).status, OUTCOME_OK);
+        assert_int_equal(cache_run_on(&cache, items, i, touch).status, OUTCOME_OK);
+    }
+    write_up_to(&cache, "new", LIMIT / 3 - 2 * KIB, 2);
+    assert_kept_unread(&cache, items);
+    cache_close(&cache);
+}
+
+/* The feed is written forty times, which is as many bytes as the whole limit. */
+TEST(a_key_that_is_rewritten_counts_once) {
+    const enum operation_kind kinds[] = {OPERATION_APPEND, OPERATION_SET};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        struct cache cache = popular_cache((struct store_config){0});
+        struct key_set locks = {"lock", 100, 3000, 0};
+        struct key_set feed = {"feed", 1, LIMIT / 40, 0};
+        cache_fill(&cache, locks);
+        cache_fill(&cache, feed);
+        feed.size = kinds[i] == OPERATION_APPEND ? 4 : feed.size;
+        for (size_t round = 0; round < 40; round++)
+            assert_int_equal(cache_run_every(&cache, feed, kinds[i], 1), 1);
+        uint64_t unprotected = store_unprotected_bytes(cache.store);
+        write_up_to(&cache, "new", LIMIT / 5, 500);
+        store_lend(cache.store, unprotected);
+        cache_settle(&cache);
+        assert_kept_unread(&cache, locks);
+        cache_close(&cache);
+    }
+}
+
+static enum store_verdict import_entry(void *context, const struct store_entry *entry) {
+    assert_true(store_import(context, entry));
+    return STORE_KEEP;
+}
+
+/* The chosen values are among the next that the store will issue. The old items are popular,
+ * and with the new ones they overfill the cache. */
+TEST(restored_items_whose_cas_a_client_chose_do_not_look_new) {
+    struct cache before = cache_open((struct store_config){.limit = LIMIT});
+    struct key_set chosen = share("chosen", 85, 500);
+    struct operation set = {.kind = OPERATION_SET, .options = WITH_NEW_CAS, .new_cas = 1};
+    for (size_t i = 0; i < chosen.count; i++)
+        cache_run_on(&before, chosen, i, set);
+    cache_hits(&before, chosen);
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT});
+    store_import_begin(cache.store, chosen.count);
+    store_export(before.store, import_entry, cache.store);
+    store_import_end(cache.store, store_carryover(before.store));
+    struct key_set items = share("item", 30, 500);
+    cache_fill(&cache, items);
+    assert_true(cache_counters(&cache).evictions > 0);
+    assert_int_equal(cache_hits(&cache, items), items.count);
+    cache_close(&before);
+    cache_close(&cache);
+}
+
+TEST(halving_the_limit_ends_no_stay) {
+    struct cache cache = popular_cache((struct store_config){0});
+    struct key_set items = key_share(LIMIT / 2, "item", 33, 500);
+    cache_fill(&cache, items);
+    store_set_limit(cache.store, LIMIT / 2);
+    cache_settle(&cache);
+    assert_kept_unread(&cache, items);
+    cache_close(&cache);
+}
+
+/* The values being sent take 70% of the limit, and five were written after the locks. Counted
+ * both as pinned and as within their stay, they would leave no room for the locks. */
+TEST(readers_that_pin_most_of_the_cache_refuse_no_write_and_end_no_stay_that_fits) {
+    enum { PINNED = 14 };
+    struct cache cache = popular_cache((struct store_config){0});
+    struct key_set pages = {"page", PINNED, LIMIT / 20, 0};
+    struct key_set locks = {"lock", 50, 500, 0};
+    struct store_reader readers[PINNED];
+    for (size_t i = 0; i < PINNED; i++) {
+        if (i == PINNED - 5)
+            cache_fill(&cache, locks);
+        struct outcome set =
+            cache_run_on(&cache, pages, i, (struct operation){.kind = OPERATION_SET});
+        store_reader_open(cache.store, &readers[i], set.value);
+    }
+    write_up_to(&cache, "new", LIMIT / 20, 500);
+    assert_kept_unread(&cache, locks);
+    struct key_set more = share("more", 100, 500);
+    assert_int_equal(cache_fill(&cache, more), more.count);
+    for (size_t i = 0; i < PINNED; i++)
+        store_reader_close(cache.store, &readers[i]);
+    cache_close(&cache);
+}
+
 TEST(compaction_does_not_shorten_the_stay) {
     struct cache cache = popular_cache((struct store_config){0});
     struct key_set data = {"data", 0, 300, 0};
