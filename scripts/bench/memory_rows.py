@@ -108,7 +108,8 @@ def _items_per_mib(
 
 @contextmanager
 def _hit_ratio(effort: Effort, keys: int, load: str, contender: Contender) -> Iterator[Sampler]:
-    load = f"{load} {PIPELINED} --connections 4 --operations {keys}"
+    # Each of the three runs asks for about five times as many keys as the memory holds.
+    load = f"{load} {PIPELINED} --connections 4 --operations {keys // 2}"
     with contender.running(effort.memory_mib) as target:
 
         def sample() -> Sample:
