@@ -89,7 +89,7 @@ $(BUILD)/tests/%: $(BUILD)/objects/tests/%.o $(BUILD)/modules.a
 
 COMMA := ,
 $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect recv send sendmsg \
-                                                     epoll_wait epoll_ctl accept4
+                                                     epoll_wait epoll_ctl accept4 ioctl getsockopt
 
 $(BUILD)/fuzz_%: $(BUILD)/objects/tests/fuzz/fuzz_%.o $(BUILD)/modules.a
 	$(call show,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka

@@ -13,17 +13,21 @@ enum {
     UNTRUSTED_WINDOW = 4 * KIB,
     /* It may write this much beyond the output limit. */
     OUTPUT_SLACK = 64 * KIB,
-    PREVIEWS_MAX = 16,
+    /* The most connections that are read with one system call. */
+    BATCH_MAX = 32,
 };
 
-/* The state of a connection. The first two are the peer's doing, and the next two the server's.
- * docs/architecture.md draws the transitions. */
+/* What a connection waits for, which is its state. docs/architecture.md draws the transitions. */
 enum wait {
+    /* For its peer. */
     WAIT_INPUT,
-    WAIT_OUTPUT, /* for the peer to read; a session never returns this */
+    WAIT_OUTPUT, /* from a session: there is more to do, once the kernel has taken this output */
+    /* For the server. */
     WAIT_TURN,   /* there is more to do, once others have been served */
-    WAIT_MEMORY, /* from a session: memory for a value has just been refused */
+    WAIT_MEMORY, /* from a session: loop_request_upload has just refused */
     WAIT_CLOSED, /* from a session: close once the output has gone */
+    /* A round's result only: there is more to do, and it could go on at once. */
+    WAIT_NOTHING,
 };
 
 /* How far the session is in its conversation, as far as that concerns the loop. */
@@ -47,12 +51,12 @@ struct exchange {
     struct slice input;
     struct buffer *output;
     size_t output_limit;
-    bool low_memory; /* a value may be attached only after loop_request_value */
 
     /* Set by the session. */
     size_t consumed;
-    bool attached; /* an attachment, which is sent from where it lies, follows the output */
-    bool bulk;     /* it did much work, so lighter sessions are to go first next time */
+    /* The length of a value that follows the output and is sent from where it lies, or 0. */
+    uint32_t attached;
+    bool bulk; /* it did much work, so lighter sessions are to go first next time */
     enum phase phase;
 };
 

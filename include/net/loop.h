@@ -11,7 +11,7 @@ struct loop_config {
     struct clock clock;
     uint32_t connection_limit;
     int64_t idle_timeout;  /* 0 for none */
-    uint64_t memory_limit; /* of the whole server, of which connections may take about half */
+    uint64_t memory_limit; /* of the whole server */
     uint64_t buffer_space; /* address space to set aside for their buffers */
     bool trusting;         /* whether a new connection is trusted */
     struct slice refusal;  /* sent to a connection beyond the limit */
@@ -33,18 +33,20 @@ void loop_adopt(struct loop *loop, int fd, int service);
 /* Makes loop_wait return true while `fd` is readable. */
 bool loop_watch(struct loop *loop, int fd);
 
-/* The part of the memory limit that the cache has given up for connections. */
-struct loan {
-    uint64_t bytes;
-    bool growing; /* it is less than was wanted, but more is being freed */
+/* What the cache, which shares the memory limit with the connections, says of it in each turn. */
+struct cache_memory {
+    uint64_t lent;        /* how much of loop_memory_wanted it has given up */
+    bool lending_more;    /* that is not all of it, but more is being freed */
+    uint64_t unprotected; /* what connections may hold in all without cutting a stay short */
+    bool evicting;        /* it has had to evict an item, or refuse one, since the last turn */
 };
 
 /* A turn is these three calls. The first sleeps until there is work or the steady time `deadline`
- * has come. The second serves for a fraction of a millisecond from `began`. The third is told what
- * came of loop_memory_wanted; it wakes those who wait for memory, and enforces the timeouts. */
+ * has come. The second serves for a fraction of a millisecond from `began`. The third wakes those
+ * who wait for memory, and enforces the timeouts. */
 bool loop_wait(struct loop *loop, int64_t deadline);
 void loop_serve(struct loop *loop, int64_t began);
-void loop_end_turn(struct loop *loop, int64_t began, struct loan loan);
+void loop_end_turn(struct loop *loop, int64_t began, struct cache_memory cache);
 
 /* Gives a turn to a connection that waits for input, because its session has something to send. */
 void loop_wake(struct loop *loop, struct connection *connection);
@@ -57,17 +59,17 @@ int64_t loop_now(const struct loop *loop);
 
 /* ---- Memory ---- */
 
-enum value_use { USE_UPLOAD, USE_REPLY, USE_SHARED_REPLY /* which another session holds too */ };
+/* Asks whether a session may take in more of a value, of which `remaining` bytes are yet to come.
+ * If not, the session returns WAIT_MEMORY. */
+bool loop_request_upload(struct loop *loop, struct connection *connection, uint32_t remaining);
 
-/* Asks whether a session may come to hold `bytes` more of a value: the rest of an upload, before
- * each part of it, or an attachment. If not, the session returns WAIT_MEMORY. */
-bool loop_request_value(struct loop *loop, struct connection *connection, enum value_use use,
-                        uint32_t bytes);
+/* Says how much of the value the session holds now. */
+void loop_count_upload(struct loop *loop, struct connection *connection, uint32_t received);
 
-/* Says that an upload has ended, so that the next value has to ask for itself. */
-void loop_release_value(struct loop *loop, struct connection *connection);
+/* Says that the upload has succeeded or failed, so that the next one has to queue anew. */
+void loop_end_upload(struct loop *loop, struct connection *connection);
 
-/* The loan that the loop would like for its buffers and its table of connections. */
+/* What the loop would like to borrow from the cache, for its pages and its connections. */
 uint64_t loop_memory_wanted(const struct loop *loop);
 
 void loop_set_memory_limit(struct loop *loop, uint64_t limit);
@@ -85,6 +87,7 @@ struct loop_stats {
     struct loop_counters counters;
     uint64_t connections, connection_structures, accepting;
     uint64_t buffer_bytes, free_buffer_bytes, waiting_connections;
+    bool batching; /* whether the kernel takes the reads or writes of many sockets in one call */
 };
 
 struct loop_stats loop_stats(const struct loop *loop);

@@ -17,7 +17,7 @@ enum service {
 };
 
 /* Requests that have been parsed and have yet to run. */
-struct batch {
+struct lookahead {
     struct request requests[STORE_BATCH_MAX];
     struct parser parsers[STORE_BATCH_MAX]; /* as it stood before each request */
     char key_spaces[STORE_BATCH_MAX][KEY_MAX];
@@ -34,7 +34,7 @@ struct session_context {
     uint32_t most_uploads;
     struct settings settings; /* as they are now: a few commands change them */
     struct stats stats;
-    struct batch batch; /* for whichever session is being served */
+    struct lookahead lookahead; /* for whichever session is being served */
 };
 
 struct session_handlers session_handlers(struct session_context *context);

@@ -18,8 +18,8 @@ from servers import HOST, MIB, Failure, Server, our_server, run_bench
 
 LIMIT_MIB = 64
 CROWD = 10_000
-# Connections may take half of -m, and the index and the headers take a little.
-ITEMS_KEPT = 0.4
+# Connections may take all that the guaranteed stay does not protect.
+ITEMS_KEPT = 1 / 3
 LARGE = 1_000_000
 FILL = "--depth 16 --sets 100 --distribution fresh --value-size 300 --operations 300000"
 

@@ -43,57 +43,99 @@ void connection_trim_slots(struct loop *loop) {
 void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason) {
     loop->config.handlers.close(connection_session(connection), reason);
     list_remove(&connection->holders);
-    budget_leave_queue(loop, connection);
-    loop_release_value(loop, connection);
+    loop_end_upload(loop, connection);
+    list_remove(&connection->queue);
     page_queue_drop(&loop->pool, &connection->input, connection->input.length);
-    loop->unsent_bytes -= connection->output.length;
+    loop->budget.unsent_bytes -= connection->output.length;
     page_queue_drop(&loop->pool, &connection->output, connection->output.length);
     list_remove(&connection->activity);
     /* Closing over unread input sends a reset, which destroys replies still on their way. */
     if (connection->events & EPOLLIN)
-        recv(connection->fd, loop->output, sizeof loop->output, MSG_TRUNC);
+        recv(connection->fd, loop->input, sizeof loop->input, MSG_TRUNC);
     close(connection->fd);
     --*(connection->auxiliary ? &loop->auxiliary_connections : &loop->connections);
     free_slot(loop, connection);
 }
 
-int connection_kernel_bytes(const struct connection *connection) {
+/* The bytes in the socket's queue that the peer is to fill or to drain. */
+static int kernel_bytes(const struct connection *connection) {
     int count = 0;
-    ioctl(connection->fd, connection->wait == WAIT_OUTPUT ? TIOCOUTQ : FIONREAD, &count);
-    return count;
+    bool known =
+        ioctl(connection->fd, connection->wait == WAIT_OUTPUT ? TIOCOUTQ : FIONREAD, &count) == 0;
+    return known ? count : KERNEL_BYTES_UNKNOWN;
+}
+
+bool connection_peer_has_moved(const struct connection *connection) {
+    assert(connection->wait == WAIT_INPUT || connection->wait == WAIT_OUTPUT);
+    return kernel_bytes(connection) != connection->kernel_bytes;
 }
 
 static bool holds_memory(const struct connection *connection) {
-    return connection->input.length > 0 || connection->output.length > 0 || connection->attached ||
-           connection->phase == PHASE_UPLOAD;
+    return connection->input.length > 0 || connection_has_output(connection) ||
+           connection->upload.received > 0;
+}
+
+/* Adds the wait that is ending to the totals by which uploads are found slow or overdue. */
+static void count_upload_wait(const struct loop *loop, struct connection *connection) {
+    if (connection->wait != WAIT_INPUT && connection->wait != WAIT_MEMORY)
+        return;
+    uint64_t total =
+        (uint64_t)(budget_upload_wait(loop, connection, connection->wait) / MICROSECOND);
+    struct upload_progress *upload = &connection->upload;
+    *(connection->wait == WAIT_INPUT ? &upload->peer_wait : &upload->memory_wait) =
+        (uint32_t)min_u64(total, UINT32_MAX);
+}
+
+static void track_idleness(struct loop *loop, struct connection *connection) {
+    list_remove(&connection->activity);
+    if (connection->wait == WAIT_INPUT && connection->wanted == 0 &&
+        connection->phase != PHASE_STREAMING)
+        list_move_last(&loop->idle, &connection->activity);
 }
 
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait) {
-    list_remove(&connection->holders);
-    /* Most connections never fill their socket, and are spared these events. */
-    if (wait == WAIT_CLOSED ||
-        (wait == WAIT_OUTPUT && !loop_control(loop, EPOLL_CTL_MOD, connection->fd,
-                                              INPUT_EVENTS | EPOLLOUT, &connection->source))) {
+    /* Most connections never fill their socket, so room in it is asked about only now. */
+    if (wait == WAIT_OUTPUT && !loop_control(loop, EPOLL_CTL_MOD, connection->fd,
+                                             INPUT_EVENTS | EPOLLOUT, &connection->source))
+        wait = connection_fail(connection);
+    if (wait == WAIT_CLOSED) {
         connection_end(loop, connection,
                        connection->events & EPOLLERR ? CLOSED_ON_ERROR : CLOSED_NORMALLY);
         return;
     }
-    connection->wait = (uint8_t)wait;
+    if (connection->upload_known)
+        count_upload_wait(loop, connection);
+    connection->wait = (uint8_t)(wait == WAIT_NOTHING ? WAIT_TURN : wait);
     connection->last_active = loop->now;
-    if (loop->config.idle_timeout > 0 && !connection->auxiliary) {
-        list_remove(&connection->activity);
-        if (wait == WAIT_INPUT && connection->wanted == 0 && connection->phase != PHASE_STREAMING)
-            list_move_last(&loop->idle, &connection->activity);
-    }
-    if (wait == WAIT_TURN) {
+
+    if (connection->wait == WAIT_TURN) {
         budget_leave_queue(loop, connection);
         list_move_last(connection->bulk ? &loop->bulk : &loop->light, &connection->queue);
-    } else if (wait != WAIT_MEMORY) {
+    } else if (wait == WAIT_INPUT || wait == WAIT_OUTPUT) {
         bool drained = wait == WAIT_INPUT && !(connection->events & EPOLLIN);
-        connection->kernel_bytes = drained ? 0 : connection_kernel_bytes(connection);
-        if (holds_memory(connection))
-            list_move_last(&loop->holders[wait], &connection->holders);
+        connection->kernel_bytes = drained ? 0 : kernel_bytes(connection);
     }
+    if (holds_memory(connection))
+        list_move_last(&loop->holders, &connection->holders);
+    else if (!list_is_empty(&connection->holders))
+        list_remove(&connection->holders);
+    if (loop->config.idle_timeout > 0 && !connection->auxiliary)
+        track_idleness(loop, connection);
+}
+
+int64_t connection_close_idle(struct loop *loop) {
+    if (list_is_empty(&loop->idle))
+        return INT64_MAX;
+    struct connection *oldest = CONTAINER_OF(loop->idle.next, struct connection, activity);
+    if (loop->now < oldest->last_active + loop->config.idle_timeout)
+        return oldest->last_active + loop->config.idle_timeout;
+    if (connection_peer_has_moved(oldest)) {
+        connection_wait(loop, oldest, WAIT_INPUT);
+    } else {
+        loop->counters.idle_kicks++;
+        connection_end(loop, oldest, CLOSED_IDLE);
+    }
+    return loop->now;
 }
 
 /* ---- Opening ---- */
@@ -106,6 +148,8 @@ static bool open_connection(struct loop *loop, int fd, int service, bool auxilia
     connection->fd = fd;
     connection->auxiliary = auxiliary;
     connection->phase = loop->config.trusting && !auxiliary ? PHASE_REQUESTS : PHASE_UNTRUSTED;
+    page_queue_init(&connection->input);
+    page_queue_init(&connection->output);
     list_init(&connection->queue);
     list_init(&connection->holders);
     list_init(&connection->activity);

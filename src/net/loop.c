@@ -1,12 +1,8 @@
-/* Waiting for events, and deciding whose turn it is. */
+/* Waiting for events, and the three steps of a turn. */
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "state.h"
-
-#define TURN_LENGTH (400 * MICROSECOND)
-#define LONG_QUEUE (20 * MILLISECOND)
-#define GROUP_OVERTIME (200 * MICROSECOND)
 
 enum { EVENTS_MAX = 256 };
 
@@ -19,15 +15,15 @@ struct loop *loop_create(const struct loop_config *config) {
     loop->watch = SOURCE_WATCH;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
-    struct list *lists[] = {&loop->free, &loop->light, &loop->bulk, &loop->auxiliary, &loop->idle};
+    struct list *lists[] = {&loop->free,    &loop->light,     &loop->bulk,
+                            &loop->holders, &loop->auxiliary, &loop->idle};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
-    for (size_t i = 0; i < COUNT_OF(loop->holders); i++)
-        list_init(&loop->holders[i]);
     for (size_t need = 0; need < NEED_COUNT; need++)
-        list_init(&loop->shares[need].queue);
-    loop->slot_size =
-        round_up(sizeof(struct connection) + config->handlers.session_size, CACHE_LINE);
+        list_init(&loop->budget.queues[need]);
+    loop->slot_size = round_up(sizeof(struct connection) + config->handlers.session_size,
+                               _Alignof(struct connection));
+    transfer_open(&loop->io);
     size_t slots = (size_t)config->connection_limit + AUXILIARY_MAX;
     loop->epoll = epoll_create1(EPOLL_CLOEXEC);
     if (loop->epoll >= 0 && page_pool_init(&loop->pool, config->buffer_space) &&
@@ -45,6 +41,7 @@ void loop_destroy(struct loop *loop) {
             connection_wait(loop, loop_slot(loop, number), WAIT_CLOSED);
     region_free(&loop->slots);
     page_pool_free(&loop->pool);
+    async_io_close(&loop->io);
     if (loop->epoll >= 0)
         close(loop->epoll);
     free(loop);
@@ -76,17 +73,28 @@ static int timeout_ms(const struct loop *loop, int64_t deadline) {
     return (int)min_u64((uint64_t)((deadline - loop->now - 1) / MILLISECOND) + 1, INT32_MAX);
 }
 
-/* Only an event that the connection waits for wakes it, so each round counts as activity. */
-static void note_events(struct loop *loop, struct connection *connection, uint32_t events) {
-    bool writing = connection->wait == WAIT_OUTPUT;
-    bool reading = !writing || connection->phase == PHASE_LONG_LINE;
-    bool had_input = connection->events & EPOLLIN;
-    connection->events |= (uint16_t)(events | (events & PEER_CLOSED ? EPOLLIN : 0));
+/* Whether these events end a connection's wait for its peer. No others may wake it, since each
+ * round counts as a sign that the peer is alive. */
+static bool is_awaited(const struct connection *connection, uint32_t events) {
+    if (events & (EPOLLERR | EPOLLHUP))
+        return true;
+    if (connection->wait == WAIT_INPUT)
+        return events & EPOLLIN;
     /* Input that was there already is reported again whenever the socket is armed for output. */
-    bool awaited = events & (EPOLLERR | EPOLLHUP) || (writing && events & EPOLLOUT) ||
-                   (reading && connection->events & EPOLLIN && !(writing && had_input));
-    if (awaited && connection->wait != WAIT_TURN)
+    bool new_input = events & EPOLLIN && !(connection->events & EPOLLIN);
+    return events & EPOLLOUT || (new_input && connection->phase == PHASE_LONG_LINE);
+}
+
+static void note_events(struct loop *loop, struct connection *connection, uint32_t events) {
+    /* What a peer sent before it closed has yet to be read. */
+    events |= events & PEER_CLOSED ? EPOLLIN : 0;
+    bool waits_for_peer = connection->wait == WAIT_INPUT || connection->wait == WAIT_OUTPUT;
+    bool wakes = waits_for_peer && is_awaited(connection, events);
+    connection->events |= (uint16_t)events;
+    if (wakes)
         connection_wait(loop, connection, WAIT_TURN);
+    else if (connection->wait == WAIT_MEMORY && events & EPOLLERR)
+        connection_wait(loop, connection, WAIT_CLOSED);
 }
 
 void loop_wake(struct loop *loop, struct connection *connection) {
@@ -97,7 +105,7 @@ void loop_wake(struct loop *loop, struct connection *connection) {
 bool loop_wait(struct loop *loop, int64_t deadline) {
     struct epoll_event events[EVENTS_MAX];
     int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
-    loop->now = clock_read_steady(loop->config.clock);
+    loop_read_clock(loop);
     bool watched = false;
     for (int i = 0; i < count; i++) {
         enum source *source = events[i].data.ptr;
@@ -113,49 +121,37 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
 
 /* ---- Serving ---- */
 
-/* Serves at least one, and more until the deadline. Those left over go first next time. */
-static void serve_until(struct loop *loop, struct list *due, struct list *ready, int64_t deadline) {
-    for (bool in_time = true; in_time && !list_is_empty(due); in_time = loop->now < deadline)
-        round_serve(loop, due, deadline + GROUP_OVERTIME);
-    list_move_all(due, ready);
-    list_move_all(ready, due);
-}
-
-/* Light connections go first, but bulk ones that are waiting get half the turn. Both lists are
- * taken at the start, so nobody is served twice. */
 void loop_serve(struct loop *loop, int64_t began) {
-    struct list light = EMPTY_LIST(light);
-    struct list bulk = EMPTY_LIST(bulk);
-    list_move_all(&light, &loop->light);
-    list_move_all(&bulk, &loop->bulk);
-    /* A crowd of new connections all count as light. While it is worked off, the latest arrival
-     * goes first in each turn, or a single client would wait for the whole crowd. */
-    if (!list_is_empty(&light) && began - first_in_queue(&light)->last_active > LONG_QUEUE)
-        list_move_first(&light, light.previous);
-    serve_until(loop, &light, &loop->light, began + TURN_LENGTH / (list_is_empty(&bulk) ? 1 : 2));
-    serve_until(loop, &bulk, &loop->bulk, began + TURN_LENGTH);
+    schedule_serve(loop, began);
     /* After the serving, so that a connection that has just ended makes way for the next. */
     accept_connections(loop);
     connection_trim_slots(loop);
     page_pool_trim(&loop->pool);
 }
 
-void loop_end_turn(struct loop *loop, int64_t began, struct loan loan) {
-    loop->loan = loan;
-    do {
-        int64_t next = timeouts_release_stalled(loop, WAIT_INPUT);
-        next = earlier(next, timeouts_release_stalled(loop, WAIT_OUTPUT));
-        loop->next_timeout = earlier(next, timeouts_close_idle(loop));
-        if (loop->next_timeout > loop->now)
-            break;
-        loop->now = clock_read_steady(loop->config.clock);
-    } while (loop->now - began < TURN_LENGTH);
-    /* One of each queue, since what it takes is known only after its round. */
-    for (enum need need = 0; need < NEED_COUNT && loop->waiting > 0; need++) {
-        struct connection *admitted = budget_admit(loop, need);
-        if (admitted)
-            connection_wait(loop, admitted, WAIT_TURN);
+/* Returns whether an upload was among them. */
+static bool wake_admitted(struct loop *loop) {
+    struct list admitted = EMPTY_LIST(admitted);
+    budget_admit(loop, &admitted);
+    bool upload = false;
+    while (!list_is_empty(&admitted)) {
+        upload |= first_in_queue(&admitted)->need == NEED_UPLOAD;
+        connection_wait(loop, first_in_queue(&admitted), WAIT_TURN);
     }
+    return upload;
+}
+
+void loop_end_turn(struct loop *loop, int64_t began, struct cache_memory cache) {
+    loop->budget.cache = cache;
+    for (;; loop_read_clock(loop)) {
+        loop->next_timeout = shed_stalled_peer(loop);
+        loop->next_timeout = earlier(loop->next_timeout, connection_close_idle(loop));
+        if (loop->next_timeout > loop->now || loop->now - began >= TURN_LENGTH)
+            break;
+    }
+    /* No upload is failed while the queue still moves. */
+    if (loop->budget.waiting > 0 && !wake_admitted(loop))
+        loop->next_timeout = earlier(loop->next_timeout, shed_slow_upload(loop));
 }
 
 /* ---- Statistics ---- */
@@ -167,8 +163,9 @@ struct loop_stats loop_stats(const struct loop *loop) {
         .connection_structures = loop->slots_used,
         .accepting = loop->accepting,
         .buffer_bytes = loop->pool.used_bytes,
-        .free_buffer_bytes = loop->pool.cached_bytes,
-        .waiting_connections = loop->waiting,
+        .free_buffer_bytes = loop->pool.free_bytes,
+        .waiting_connections = loop->budget.waiting,
+        .batching = async_io_is_open(&loop->io),
     };
 }
 

@@ -1,110 +1,132 @@
 #include "pages.h"
 
-static char *page_at(const struct page_pool *pool, uint32_t page) {
-    return pool->pages.data + (size_t)(page - 1) * pool->page_size;
+#include <assert.h>
+
+enum { PAGE_ROOM = PAGE_BYTES - sizeof(struct list) - 2 * sizeof(uint16_t) };
+
+struct page {
+    struct list link; /* in a queue, or among the free pages */
+    uint16_t start;
+    uint16_t end; /* equal to `start` only in a free page */
+    char bytes[PAGE_ROOM];
+};
+
+_Static_assert(sizeof(struct page) == PAGE_BYTES, "the accounts count whole pages");
+
+/* The region changes size in these steps, to spare system calls. */
+enum { REGION_STEP = 64 * KIB };
+
+static struct page *page_of(const struct list *link) {
+    return CONTAINER_OF(link, struct page, link);
 }
 
-static uint32_t *link_of(const struct page_pool *pool, uint32_t page) {
-    return (uint32_t *)(void *)pool->links.data + page;
+static struct page *page_at(const struct page_pool *pool, size_t number) {
+    return (struct page *)(void *)pool->region.data + number;
 }
 
 bool page_pool_init(struct page_pool *pool, size_t capacity) {
-    *pool = (struct page_pool){.page_size = region_page_size()};
-    size_t links = capacity / pool->page_size * sizeof(uint32_t);
-    return region_reserve(&pool->pages, capacity, REGION_SMALL_PAGES) &&
-           region_reserve(&pool->links, links, REGION_SMALL_PAGES);
+    *pool = (struct page_pool){0};
+    list_init(&pool->free);
+    return region_reserve(&pool->region, capacity, REGION_SMALL_PAGES);
 }
 
 void page_pool_free(struct page_pool *pool) {
-    region_free(&pool->pages);
-    region_free(&pool->links);
+    region_free(&pool->region);
 }
 
-static uint32_t pop(struct page_pool *pool, uint32_t *list) {
-    uint32_t page = *list;
-    *list = *link_of(pool, page);
+static struct page *take_free_page(struct page_pool *pool, struct page *page) {
+    list_remove(&page->link);
+    pool->free_bytes -= PAGE_BYTES;
+    UNPOISON(page->bytes, sizeof page->bytes);
     return page;
 }
 
-/* Returns 0 on failure. */
-static uint32_t take_page(struct page_pool *pool) {
-    uint32_t page = 0;
-    if (pool->first_cached) {
-        page = pop(pool, &pool->first_cached);
-        pool->cached_bytes -= pool->page_size;
-    } else if (pool->first_discarded) {
-        page = pop(pool, &pool->first_discarded);
-    } else {
-        size_t count = pool->highest + 1;
-        if (!region_ensure(&pool->pages, round_up(count * pool->page_size, PAGE_CACHE_BYTES)) ||
-            !region_ensure(&pool->links, (count + 1) * sizeof(uint32_t)))
-            return 0;
-        page = ++pool->highest;
+/* Returns an empty page that is in no list, or NULL. */
+static struct page *take_page(struct page_pool *pool) {
+    if (!list_is_empty(&pool->free))
+        return take_free_page(pool, page_of(pool->free.next));
+    if (!region_ensure(&pool->region, round_up((pool->count + 1) * PAGE_BYTES, REGION_STEP)))
+        return NULL;
+    struct page *page = page_at(pool, pool->count++);
+    list_init(&page->link);
+    page->start = page->end = 0;
+    return page;
+}
+
+static void give_page(struct page_pool *pool, struct page *page) {
+    page->start = page->end = 0;
+    list_move_first(&pool->free, &page->link);
+    pool->free_bytes += PAGE_BYTES;
+    pool->used_bytes -= PAGE_BYTES;
+    POISON(page->bytes, sizeof page->bytes);
+}
+
+static void remove_last_page(struct page_pool *pool) {
+    struct page *last = page_at(pool, --pool->count);
+    if (last->start == last->end) {
+        take_free_page(pool, last);
+        return;
     }
-    pool->used_bytes += pool->page_size;
-    UNPOISON(page_at(pool, page), pool->page_size);
-    return page;
-}
-
-static void push(struct page_pool *pool, uint32_t *list, uint32_t page) {
-    *link_of(pool, page) = *list;
-    *list = page;
-}
-
-static void give_page(struct page_pool *pool, uint32_t page) {
-    push(pool, &pool->first_cached, page);
-    pool->cached_bytes += pool->page_size;
-    pool->used_bytes -= pool->page_size;
-    POISON(page_at(pool, page), pool->page_size);
+    struct page *page = take_free_page(pool, page_of(pool->free.next));
+    *page = *last;
+    page->link.previous->next = page->link.next->previous = &page->link;
 }
 
 void page_pool_trim(struct page_pool *pool) {
-    for (size_t i = 0; i < PAGES_TRIMMED_MAX && page_pool_excess(pool) > 0; i++) {
-        uint32_t page = pop(pool, &pool->first_cached);
-        region_discard(&pool->pages, (size_t)(page - 1) * pool->page_size, pool->page_size);
-        push(pool, &pool->first_discarded, page);
-        pool->cached_bytes -= pool->page_size;
-    }
+    if (page_pool_excess(pool) == 0)
+        return;
+    for (size_t i = 0; i < PAGES_TRIMMED_MAX && page_pool_excess(pool) > 0; i++)
+        remove_last_page(pool);
+    region_resize(&pool->region, round_up(pool->count * PAGE_BYTES, REGION_STEP));
+}
+
+static bool has_room(const struct page_queue *queue) {
+    return queue->length > 0 && page_of(queue->pages.previous)->end < PAGE_ROOM;
+}
+
+static bool add_page(struct page_pool *pool, struct page_queue *queue) {
+    struct page *page = take_page(pool);
+    if (!page)
+        return false;
+    list_move_last(&queue->pages, &page->link);
+    pool->used_bytes += PAGE_BYTES;
+    return true;
 }
 
 bool page_queue_push(struct page_pool *pool, struct page_queue *queue, struct slice bytes) {
     while (bytes.length > 0) {
-        size_t filled = ((size_t)queue->start + queue->length) % pool->page_size;
-        if (filled == 0) {
-            uint32_t page = take_page(pool);
-            if (!page)
-                return false;
-            *(queue->first ? link_of(pool, queue->last) : &queue->first) = page;
-            queue->last = page;
-        }
-        size_t count = min_u64(bytes.length, pool->page_size - filled);
-        memcpy(page_at(pool, queue->last) + filled, bytes.data, count);
-        queue->length += (uint32_t)count;
+        if (!has_room(queue) && !add_page(pool, queue))
+            return false;
+        struct page *page = page_of(queue->pages.previous);
+        size_t count = min_u64(bytes.length, sizeof page->bytes - page->end);
+        memcpy(page->bytes + page->end, bytes.data, count);
+        page->end += (uint16_t)count;
+        queue->length += count;
         bytes = slice_after(bytes, count);
     }
     return true;
 }
 
 void page_queue_drop(struct page_pool *pool, struct page_queue *queue, size_t count) {
-    queue->length -= (uint32_t)count;
-    size_t start = queue->start + count;
-    while (queue->first && (start >= pool->page_size || queue->length == 0)) {
-        uint32_t page = queue->first;
-        queue->first = page == queue->last ? 0 : *link_of(pool, page);
-        give_page(pool, page);
-        start = saturating_subtract(start, pool->page_size);
+    assert(count <= queue->length);
+    queue->length -= count;
+    while (count > 0) {
+        struct page *page = page_of(queue->pages.next);
+        size_t dropped = min_u64(count, (size_t)(page->end - page->start));
+        page->start += (uint16_t)dropped;
+        count -= dropped;
+        if (page->start == page->end)
+            give_page(pool, page);
     }
-    queue->start = (uint32_t)start;
 }
 
-size_t page_queue_copy(const struct page_pool *pool, const struct page_queue *queue, char *to,
-                       size_t capacity) {
+size_t page_queue_copy(const struct page_queue *queue, char *to, size_t capacity) {
     size_t total = min_u64(queue->length, capacity);
-    size_t start = queue->start;
-    uint32_t page = queue->first;
-    for (size_t copied = 0; copied < total; page = *link_of(pool, page), start = 0) {
-        size_t count = min_u64(total - copied, pool->page_size - start);
-        memcpy(to + copied, page_at(pool, page) + start, count);
+    const struct list *link = queue->pages.next;
+    for (size_t copied = 0; copied < total; link = link->next) {
+        const struct page *page = page_of(link);
+        size_t count = min_u64(total - copied, (size_t)(page->end - page->start));
+        memcpy(to + copied, page->bytes + page->start, count);
         copied += count;
     }
     return total;

@@ -1,65 +1,86 @@
 /* The loop's insides. Each file calls only those below it:
  *
- *     loop.c        events, and whose turn it is
+ *     loop.c        events, and the three steps of a turn
+ *     schedule.c    who is served next, and for how long
  *     accept.c      listeners
- *     timeouts.c    stalled and idle connections
+ *     shedding.c    who has to give up memory when it is short
+ *     batch.c       the rounds of several connections, with their system calls shared
  *     round.c       one round of service: read, serve, write
- *     connection.c  opening, closing and changes of state
+ *     output.c      sending, and keeping what the kernel refuses
+ *     input.c       reading, and keeping what a session leaves
+ *     connection.c  opening, closing, changes of state and the idle timeout
  *     budget.c      what connections may hold, and who waits for more
  *     pages.c       where they keep bytes between rounds
+ *     transfer.c    reading or writing several sockets at once
  *
- * Sockets are edge-triggered. All connections share one input and one output buffer, and keep in
- * pages only what a round leaves over, so an idle connection owns no buffer. */
+ * All connections share the loop's input and output buffers, and keep in pages only what a round
+ * leaves over, so an idle connection owns no buffer. Sockets are edge-triggered: epoll reports
+ * input once, and the connection remembers it until a read has emptied the socket. */
 #pragma once
 
 #include <sys/epoll.h>
 
 #include "base/list.h"
+#include "base/log_limit.h"
 #include "net/listener.h"
 #include "net/loop.h"
 #include "pages.h"
+#include "transfer.h"
 
 enum {
+    /* The most that one round reads, and about the most that it writes. */
     INPUT_WINDOW = 192 * KIB,
     OUTPUT_LIMIT = 128 * KIB,
-    GROUP_BYTES = KIB, /* no more connections are read into a group once it has this much */
+    /* A batch reads this much of each connection, and sends once it has this much output in all. */
+    BATCH_WINDOW = 8 * KIB,
+    BATCH_OUTPUT = 32 * KIB,
+
     AUXILIARY_MAX = 16,
     PEER_CLOSED = EPOLLRDHUP | EPOLLHUP | EPOLLERR,
 };
 
+#define TURN_LENGTH (400 * MICROSECOND)
+
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
 
-/* Values are told apart by how long they may take, so that none waits behind slower ones. */
-enum value_class { VALUE_PEER_CLOSED, VALUE_SMALL, VALUE_MEDIUM, VALUE_LARGE, VALUE_CLASSES };
-
-/* What a connection can need memory for. A value's class is added to the last two. */
+/* What a connection can lack memory for. Each has a queue. */
 enum need {
-    NEED_ROUND, /* pages, in case the kernel refuses some output */
-    NEED_INPUT, /* pages for input */
-    NEED_REPLY,
-    NEED_UPLOAD = NEED_REPLY + VALUE_CLASSES,
-    NEED_COUNT = NEED_UPLOAD + VALUE_CLASSES,
+    NEED_UPLOAD, /* room in the cache for the rest of a value */
+    NEED_INPUT,  /* pages for the start of a request */
+    NEED_OUTPUT, /* spare pages, in case the kernel refuses a round's output */
+    NEED_COUNT,
+};
+
+/* The value that a connection is receiving. Times are in microseconds, and add up over the value.
+ */
+struct upload_progress {
+    uint32_t received;
+    uint32_t peer_wait;
+    uint32_t memory_wait;
 };
 
 struct connection {
     enum source source;
     int fd;
-    uint8_t wait;  /* WAIT_CLOSED in a free slot */
-    uint8_t phase; /* as the session left it */
-    bool attached;
-    bool bulk; /* its last round did much work, or left output over */
-    bool auxiliary;
-    uint8_t share;     /* the need for which it has reserved */
-    uint16_t events;   /* all that epoll has reported; EPOLLIN only while there may be input */
-    uint32_t wanted;   /* bytes, while it is in a queue for memory */
-    uint32_t reserved; /* bytes of that share, until its value has come or gone */
-    int kernel_bytes;  /* in the socket's queue when it began to wait for its peer */
+    uint16_t events; /* all that epoll has reported; EPOLLIN only while there may be input */
+    uint8_t wait;    /* WAIT_CLOSED in a free slot */
+    uint8_t phase;   /* as the session left it */
+    uint8_t need;    /* while `wanted` is not 0 */
+    bool auxiliary : 1;
+    bool bulk : 1;         /* its last round did much work, or left some over */
+    bool large_input : 1;  /* its last read was more than a batch takes */
+    bool upload_known : 1; /* its upload has been let in or queued before, so is no newcomer */
+    uint32_t wanted;       /* bytes, while it is in a queue for memory */
+    uint32_t attached;     /* the length of the value that is being sent, or 0 */
+    uint32_t time_used;    /* nanoseconds of its quantum (see schedule.c) */
+    int kernel_bytes;      /* in the socket's queue when it began to wait for its peer */
+    struct upload_progress upload;
     struct page_queue input;
     struct page_queue output;
-    int64_t last_active;
+    int64_t last_active;  /* when it began to wait */
     struct list queue;    /* for a turn or for memory, or among the free slots */
-    struct list holders;  /* while it holds memory and waits for its peer */
+    struct list holders;  /* while it holds pages or a value */
     struct list activity; /* among the idle connections, or the auxiliary ones */
     /* The session follows. */
 };
@@ -72,16 +93,29 @@ struct listener {
     int64_t last_active;
 };
 
-/* One for each need. */
-struct share {
-    uint64_t reserved;
-    struct list queue;
-    bool newest_next;
+/* Kept by budget.c. */
+struct budget {
+    struct cache_memory cache;
+    struct list queues[NEED_COUNT];
+    uint32_t waiting;          /* connections in them */
+    bool newest_input_is_next; /* the queue for input is served from both ends in turn */
+    uint32_t uploads;          /* that have received some bytes */
+    uint32_t waiting_uploads;  /* of those */
+    uint64_t upload_bytes;
+    uint64_t unsent_bytes; /* of output, in pages */
+};
+
+/* Kept by shedding.c. */
+struct shedding {
+    int64_t next_search;   /* for stalled peers */
+    int64_t evicted_until; /* the cache counts as evicting until then */
+    struct log_limit log;
 };
 
 struct loop {
     struct loop_config config;
     int epoll;
+    struct async_io io;
     int64_t now;
     enum source watch;
     struct listener listeners[2 * LISTENERS_MAX];
@@ -97,28 +131,39 @@ struct loop {
     struct list free;
     struct list light; /* those that wait for a turn ... */
     struct list bulk;  /* ... in two classes */
-    /* These have the least recently active first. The last is kept only for idle_timeout. */
-    struct list holders[WAIT_OUTPUT + 1]; /* by what they wait for */
+    struct list holders;
+    /* These have the least recently active first. The second is kept only for idle_timeout. */
     struct list auxiliary;
     struct list idle;
     int64_t next_timeout;
 
-    struct loan loan;
-    struct share shares[NEED_COUNT];
-    uint32_t waiting; /* in their queues */
+    struct budget budget;
+    struct shedding shedding;
     struct page_pool pool;
-    uint64_t unsent_bytes; /* the output in it */
     struct loop_counters counters;
-    char input[GROUP_BYTES + INPUT_WINDOW];
-    char output[OUTPUT_LIMIT + OUTPUT_SLACK];
+
+    /* The input of a round that is served alone. Outside such a round it is scratch space. */
+    char input[INPUT_WINDOW];
+    /* The extra line keeps the starts of these from competing for one set of the CPU's cache. */
+    char batch_inputs[BATCH_MAX][BATCH_WINDOW + 2 * CACHE_LINE];
+    char output[BATCH_OUTPUT + OUTPUT_LIMIT + OUTPUT_SLACK];
 };
 
 static inline void *connection_session(struct connection *connection) {
     return connection + 1;
 }
 
+static inline bool connection_has_output(const struct connection *connection) {
+    return connection->output.length > 0 || connection->attached > 0;
+}
+
+static inline struct connection *connection_in_queue(const struct list *link) {
+    return CONTAINER_OF(link, struct connection, queue);
+}
+
 static inline struct connection *first_in_queue(const struct list *queue) {
-    return CONTAINER_OF(queue->next, struct connection, queue);
+    assert(!list_is_empty(queue));
+    return connection_in_queue(queue->next);
 }
 
 static inline struct connection *loop_slot(const struct loop *loop, size_t number) {
@@ -130,6 +175,15 @@ static inline bool loop_control(const struct loop *loop, int operation, int fd, 
     return epoll_ctl(loop->epoll, operation, fd, &(struct epoll_event){events, {source}}) == 0;
 }
 
+static inline void loop_read_clock(struct loop *loop) {
+    loop->now = clock_read_steady(loop->config.clock);
+}
+
+/* ---- schedule.c ---- */
+
+/* Serves connections that wait for a turn, until about TURN_LENGTH after `began`. */
+void schedule_serve(struct loop *loop, int64_t began);
+
 /* ---- accept.c ---- */
 
 /* Takes a few connections from each listener that is ready. */
@@ -138,19 +192,76 @@ void accept_connections(struct loop *loop);
 /* When a pause in accepting ends, or INT64_MAX. */
 int64_t accept_next_work(const struct loop *loop);
 
-/* ---- timeouts.c ----
+/* ---- shedding.c ----
  *
  * Each deals with at most one connection, and returns when to call again, or INT64_MAX. */
 
-/* If memory is short, frees what the longest-stalled sender or reader holds. */
-int64_t timeouts_release_stalled(struct loop *loop, enum wait wait);
-int64_t timeouts_close_idle(struct loop *loop);
+/* Fails the slowest upload, if another has waited too long for memory. */
+int64_t shed_slow_upload(struct loop *loop);
+
+/* Frees what a stalled peer holds, if that is what others lack. */
+int64_t shed_stalled_peer(struct loop *loop);
+
+/* ---- batch.c ---- */
+
+/* Gives a round to each of the first few connections in `due`, and takes them out of it. Some may
+ * be put back at its front, with their input read: those that have more than a batch takes, and
+ * those that come after the deadline. False, with nothing done, if the first two cannot form a
+ * batch. */
+bool batch_serve_first(struct loop *loop, struct list *due, int64_t deadline);
 
 /* ---- round.c ---- */
 
-/* Takes one connection or a few from the front of a list, and gives each a round. Some may be put
- * off again if the deadline passes. */
-void round_serve(struct loop *loop, struct list *due, int64_t deadline);
+/* What a session is shown: bytes held from earlier rounds, then fresh ones. */
+struct view {
+    char *data;
+    size_t held;
+    size_t fresh;
+    bool peeked; /* the fresh bytes are still in the kernel too */
+    bool full;   /* it fills the window, so there may be more beyond it */
+};
+
+/* Gives a round to a connection that is in no queue. Returns whether it could go on at once, in
+ * which case it now waits for a turn. */
+bool round_serve_alone(struct loop *loop, struct connection *connection);
+
+/* The middle of a round: lets the session write to `output`, and keeps the input that it leaves.
+ * Returns what the connection is to wait for once the output has gone. */
+enum wait round_run_session(struct loop *loop, struct connection *connection,
+                            const struct view *view, struct buffer *output, size_t output_limit);
+
+/* ---- output.c ----
+ *
+ * These return what the connection is to wait for, which is `next` if all of its output has gone.
+ */
+
+/* Sends the output of a round, and then any attachment. */
+enum wait output_send(struct loop *loop, struct connection *connection, struct slice bytes,
+                      enum wait next);
+
+/* For output without an attachment that a transfer has tried to send, with this result. */
+enum wait output_finish(struct loop *loop, struct connection *connection, struct slice bytes,
+                        int64_t result, enum wait next);
+
+/* Sends what earlier rounds have left. */
+enum wait output_send_held(struct loop *loop, struct connection *connection, enum wait next);
+
+/* ---- input.c ---- */
+
+/* Fills a view in the loop's input buffer. */
+struct view input_read(struct loop *loop, struct connection *connection, bool peek);
+
+/* Takes note of a read of up to `capacity` bytes with this result, and returns how many came. */
+size_t input_note_read(struct loop *loop, struct connection *connection, int64_t result,
+                       size_t capacity);
+
+/* Drops the first `used` bytes of a view, and keeps the rest. `incomplete` says that the rest is
+ * not a whole request. False if the connection has failed. */
+bool input_consume(struct loop *loop, struct connection *connection, const struct view *view,
+                   size_t used, bool incomplete);
+
+/* For a connection whose socket takes no more output. Returns what it is to wait for. */
+enum wait input_read_ahead(struct loop *loop, struct connection *connection);
 
 /* ---- connection.c ---- */
 
@@ -159,33 +270,49 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
 
 void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason);
 
-/* The bytes in the socket's queue that the connection's peer is to fill or to drain. */
-int connection_kernel_bytes(const struct connection *connection);
+/* Marks a connection as failed, so that its closing is reported as an error. Returns WAIT_CLOSED.
+ */
+static inline enum wait connection_fail(struct connection *connection) {
+    connection->events |= EPOLLERR;
+    return WAIT_CLOSED;
+}
+
+enum { KERNEL_BYTES_UNKNOWN = -1 };
+
+/* Whether the peer has sent or read anything since the connection began to wait for that. epoll
+ * may not have said so: a slow reader takes long to make its socket writable, and a server that was
+ * paused has yet to collect its events. */
+bool connection_peer_has_moved(const struct connection *connection);
+
+/* Closes at most one connection for idle_timeout, and returns when to call again, or INT64_MAX. */
+int64_t connection_close_idle(struct loop *loop);
 
 /* Gives back a few of the free slots at the end of the table. */
 void connection_trim_slots(struct loop *loop);
 
 /* ---- budget.c ---- */
 
-/* Whether somebody waits for memory, or there is too little for all that a round can leave over. */
-bool budget_is_low(const struct loop *loop);
-
-/* Whether all that a round can leave over would cost the cache nothing. */
-bool budget_has_free_pages(const struct loop *loop);
+/* Whether pages are so few that rounds have to be frugal (see round.c). */
+bool budget_calls_for_frugal_rounds(const struct loop *loop);
 
 /* Whether the table of connections may grow by one slot. */
 bool budget_has_slot(const struct loop *loop);
 
-/* For NEED_ROUND or NEED_INPUT. If the pages cannot be had, the connection joins the queue. */
+/* For NEED_INPUT or NEED_OUTPUT. If the pages cannot be had, the connection joins the queue. */
 bool budget_request_pages(struct loop *loop, struct connection *connection, enum need need,
                           size_t bytes);
 void budget_leave_queue(struct loop *loop, struct connection *connection);
 
-/* The next connection of a queue if there is now room for it, or NULL. */
-struct connection *budget_admit(struct loop *loop, enum need need);
+/* Moves the waiters that there is now memory for to `admitted`, which must be empty. */
+void budget_admit(struct loop *loop, struct list *admitted);
 
-/* Whether somebody has to wait until a connection lets go of memory. */
-bool budget_is_short(const struct loop *loop);
+/* Of the uploads that are next in their queue, the one that has waited longest, or NULL. */
+const struct connection *budget_most_delayed_upload(const struct loop *loop);
 
-/* Whether a stalled connection holds nothing that is short, or is silent because it is not read. */
-bool budget_spares(const struct loop *loop, const struct connection *connection);
+/* How long an upload has waited for memory, or for its peer, in all. */
+int64_t budget_upload_wait(const struct loop *loop, const struct connection *connection,
+                           enum wait wait);
+
+/* Whether somebody is held up by the pages, or by the values, that connections hold. */
+bool budget_lacks_pages(const struct loop *loop);
+bool budget_lacks_values(const struct loop *loop, bool cache_is_evicting);

@@ -118,14 +118,26 @@ struct moment server_sync_time(struct server *server) {
     return now;
 }
 
+/* It matters only once connections hold much, so the statistics are not gathered before that. */
+static bool has_evicted_or_refused(struct server *server, uint64_t lent) {
+    if (lent + store_held_bytes(server->store) < server->sessions.settings.memory_limit / 2)
+        return false;
+    struct store_counters counters = store_stats(server->store).counters;
+    uint64_t before = server->items_lost;
+    server->items_lost = counters.evictions + counters.store_no_memory;
+    return server->items_lost != before;
+}
+
 /* The store gives up memory for connections, and they take no more than it has given. */
-static struct loan lend_memory(struct server *server) {
+static struct cache_memory share_memory(struct server *server) {
     uint64_t heap = session_heap_bytes(&server->sessions);
     uint64_t wanted = loop_memory_wanted(server->loop) + heap;
     uint64_t lent = store_lend(server->store, wanted);
-    return (struct loan){
-        .bytes = saturating_subtract(lent, heap),
-        .growing = lent < wanted && store_next_work(server->store) <= loop_now(server->loop),
+    return (struct cache_memory){
+        .lent = saturating_subtract(lent, heap),
+        .lending_more = lent < wanted && store_next_work(server->store) <= loop_now(server->loop),
+        .unprotected = saturating_subtract(store_unprotected_bytes(server->store), heap),
+        .evicting = has_evicted_or_refused(server, wanted),
     };
 }
 
@@ -139,7 +151,7 @@ bool server_turn(struct server *server, int64_t deadline) {
     hot_keys_set_time(&server->sessions.stats.hot_keys, began);
     store_begin_turn(server->store);
     loop_serve(server->loop, began);
-    loop_end_turn(server->loop, began, lend_memory(server));
+    loop_end_turn(server->loop, began, share_memory(server));
     session_wake_watchers(&server->sessions);
     turn_meter_add(&server->sessions.stats.turn_meter, clock_read_steady(server->clock) - began);
     return watched;

@@ -8,6 +8,7 @@ struct server {
     struct store *store;
     struct loop *loop;
     struct session_context sessions;
+    uint64_t items_lost; /* evictions and refusals, when they were last looked at */
 };
 
 /* `credentials` is NULL if no login is needed. It must outlive the server, and may be changed

@@ -4,7 +4,7 @@
 /* Below this a copy is cheaper than the system call that an attachment ends its round with. */
 enum { COPIED_VALUE_MAX = 32 * KIB };
 
-bool attachment_is_needed(const struct exchange *exchange, struct value value) {
+static bool attachment_is_needed(const struct exchange *exchange, struct value value) {
     return value.length > COPIED_VALUE_MAX ||
            exchange->output->length + value.length > exchange->output_limit;
 }
@@ -24,14 +24,17 @@ void attachment_send(struct round *round, const struct request *request, struct 
     reply_after_blob(&trailer, request);
     attachment->trailer_length = (uint8_t)trailer.length;
     attachment->trailer_sent = 0;
-    exchange->attached = true;
+    exchange->attached = value.length;
 }
 
 size_t attachment_peek(void *memory, struct slice *runs, size_t capacity) {
     struct session *session = memory;
     struct attachment *attachment = &session->attachment;
     size_t count = store_reader_peek(session->context->store, &attachment->reader, runs, capacity);
-    if (count < capacity)
+    size_t length = 0;
+    for (size_t i = 0; i < count; i++)
+        length += runs[i].length;
+    if (count < capacity && length == attachment->reader.remaining)
         runs[count++] = slice_between(attachment->trailer + attachment->trailer_sent,
                                       attachment->trailer + attachment->trailer_length);
     return count;

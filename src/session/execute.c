@@ -2,22 +2,8 @@
 #include "state.h"
 #include "trace.h"
 
-/* A get cannot be undone, so whether its value can be held is asked first. */
-static bool has_memory_for_reply(struct round *round, const struct request *request) {
-    if (request->operation.kind != OPERATION_GET || !(request->style & STYLE_VALUE))
-        return true;
-    struct store *store = round->context->store;
-    struct value value = store_peek_blob(store, &request->operation);
-    return !value.blob || !attachment_is_needed(round->exchange, value) ||
-           loop_request_value(round->context->loop, round->exchange->connection,
-                              store_is_held(store, value) ? USE_SHARED_REPLY : USE_REPLY,
-                              value.length);
-}
-
 static inline enum step run_operation(struct round *round, const struct request *request) {
     struct session_context *context = round->context;
-    if (round->exchange->low_memory && !has_memory_for_reply(round, request))
-        return STEP_NEEDS_MEMORY;
     struct outcome outcome;
     store_execute(context->store, &request->operation, &outcome);
     round->effort_left -= outcome.codec_bytes / CODEC_BYTES_PER_EFFORT;
@@ -52,7 +38,7 @@ enum step execute_request(struct round *round, const struct request *request) {
     enum step step = run_any(round, request);
     round->effort_left--;
     uint64_t verbosity = round->context->settings.verbosity;
-    if (verbosity > 0 && step <= STEP_DONE_AND_CLOSE &&
+    if (verbosity > 0 && step_is_done(step) &&
         trace_request(verbosity, round->session->fd, request, unconsumed_input(exchange),
                       slice_after(buffer_slice(exchange->output), written)))
         round->effort_left -= LOG_EFFORT;

@@ -67,11 +67,11 @@ static bool answer(struct round *round, struct request *request) {
 /* One request a round, which also keeps guessing from crowding out other clients. */
 enum wait login_serve(struct round *round) {
     struct session_context *context = round->context;
-    struct request *request = &context->batch.requests[0];
+    struct request *request = &context->lookahead.requests[0];
     round->session->parser.value_max = SASL_MESSAGE_MAX;
     round->session->parser.before_login = true;
     enum parse_result result = parser_next(&round->session->parser, round->exchange->input, request,
-                                           context->batch.key_spaces[0]);
+                                           context->lookahead.key_spaces[0]);
     round->session->parser.value_max = (uint32_t)context->settings.value_max;
     round->session->parser.before_login = false;
     if (result == PARSE_COMPLETE) {

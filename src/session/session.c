@@ -62,7 +62,7 @@ static enum wait serve(void *memory, struct exchange *exchange) {
     if (exchange->phase == PHASE_STREAMING)
         return watching_serve(&round);
     if (exchange->phase != PHASE_UNTRUSTED)
-        return batch_serve(&round);
+        return pipeline_serve(&round);
     return round.session->service == SERVICE_METRICS ? serve_metrics(&round) : login_serve(&round);
 }
 
@@ -81,7 +81,7 @@ struct session_handlers session_handlers(struct session_context *context) {
         .session_size = sizeof(struct session),
         .context = context,
         .open = open_session,
-        .preview = batch_preview,
+        .preview = pipeline_preview,
         .serve = serve,
         .peek_attachment = attachment_peek,
         .advance_attachment = attachment_advance,

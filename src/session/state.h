@@ -1,7 +1,7 @@
 /* A session's insides. Each file calls only those below it:
  *
  *     session.c     the loop's handlers
- *     batch.c       parsing requests ahead, and running them in order
+ *     pipeline.c    parsing requests ahead, and running them in order
  *     upload.c      values that come in parts
  *     execute.c     running one request
  *     admin.c       commands about the server as a whole
@@ -66,14 +66,19 @@ struct round {
     uint64_t requests_left;
 };
 
-/* What came of running a request. After the last three it has not been consumed. */
+/* What came of running a request. After any STEP_NEEDS it has not been consumed. */
 enum step {
     STEP_DONE,
     STEP_DONE_AND_CLOSE,
     STEP_NEEDS_TURN,
+    STEP_NEEDS_OUTPUT, /* to be sent first */
     STEP_NEEDS_MEMORY,
     STEP_NEEDS_INPUT,
 };
+
+static inline bool step_is_done(enum step step) {
+    return step == STEP_DONE || step == STEP_DONE_AND_CLOSE;
+}
 
 static inline struct stats_sources round_stats_sources(const struct round *round) {
     const struct session_context *context = round->context;
@@ -89,12 +94,12 @@ static inline bool output_is_full(const struct exchange *exchange) {
     return exchange->attached || exchange->output->length >= exchange->output_limit;
 }
 
-/* ---- batch.c ---- */
+/* ---- pipeline.c ---- */
 
-enum wait batch_serve(struct round *round);
+enum wait pipeline_serve(struct round *round);
 
 /* Starts fetching what the first request of each session will need. */
-void batch_preview(const struct preview *previews, size_t count);
+void pipeline_preview(const struct preview *previews, size_t count);
 
 /* ---- upload.c ---- */
 
@@ -136,9 +141,6 @@ void watching_end(struct session *session);
 bool scans_step(struct round *round, const struct request *request);
 
 /* ---- attachment.c ---- */
-
-/* Whether a blob would be attached to the output as it now is, rather than copied into it. */
-bool attachment_is_needed(const struct exchange *exchange, struct value value);
 
 /* Copies or attaches a blob, and then the end of the request's reply. */
 void attachment_send(struct round *round, const struct request *request, struct value value);

@@ -5,7 +5,8 @@
 
 #include "state.h"
 
-/* Until this much has come, a value waits in the input like any incomplete request. */
+/* The store is given a value in parts of exactly this size, but for the last. Until a whole part
+ * has come, it waits in the input like any incomplete request. */
 enum { UPLOAD_PART = 16 * KIB };
 
 _Static_assert(LINE_LENGTH_MAX + UPLOAD_PART + 2 < REQUEST_WINDOW, "such a request can be shown");
@@ -20,7 +21,7 @@ static void fail_request(struct round *round, struct request *request, uint32_t 
 }
 
 static bool has_memory_for(const struct round *round, uint32_t bytes) {
-    return loop_request_value(round->context->loop, round->exchange->connection, USE_UPLOAD, bytes);
+    return loop_request_upload(round->context->loop, round->exchange->connection, bytes);
 }
 
 static void prepare(const struct round *round, struct request *request) {
@@ -56,7 +57,7 @@ static uint32_t bytes_remaining(const struct upload *upload) {
 
 static void release_upload(struct round *round) {
     upload_end(round->session);
-    loop_release_value(round->context->loop, round->exchange->connection);
+    loop_end_upload(round->context->loop, round->exchange->connection);
 }
 
 static void fail_upload(struct round *round) {
@@ -80,22 +81,24 @@ static enum step finish_upload(struct round *round) {
 }
 
 enum step upload_continue(struct round *round) {
+    struct session_context *context = round->context;
     struct upload *upload = round->session->upload;
     for (uint32_t remaining; (remaining = bytes_remaining(upload)) > 0;) {
-        struct slice part =
-            slice_first(unconsumed_input(round->exchange), min_u64(remaining, UPLOAD_PART));
-        if (part.length == 0)
+        size_t length = min_u64(remaining, UPLOAD_PART);
+        struct slice part = slice_first(unconsumed_input(round->exchange), length);
+        if (part.length < length)
             return STEP_NEEDS_INPUT;
         if (!has_memory_for(round, remaining))
             return STEP_NEEDS_MEMORY;
-        enum outcome_status status = store_upload(round->context->store, &upload->received, part);
+        enum outcome_status status = store_upload(context->store, &upload->received, part);
         if (status == OUTCOME_BUSY)
             return STEP_NEEDS_TURN;
         if (status != OUTCOME_OK) {
             fail_upload(round);
             return STEP_DONE;
         }
-        round->context->stats.upload_bytes += part.length;
+        loop_count_upload(context->loop, round->exchange->connection, upload->received.length);
+        context->stats.upload_bytes += part.length;
         round->exchange->consumed += part.length;
     }
     return finish_upload(round);
@@ -109,9 +112,10 @@ bool upload_abandon(struct round *round) {
         return true;
     }
     struct parser parser = round->session->parser;
-    struct batch *batch = &round->context->batch;
-    struct request *request = &batch->requests[0];
-    if (parser_next(&parser, exchange->input, request, batch->key_spaces[0]) != PARSE_VALUE_PENDING)
+    struct lookahead *lookahead = &round->context->lookahead;
+    struct request *request = &lookahead->requests[0];
+    if (parser_next(&parser, exchange->input, request, lookahead->key_spaces[0]) !=
+        PARSE_VALUE_PENDING)
         return false;
     uint32_t length = request->operation.value.length;
     uint32_t arrived = (uint32_t)min_u64(exchange->input.length - request->size, length);

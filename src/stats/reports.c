@@ -69,6 +69,7 @@ static void report_settings(struct report *report) {
     add_number(report, "client_flags_size", sizeof(uint32_t));
     add_number(report, "watcher_logbuf_size", WATCH_BUFFER_BYTES);
     add(report, "maxconns_fast", SLICE("yes"));
+    add(report, "batched_system_calls", yes_or_no(loop_stats(report->sources->loop).batching));
     add(report, "track_sizes", SLICE("yes"));
     add(report, "detail_enabled", yes_or_no(settings->detail));
     add(report, "auth_enabled_sasl", yes_or_no(settings->auth_path));

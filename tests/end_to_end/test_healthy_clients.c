@@ -1,6 +1,9 @@
 /* Over real TCP, at a small -m: every client that does nothing wrong gets all its replies, whatever
  * its pipelines, value sizes, socket buffers, segment size and pauses, and whoever else is there.
  *
+ * Together they send more than there is room for, so one that pauses within a large value may be
+ * told that memory is out. No other error is allowed.
+ *
  * Even seeds run with --compress.
  * For a long run: NETWORK_SEEDS=100 build/sanitized/tests/end_to_end/test_healthy_clients */
 #include <errno.h>
@@ -8,11 +11,13 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/random.h"
 #include "support/link.h"
+#include "support/refusal.h"
 #include "support/rig.h"
 
 enum {
@@ -34,7 +39,7 @@ struct value_of_key {
 struct expected {
     const char *line;
     size_t key;
-    struct value_of_key value;
+    struct value_of_key value; /* also of a set */
 };
 
 struct client {
@@ -48,6 +53,7 @@ struct client {
     size_t replies_seen;
     struct buffer input;
     size_t hits;
+    size_t failed_uploads;
     int64_t paused_until;
 };
 
@@ -91,6 +97,7 @@ static size_t add_set(struct client *client, struct random *random, struct value
     append_with_value(&client->requests, header, value.fill, value.size);
     bool fits = value.size <= VALUE_MAX;
     expect_line(client, fits ? "STORED\r\n" : "SERVER_ERROR object too large for cache\r\n");
+    client->replies[client->reply_count - 1].value = value;
     values[key] = fits ? value : (struct value_of_key){0};
     return value.size;
 }
@@ -127,6 +134,11 @@ static size_t check_reply(struct client *client, struct slice input,
                           const struct expected *expected) {
     if (!memchr(input.data, '\n', input.length))
         return SIZE_MAX;
+    struct slice failure = SLICE("SERVER_ERROR out of memory storing object\r\n");
+    if (expected->line && expected->value.size > 16 * KIB && slice_starts_with(input, failure)) {
+        client->failed_uploads++;
+        return failure.length;
+    }
     if (expected->line) {
         assert_text(slice_first(input, strlen(expected->line)), expected->line);
         return strlen(expected->line);
@@ -229,8 +241,17 @@ static int start_bad_client(const struct process *server, struct random *random)
     return fd;
 }
 
+/* The cache is filled first, since the crowd could have all the memory of an empty one. */
 static void store_bait(struct link *link) {
     struct buffer requests = {0};
+    struct random random = {1};
+    for (int i = 0; i < 800; i++) {
+        grow_printf(&requests, "set filler%d 0 0 10000 noreply\r\n", i);
+        for (size_t length = 0; length < 10000;
+             length += sizeof(uint64_t)) /* not to be compressed */
+            grow_by(&requests, (struct slice){(char *)&(uint64_t){random_next(&random)}, 8}, 1);
+        grow_printf(&requests, "\r\n");
+    }
     append_with_value(&requests, "set small 0 0 3000", 's', 3000);
     append_with_value(&requests, "set large 0 0 400000", 'l', 400000);
     link_send(link, buffer_slice(&requests));
@@ -265,14 +286,19 @@ static void play(uint64_t seed, size_t bad_count) {
     run_clients(clients, &random);
 
     size_t hits = 0;
+    size_t failed_uploads = 0;
     for (size_t i = 0; i < HEALTHY; i++) {
         hits += clients[i].hits;
+        failed_uploads += clients[i].failed_uploads;
         close(clients[i].fd);
         buffer_free(&clients[i].requests);
         buffer_free(&clients[i].input);
     }
     free(clients);
     assert_true(hits > HEALTHY);
+    /* Of about eight uploads each. */
+    print_message("%zu uploads failed\n", failed_uploads);
+    assert_in_range(failed_uploads, 0, 2 * HEALTHY);
     if (bad_count == 0)
         assert_int_equal(link_statistic(&link, "stall_kicks"), 0);
     for (size_t i = 0; i < bad_count; i++)
@@ -293,4 +319,32 @@ TEST(healthy_clients_all_finish) {
 
 TEST(healthy_clients_all_finish_beside_a_crowd_of_bad_ones) {
     play_seeds(BAD);
+}
+
+static void play_without_batches(void) {
+    refuse_system_call(SYS_io_setup, ENOSYS);
+    play_seeds(BAD);
+}
+
+TEST(healthy_clients_all_finish_with_plain_system_calls) {
+    run_in_child(play_without_batches);
+}
+
+static void assert_batching(const char *line) {
+    struct process server = server_start(NULL);
+    struct link link = link_open(&server);
+    assert_contains(link_ask(&link, "stats settings\r\n", "END\r\n"), line);
+    link_close(&link);
+    server_stop(&server);
+}
+
+static void assert_no_batching_under_a_filter(void) {
+    refuse_system_call(SYS_io_setup, EPERM);
+    assert_batching("STAT batched_system_calls no\r\n");
+}
+
+TEST(the_settings_say_whether_system_calls_are_batched) {
+    run_in_child(assert_no_batching_under_a_filter);
+    if (kernel_has_async_io())
+        assert_batching("STAT batched_system_calls yes\r\n");
 }

@@ -5,6 +5,12 @@
 
 enum { CROWD = 200 };
 
+/* Pages can then take about 2 MiB, which a few hundred clients use up. */
+static void open_with_full_cache(struct crowd *crowd) {
+    crowd_open(crowd, WORDS("-m", "4"));
+    crowd_fill_cache(crowd, 5);
+}
+
 static void join_without_reading(struct crowd *crowd, size_t count) {
     rig_set(&crowd->rig, crowd->good, "item", 'a', 2000, 0);
     struct buffer gets = repeated("", "get item\r\n", 5000);
@@ -13,11 +19,12 @@ static void join_without_reading(struct crowd *crowd, size_t count) {
     buffer_free(&gets);
 }
 
-TEST(clients_that_never_read_hold_half_the_memory_and_stay_while_nobody_waits) {
+TEST(clients_that_never_read_hold_an_eighth_of_the_memory_and_stay_while_nobody_waits) {
     struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
+    crowd_open(&crowd, WORDS("-m", "16"));
     join_without_reading(&crowd, CROWD);
-    assert_in_range(crowd_stats(&crowd).buffer_bytes, 3 * MIB, 5 * MIB);
+    /* An eighth of the limit, beside the 1.5 MiB of pages that are free. */
+    assert_in_range(crowd_stats(&crowd).buffer_bytes, 3 * MIB, 4 * MIB);
     rig_assert_value(&crowd.rig, crowd.good, "item", 'a', 2000);
     rig_set(&crowd.rig, crowd.good, "large", 'b', 300000, 0);
     rig_assert_value(&crowd.rig, crowd.good, "large", 'b', 300000);
@@ -46,15 +53,14 @@ TEST(a_stalled_client_is_left_alone_while_there_is_room) {
 
 TEST(requests_cut_anywhere_are_served_while_pages_are_short) {
     struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
+    open_with_full_cache(&crowd);
     join_without_reading(&crowd, 50);
     struct buffer half = repeated("mn\r\nset half 0 0 16000\r\n", "x", 15000);
     struct buffer rest = repeated("", "x", 1000);
     buffer_append(&rest, SLICE("\r\n"));
-    while (crowd.count < 120)
+    while (crowd_stats(&crowd).waiting_connections < 10)
         assert_int_equal(crowd_join(&crowd, buffer_slice(&half)), half.length);
-    assert_true(crowd_stats(&crowd).waiting_connections > 0);
-    for (size_t i = 119; i >= 50; i--)
+    for (size_t i = crowd.count - 1; i >= 50; i--)
         check_dialogue(&crowd.rig, crowd.others[i], buffer_slice(&rest), SLICE("MN\r\nSTORED\r\n"),
                        __FILE__, __LINE__);
     buffer_free(&half);
@@ -65,12 +71,13 @@ TEST(requests_cut_anywhere_are_served_while_pages_are_short) {
 /* Left in the kernel, the start of a request could keep out its own end. */
 TEST(the_start_of_a_request_is_taken_from_the_kernel_as_soon_as_there_are_pages) {
     struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
+    open_with_full_cache(&crowd);
     struct buffer line = repeated("set ", "x", 15000);
+    uint64_t before = crowd_stats(&crowd).counters.bytes_read;
     while (crowd_stats(&crowd).waiting_connections == 0)
         crowd_join(&crowd, buffer_slice(&line));
     uint64_t read = crowd_stats(&crowd).counters.bytes_read;
-    assert_int_equal(read, (crowd.count - 1) * line.length);
+    assert_int_equal(read - before, (crowd.count - 1) * line.length);
     shutdown(crowd.others[0], SHUT_RDWR);
     rig_run(&crowd.rig);
     assert_int_equal(crowd_stats(&crowd).counters.bytes_read, read + line.length);
@@ -80,8 +87,9 @@ TEST(the_start_of_a_request_is_taken_from_the_kernel_as_soon_as_there_are_pages)
 
 TEST(a_stalled_small_value_is_failed_and_a_stalled_line_is_closed) {
     struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
+    open_with_full_cache(&crowd);
     rig_set(&crowd.rig, crowd.good, "half", 'a', 1, 0);
+    /* The largest holder goes first, and of equal ones the earliest. */
     struct buffer half = repeated("set half 0 0 15001\r\n", "x", 15000);
     struct buffer line = repeated("set ", "x", 15000);
     crowd_join(&crowd, buffer_slice(&half));
@@ -89,7 +97,7 @@ TEST(a_stalled_small_value_is_failed_and_a_stalled_line_is_closed) {
         crowd_join(&crowd, buffer_slice(&line));
     rig_wait(&crowd.rig, 2 * SECOND - 1);
     assert_int_equal(crowd_stats(&crowd).waiting_connections, 2);
-    rig_wait(&crowd.rig, 1);
+    rig_wait(&crowd.rig, 50 * MILLISECOND); /* until the next search */
     assert_int_equal(crowd_stats(&crowd).waiting_connections, 0);
     assert_in_range(crowd_stats(&crowd).counters.stall_kicks, 1, 2);
     assert_dialogue(&crowd.rig, crowd.others[0], "x\r\nget half\r\n",
@@ -100,14 +108,64 @@ TEST(a_stalled_small_value_is_failed_and_a_stalled_line_is_closed) {
     crowd_close(&crowd);
 }
 
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(clients_that_never_read_hold_half_the_memory_and_stay_while_nobody_waits),
-        cmocka_unit_test(a_stalled_client_is_left_alone_while_there_is_room),
-        cmocka_unit_test(requests_cut_anywhere_are_served_while_pages_are_short),
-        cmocka_unit_test(
-            the_start_of_a_request_is_taken_from_the_kernel_as_soon_as_there_are_pages),
-        cmocka_unit_test(a_stalled_small_value_is_failed_and_a_stalled_line_is_closed),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+TEST(half_a_request_costs_one_small_page) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    while (crowd.count < CROWD)
+        crowd_join(&crowd, SLICE("set key 0 0 5\r\nhe"));
+    assert_int_equal(crowd_stats(&crowd).buffer_bytes, CROWD * KIB);
+    crowd_close(&crowd);
+}
+
+TEST(a_pause_in_a_small_request_is_not_punished_for_the_pages_of_a_crowd) {
+    struct crowd crowd;
+    open_with_full_cache(&crowd);
+    crowd_join(&crowd, SLICE("set key 0 0 5\r\nhe"));
+    rig_wait(&crowd.rig, 3 * SECOND);
+    struct buffer line = repeated("set ", "x", 15000);
+    while (crowd_stats(&crowd).waiting_connections < 10)
+        crowd_join(&crowd, buffer_slice(&line));
+    rig_wait(&crowd.rig, SECOND);     /* it alone has stalled */
+    rig_wait(&crowd.rig, 2 * SECOND); /* they all have */
+    assert_true(crowd_stats(&crowd).counters.stall_kicks > 0);
+    assert_dialogue(&crowd.rig, crowd.others[0], "llo\r\n", "STORED\r\n");
+    buffer_free(&line);
+    crowd_close(&crowd);
+}
+
+TEST(stalled_requests_give_way_to_uploads_that_wait) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    crowd_fill_cache(&crowd, 10);
+    struct buffer line = repeated("set ", "x", 15000);
+    /* More than the eighth that input always has, and less than makes it wait. */
+    while (crowd_stats(&crowd).buffer_bytes < 4 * MIB)
+        crowd_join(&crowd, buffer_slice(&line));
+    rig_wait(&crowd.rig, 2 * SECOND);
+    struct buffer upload = large_set('a');
+    crowd_join(&crowd, slice_first(buffer_slice(&upload), STALLED_AT));
+    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
+    rig_set(&crowd.rig, crowd.good, "second", 'b', 500000, 0);
+    assert_true(crowd_stats(&crowd).counters.stall_kicks > 0);
+    buffer_free(&upload);
+    buffer_free(&line);
+    crowd_close(&crowd);
+}
+
+TEST(an_empty_value_that_is_failed_is_not_stored) {
+    struct crowd crowd;
+    open_with_full_cache(&crowd);
+    /* Spaces make it the largest holder. */
+    struct buffer set = repeated("set empty 0 0 0", " ", 16000);
+    buffer_append(&set, SLICE("\r\n"));
+    crowd_join(&crowd, buffer_slice(&set));
+    struct buffer line = repeated("set ", "x", 15000);
+    while (crowd_stats(&crowd).waiting_connections == 0)
+        crowd_join(&crowd, buffer_slice(&line));
+    rig_wait(&crowd.rig, 2 * SECOND);
+    assert_dialogue(&crowd.rig, crowd.others[0], "\r\nget empty\r\n",
+                    "SERVER_ERROR out of memory storing object\r\nEND\r\n");
+    buffer_free(&set);
+    buffer_free(&line);
+    crowd_close(&crowd);
 }

@@ -114,7 +114,7 @@ TEST(a_request_that_came_while_the_server_was_paused_is_not_idleness) {
     crowd.rig.now.steady += 60 * SECOND;
     loop_wait(loop, 0);
     assert_int_equal(write(crowd.good, "mn\r\n", 4), 4);
-    loop_end_turn(loop, loop_now(loop), (struct loan){0});
+    loop_end_turn(loop, loop_now(loop), (struct cache_memory){0});
     assert_dialogue(&crowd.rig, crowd.good, "", "MN\r\n");
     crowd_close(&crowd);
 }
@@ -222,22 +222,23 @@ TEST(a_half_closed_client_that_does_not_read_leaves_the_server_idle) {
     crowd_close(&crowd);
 }
 
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_memory_of_a_crowd_goes_when_it_does),
-        cmocka_unit_test(the_connection_limit_refuses_clearly_and_recovers),
-        cmocka_unit_test(idle_connections_are_closed_and_busy_ones_are_not),
-        cmocka_unit_test(a_long_pipeline_takes_turns_with_others),
-        cmocka_unit_test(a_client_that_has_not_logged_in_is_given_no_memory),
-        cmocka_unit_test(a_half_closed_client_whose_last_request_is_cut_off_is_not_reset),
-        cmocka_unit_test(a_login_may_come_a_byte_at_a_time),
-        cmocka_unit_test(a_request_that_came_while_the_server_was_paused_is_not_idleness),
-        cmocka_unit_test(a_round_is_limited_by_its_effort_and_logging_counts),
-        cmocka_unit_test(decompressing_counts_as_effort_whatever_comes_of_it),
-        cmocka_unit_test(a_report_on_many_connections_takes_many_turns),
-        cmocka_unit_test(a_client_that_did_much_in_its_last_round_goes_after_a_light_one),
-        cmocka_unit_test(a_client_whose_reply_filled_its_socket_goes_after_a_light_one),
-        cmocka_unit_test(a_half_closed_client_that_does_not_read_leaves_the_server_idle),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+/* The sets take many rounds, and the end of the input is known from before the first. */
+TEST(all_that_a_client_sent_before_it_closed_is_served) {
+    enum { SETS = 30, SIZE = 20000 }; /* three times the 192 KiB that a round reads */
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    int client = crowd.others[crowd_join_idle(&crowd)];
+    /* The system may grant less, so the socket is filled as far as it goes. */
+    setsockopt(client, SOL_SOCKET, SO_SNDBUF, &(int){MIB}, sizeof(int));
+    struct buffer set = {0};
+    append_with_value(&set, "set key 0 0 20000 noreply", 'a', SIZE);
+    size_t sent = 0;
+    while (sent < SETS && write(client, set.data, set.length) == (ssize_t)set.length)
+        sent++;
+    assert_true(sent * SIZE > 200 * KIB);
+    shutdown(client, SHUT_WR);
+    assert_false(crowd_is_open(&crowd, 0));
+    assert_int_equal(store_stats(crowd.rig.server->store).counters.total_items, sent);
+    buffer_free(&set);
+    crowd_close(&crowd);
 }

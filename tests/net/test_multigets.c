@@ -19,47 +19,23 @@ TEST(a_huge_multiget_is_read_to_its_end_before_its_reply_is) {
     crowd_close(&crowd);
 }
 
-TEST(a_multiget_that_the_server_stopped_reading_is_not_stalled) {
+TEST(a_multiget_that_never_ends_may_take_what_the_stay_does_not_protect_until_it_stalls) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
-    rig_set(&crowd.rig, crowd.good, "an-item", 'a', 100, 0);
-    crowd_join_as_uploaders(&crowd);
-    size_t uploaders = crowd.count;
-    struct buffer get = repeated("get", " an-item", 500000);
-    assert_in_range(crowd_join(&crowd, buffer_slice(&get)), MIB, 3 * MIB);
-    struct buffer upload = large_set('a');
-    crowd_start_waiting(&crowd, &upload);
-    buffer_free(&upload);
-    for (int second = 0; second < 6; second++) {
-        for (size_t i = 0; i < uploaders; i++)
-            rig_send(&crowd.rig, crowd.others[i], SLICE("a"));
-        rig_wait(&crowd.rig, SECOND);
-    }
-    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
-    buffer_free(&get);
-    crowd_close(&crowd);
-}
-
-TEST(a_multiget_that_never_ends_is_held_only_up_to_a_bound) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
-    rig_set(&crowd.rig, crowd.good, "an-item", 'a', 100, 0);
-    struct buffer get = repeated("get", " an-item", 900000);
-    assert_in_range(crowd_join(&crowd, buffer_slice(&get)), 4 * MIB, 5 * MIB + 256 * KIB);
-    rig_wait(&crowd.rig, 60 * SECOND);
-    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
-    while (crowd.count < 20)
-        crowd_join(&crowd, buffer_slice(&get));
-    rig_assert_value(&crowd.rig, crowd.good, "an-item", 'a', 100);
-    for (int i = 0; i < 3; i++)
-        rig_wait(&crowd.rig, 5 * SECOND);
-    assert_false(crowd_is_open(&crowd, 0));
+    crowd_fill_cache(&crowd, 20);
+    rig_set(&crowd.rig, crowd.good, "a-longer-key-for-an-item", 'a', 100, 0);
+    struct buffer get = repeated("get", " a-longer-key-for-an-item", 900000);
+    /* What a third of the limit, the tables and the spare pages leave. */
+    assert_in_range(crowd_join(&crowd, buffer_slice(&get)), 8 * MIB, 11 * MIB);
+    for (char key[] = {'0' + 15, '\0'}; key[0] < '0' + 20; key[0]++)
+        rig_assert_value(&crowd.rig, crowd.good, key, 'f', LARGE_VALUE);
+    rig_wait(&crowd.rig, 5 * SECOND);
     assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 1);
     buffer_free(&get);
     crowd_close(&crowd);
 }
 
-TEST(a_multiget_of_megabytes_is_read_while_uploads_fill_the_account) {
+TEST(a_multiget_of_megabytes_is_read_while_uploads_fill_their_room) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "64"));
     rig_set(&crowd.rig, crowd.good, "an-item", 'a', 100, 0);
@@ -70,9 +46,10 @@ TEST(a_multiget_of_megabytes_is_read_while_uploads_fill_the_account) {
     crowd_close(&crowd);
 }
 
-TEST(multigets_that_fill_the_account_do_not_wait_for_one_another_for_ever) {
+TEST(multigets_that_fill_the_pages_do_not_wait_for_one_another_for_ever) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
+    crowd_fill_cache(&crowd, 10);
     rig_set(&crowd.rig, crowd.good, "an-item", 'a', 100, 0);
     struct buffer get = repeated("get", " an-item", 900000);
     while (crowd.count < 2)
@@ -83,15 +60,4 @@ TEST(multigets_that_fill_the_account_do_not_wait_for_one_another_for_ever) {
     assert_true(crowd_is_open(&crowd, 1));
     buffer_free(&get);
     crowd_close(&crowd);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_huge_multiget_is_read_to_its_end_before_its_reply_is),
-        cmocka_unit_test(a_multiget_that_the_server_stopped_reading_is_not_stalled),
-        cmocka_unit_test(a_multiget_that_never_ends_is_held_only_up_to_a_bound),
-        cmocka_unit_test(a_multiget_of_megabytes_is_read_while_uploads_fill_the_account),
-        cmocka_unit_test(multigets_that_fill_the_account_do_not_wait_for_one_another_for_ever),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,255 +1,279 @@
-/* Large values on their way in: clients that stall or crowd, and what that costs the others. */
+/* Large values on their way in: clients that stall or crowd, and what that costs the others.
+ *
+ * The values have 1,000,000 bytes, just under the default -I, so that a small cache is full of them
+ * after a dozen. An upload that "stalls" has sent 990,000 of them. */
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "support/crowd.h"
 
-enum { CROWD = 200 };
+#define PATIENCE (200 * MILLISECOND)
+#define REFUSED "SERVER_ERROR out of memory storing object\r\n"
 
-#define assert_stored(crowd, fd, rest) \
-    check_dialogue(&(crowd)->rig, fd, rest, SLICE("STORED\r\n"), __FILE__, __LINE__)
+#define assert_answer(crowd, fd, rest, answer) \
+    check_dialogue(&(crowd)->rig, fd, rest, SLICE(answer), __FILE__, __LINE__)
+
+static uint64_t failed_uploads(const struct crowd *crowd) {
+    return store_stats(crowd->rig.server->store).counters.store_no_memory;
+}
 
 TEST(uploads_count_only_as_far_as_they_have_arrived) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
     struct buffer upload = large_set('a');
-    size_t header = upload.length - LARGE_VALUE - 2;
-    while (crowd.count < 100)
-        crowd_join(&crowd, slice_first(buffer_slice(&upload), header + 30000));
-    assert_int_equal(crowd.rig.server->sessions.stats.upload_bytes, 100 * 30000);
-    assert_stored(&crowd, crowd.good, buffer_slice(&upload));
+    size_t sent = upload.length - LARGE_VALUE - 2 + 32 * KIB;
+    while (crowd.count < 100) /* which announce six times the cache */
+        crowd_join(&crowd, slice_first(buffer_slice(&upload), sent));
+    assert_int_equal(crowd.rig.server->sessions.stats.upload_bytes, 100 * 32 * KIB);
+    assert_answer(&crowd, crowd.good, buffer_slice(&upload), "STORED\r\n");
     rig_wait(&crowd.rig, 3600 * SECOND);
-    assert_stored(&crowd, crowd.others[0], slice_after(buffer_slice(&upload), header + 30000));
+    assert_answer(&crowd, crowd.others[0], slice_after(buffer_slice(&upload), sent), "STORED\r\n");
     buffer_free(&upload);
     crowd_close(&crowd);
 }
 
-TEST(uploads_that_together_exceed_the_budget_all_finish) {
-    enum { STEP = 50000 };
+TEST(uploads_may_take_all_that_the_stay_does_not_protect) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "32"));
+    crowd_fill_cache(&crowd, 40);
+    crowd_join_as_uploaders(&crowd);
+    assert_in_range(crowd_held_bytes(&crowd), 16 * MIB, 32 * MIB / 3 * 2);
+    struct buffer upload = large_set('a');
+    crowd_start_waiting(&crowd, &upload);
+    /* A third of 32 MiB is 11 of these values. */
+    for (char key[] = {'0' + 29, '\0'}; key[0] < '0' + 40; key[0]++)
+        rig_assert_value(&crowd.rig, crowd.others[crowd_join_idle(&crowd)], key, 'f', LARGE_VALUE);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+/* Twenty clients send a part each in turn, `pause` apart. Returns how many values are stored. */
+static size_t upload_in_turn(int64_t pause) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
     struct buffer upload = large_set('a');
     struct slice rests[20];
-    for (size_t i = 0; i < COUNT_OF(rests); i++) {
-        crowd_join(&crowd, SLICE(""));
-        rests[i] = buffer_slice(&upload);
-    }
-    for (size_t sent = 1; sent > 0;) {
+    for (size_t i = 0; i < COUNT_OF(rests); i++)
+        rests[crowd_join_idle(&crowd)] = buffer_slice(&upload);
+    for (size_t sent = 1; sent > 0; rig_wait(&crowd.rig, pause)) {
         sent = 0;
         for (size_t i = 0; i < COUNT_OF(rests); i++) {
-            size_t count = rig_send(&crowd.rig, crowd.others[i], slice_first(rests[i], STEP));
+            size_t count = rig_send(&crowd.rig, crowd.others[i], slice_first(rests[i], 50000));
             rests[i] = slice_after(rests[i], count);
             sent += count;
-            assert_in_range(crowd_held_bytes(&crowd), 0, 4 * MIB + MIB / 2);
+            assert_in_range(crowd_held_bytes(&crowd), 0, 7 * MIB);
         }
     }
     for (size_t i = 0; i < COUNT_OF(rests); i++)
-        assert_stored(&crowd, crowd.others[i], rests[i]);
+        assert_int_equal(rests[i].length, 0);
+    size_t stored = store_stats(crowd.rig.server->store).counters.total_items;
     buffer_free(&upload);
     crowd_close(&crowd);
+    return stored;
 }
 
-TEST(a_stalled_upload_fails_when_another_waits_and_keeps_its_connection) {
+TEST(a_burst_of_fast_uploads_is_stored_whole_though_it_exceeds_the_cache) {
+    assert_int_equal(upload_in_turn(0), 20);
+    /* Each takes 80 ms to arrive, and the last wait for longer than an upload's patience. */
+    assert_int_equal(upload_in_turn(4 * MILLISECOND), 20);
+}
+
+TEST(the_slowest_upload_fails_when_another_has_waited_and_keeps_its_connection) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
     struct buffer upload = large_set('a');
     struct slice whole = buffer_slice(&upload);
-    while (crowd.count < 8)
-        crowd_join(&crowd, slice_first(whole, 990000));
+    crowd_join(&crowd, slice_first(whole, STALLED_AT));
+    /* The second is the slowest, though the third has sent less. */
+    crowd_join(&crowd, slice_first(whole, 950000));
+    rig_wait(&crowd.rig, 100 * MILLISECOND);
+    crowd_join(&crowd, slice_first(whole, 900000));
+    crowd_join_as_uploaders(&crowd);
     struct slice rest = crowd_start_waiting(&crowd, &upload);
+    rig_wait(&crowd.rig, PATIENCE - 1);
+    assert_int_equal(failed_uploads(&crowd), 0);
+    rig_wait(&crowd.rig, 1);
+    assert_int_equal(failed_uploads(&crowd), 1);
 
-    /* The first keeps going, however slowly, so it is the next two that fail. */
-    rig_wait(&crowd.rig, SECOND);
-    rig_send(&crowd.rig, crowd.others[0], SLICE("a"));
-    rig_wait(&crowd.rig, SECOND);
-    assert_stored(&crowd, crowd.good, rest);
-    assert_stored(&crowd, crowd.others[0], slice_after(whole, 990001));
-    check_dialogue(&crowd.rig, crowd.others[1],
-                   slice_between(whole.data + 990000, slice_end(whole) - 1), SLICE(""), __FILE__,
-                   __LINE__);
-    assert_dialogue(&crowd.rig, crowd.others[1], "\nmn\r\n",
-                    "SERVER_ERROR out of memory storing object\r\nMN\r\n");
-    assert_stored(&crowd, crowd.others[3], slice_after(whole, 990000));
+    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
+    assert_answer(&crowd, crowd.others[1], slice_between(whole.data + 950000, slice_end(whole) - 1),
+                  "");
+    assert_dialogue(&crowd.rig, crowd.others[1], "\nmn\r\n", REFUSED "MN\r\n");
+    assert_answer(&crowd, crowd.others[0], slice_after(whole, STALLED_AT), "STORED\r\n");
     assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
     buffer_free(&upload);
     crowd_close(&crowd);
 }
 
-TEST(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads) {
+TEST(a_newcomer_waits_less_than_a_second_behind_a_crowd_of_stalled_uploads) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "4"));
     struct buffer upload = large_set('a');
-    while (crowd.count < CROWD)
+    while (crowd.count < 390) /* about seven times what there is room for */
         crowd_join(&crowd, slice_first(buffer_slice(&upload), 50000));
-    assert_in_range(crowd_stats(&crowd).buffer_bytes, 0, 64 * KIB);
-    rig_set(&crowd.rig, crowd.good, "small", 'b', 60000, 0);
-    rig_assert_value(&crowd.rig, crowd.good, "small", 'b', 60000);
-    /* It has sent less than each of the crowd, and must keep its room once it is let in. */
-    rig_send(&crowd.rig, crowd.good, slice_first(buffer_slice(&upload), 17000));
-    rig_wait(&crowd.rig, 2 * SECOND);
-    assert_stored(&crowd, crowd.good, slice_after(buffer_slice(&upload), 17000));
-    assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(a_small_value_does_not_wait_behind_large_ones) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    struct buffer upload = large_set('a');
-    while (crowd.count < 8)
-        crowd_join(&crowd, slice_first(buffer_slice(&upload), 990000));
-    struct buffer last = repeated("set last 0 0 40000\r\n", "a", 30000);
-    assert_int_equal(crowd_join(&crowd, buffer_slice(&last)), last.length);
-    crowd_join(&crowd, buffer_slice(&upload));
-    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
-    rig_set(&crowd.rig, crowd.good, "small", 'b', 60000, 0);
-    rig_assert_value(&crowd.rig, crowd.good, "small", 'b', 60000);
-    buffer_free(&last);
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(an_empty_value_that_is_failed_is_not_stored) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join(&crowd, SLICE("set empty 0 0 0\r\n"));
-    crowd_join_with_multigets(&crowd);
-    crowd_join(&crowd, SLICE("get a"));
-    rig_wait(&crowd.rig, 2 * SECOND);
-    assert_dialogue(&crowd.rig, crowd.others[0], "\r\nget empty\r\n",
-                    "SERVER_ERROR out of memory storing object\r\nEND\r\n");
-    crowd_close(&crowd);
-}
-
-TEST(a_value_beyond_the_whole_budget_is_let_in_alone) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16", "-I", "8m"));
-    crowd_join_as_readers(&crowd, 1);
-    rig_set(&crowd.rig, crowd.good, "huge", 'b', 8 * MIB, 0);
-    rig_assert_value(&crowd.rig, crowd.good, "huge", 'b', 8 * MIB);
-    crowd_close(&crowd);
-}
-
-TEST(a_write_whose_client_has_closed_does_not_wait_behind_the_others) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    struct buffer upload = large_set('a');
-    while (crowd.count < 8)
-        crowd_join(&crowd, slice_first(buffer_slice(&upload), 990000));
-    crowd_join(&crowd, slice_first(buffer_slice(&upload), 30000));
-    struct buffer page = {0};
-    append_with_value(&page, "set page 0 0 900000 noreply", 'b', 900000);
-    crowd_join(&crowd, slice_first(buffer_slice(&page), 30000));
-    assert_int_equal(crowd_stats(&crowd).waiting_connections, 2);
-    shutdown(crowd.others[9], SHUT_WR);
-    assert_false(crowd_is_open(&crowd, 9));
-    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
-    buffer_free(&page);
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(an_upload_is_not_stalled_because_the_server_was_paused) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    struct buffer upload = large_set('a');
-    while (crowd.count < 8)
-        crowd_join(&crowd, slice_first(buffer_slice(&upload), 990000));
-    crowd_start_waiting(&crowd, &upload);
-    struct loop *loop = crowd.rig.server->loop;
-    crowd.rig.now.steady += 60 * SECOND;
-    loop_wait(loop, 0);
-    assert_int_equal(write(crowd.others[0], "a", 1), 1);
-    loop_end_turn(loop, loop_now(loop), (struct loan){0});
-    assert_stored(&crowd, crowd.others[0], slice_after(buffer_slice(&upload), 990001));
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(an_upload_does_not_wait_for_stalled_readers) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join_as_readers(&crowd, 9);
-    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
-    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
-    crowd_close(&crowd);
-}
-
-TEST(a_crowd_that_fills_the_buffers_leaves_room_for_several_uploads) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "64"));
-    crowd_join_with_multigets(&crowd);
-    struct buffer upload = large_set('a');
-    for (size_t i = 0; i < 3; i++)
-        crowd_join(&crowd, slice_first(buffer_slice(&upload), 50000));
-    assert_stored(&crowd, crowd.good, buffer_slice(&upload));
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(a_client_cannot_keep_the_share_for_value_after_value) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join_as_readers(&crowd, 7);
-    struct buffer upload = large_set('a');
-    crowd_join(&crowd, slice_first(buffer_slice(&upload), upload.length - 10));
+    /* Those that wait are left unread. */
+    assert_in_range(crowd_stats(&crowd).buffer_bytes, 0, 256 * KIB);
     struct slice rest = crowd_start_waiting(&crowd, &upload);
-    struct buffer next = repeated("aaaaaaaa\r\nset next 0 0 900000\r\n", "a", 20000);
-    assert_stored(&crowd, crowd.others[7], buffer_slice(&next));
-    assert_stored(&crowd, crowd.good, rest);
+    int64_t began = crowd.rig.now.steady;
+    while (crowd_stats(&crowd).waiting_connections > 0)
+        rig_wait(&crowd.rig, 10 * MILLISECOND);
+    assert_in_range(crowd.rig.now.steady - began, PATIENCE, 650 * MILLISECOND);
+    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(an_upload_that_is_made_to_wait_again_has_no_more_patience_left) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    crowd_join_as_uploaders(&crowd);
+    struct slice rest = crowd_start_waiting(&crowd, &upload);
+    rig_wait(&crowd.rig, PATIENCE);
+    assert_int_equal(failed_uploads(&crowd), 1);
+    /* Others take the room before it has sent the rest. */
+    crowd_join_as_uploaders(&crowd);
+    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
+    assert_int_equal(failed_uploads(&crowd), 2);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(a_newcomer_does_not_pass_an_upload_that_waits) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    crowd_join_as_uploaders(&crowd);
+    crowd_start_waiting(&crowd, &upload);
+    struct buffer smaller = repeated("set smaller 0 0 20000\r\n", "a", 19000);
+    crowd_join(&crowd, buffer_slice(&smaller));
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 2);
+    /* A value that comes whole is no upload. */
+    rig_set(&crowd.rig, crowd.others[crowd_join_idle(&crowd)], "whole", 'b', 30000, 0);
+    buffer_free(&smaller);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(a_client_cannot_keep_its_room_for_value_after_value) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_fill_cache(&crowd, 20); /* so that storing a value leaves the room as it is */
+    crowd_join_as_uploaders(&crowd);
+    struct buffer upload = large_set('a');
+    struct slice rest = crowd_start_waiting(&crowd, &upload);
+    struct buffer next = {0};
+    grow_by(&next, slice_after(buffer_slice(&upload), STALLED_AT), 1);
+    grow_by(&next, slice_first(buffer_slice(&upload), 20000), 1);
+    assert_answer(&crowd, crowd.others[0], buffer_slice(&next), "STORED\r\n");
+    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
     buffer_free(&next);
     buffer_free(&upload);
     crowd_close(&crowd);
 }
 
-TEST(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "4"));
-    struct buffer upload = large_set('a');
-    struct slice start = slice_first(buffer_slice(&upload), 50000);
-    while (crowd_stats(&crowd).waiting_connections < 2)
-        crowd_join(&crowd, start);
-    struct slice rest = crowd_start_waiting(&crowd, &upload);
-    while (crowd.count < CROWD)
-        crowd_join(&crowd, start);
-    rig_wait(&crowd.rig, 2 * SECOND);
-    assert_stored(&crowd, crowd.good, rest);
-    assert_true(crowd_stats(&crowd).waiting_connections > CROWD / 2);
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(an_upload_is_read_in_long_rounds_while_memory_is_low) {
+TEST(a_client_that_closes_in_a_value_gives_its_room_back) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join_as_readers(&crowd, 9);
+    crowd_join_as_uploaders(&crowd);
     struct buffer upload = large_set('a');
-    rig_send(&crowd.rig, crowd.good, slice_first(buffer_slice(&upload), 20000));
-    uint64_t held = crowd_held_bytes(&crowd);
-    assert_int_equal(write(crowd.good, upload.data + 20000, 60000), 60000);
-    server_turn(crowd.rig.server, 0);
-    assert_int_equal(crowd_held_bytes(&crowd) - held, 60000);
+    struct slice rest = crowd_start_waiting(&crowd, &upload);
+    shutdown(crowd.others[0], SHUT_RDWR);
+    rig_run(&crowd.rig);
+    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
+    assert_int_equal(failed_uploads(&crowd), 0);
     buffer_free(&upload);
     crowd_close(&crowd);
 }
 
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(uploads_count_only_as_far_as_they_have_arrived),
-        cmocka_unit_test(uploads_that_together_exceed_the_budget_all_finish),
-        cmocka_unit_test(a_stalled_upload_fails_when_another_waits_and_keeps_its_connection),
-        cmocka_unit_test(a_newcomer_does_not_wait_for_a_whole_crowd_of_stalled_uploads),
-        cmocka_unit_test(a_small_value_does_not_wait_behind_large_ones),
-        cmocka_unit_test(an_empty_value_that_is_failed_is_not_stored),
-        cmocka_unit_test(a_value_beyond_the_whole_budget_is_let_in_alone),
-        cmocka_unit_test(a_write_whose_client_has_closed_does_not_wait_behind_the_others),
-        cmocka_unit_test(an_upload_is_not_stalled_because_the_server_was_paused),
-        cmocka_unit_test(an_upload_does_not_wait_for_stalled_readers),
-        cmocka_unit_test(a_crowd_that_fills_the_buffers_leaves_room_for_several_uploads),
-        cmocka_unit_test(a_client_cannot_keep_the_share_for_value_after_value),
-        cmocka_unit_test(an_early_waiter_is_not_passed_over_for_a_crowd_of_newcomers),
-        cmocka_unit_test(an_upload_is_read_in_long_rounds_while_memory_is_low),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+TEST(a_write_whose_client_has_closed_is_stored_within_the_patience) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join_as_uploaders(&crowd);
+    struct buffer upload = large_set('a');
+    crowd_start_waiting(&crowd, &upload);
+    /* More than a round reads while uploads queue, and little enough for the socket to hold. */
+    struct buffer page = {0};
+    append_with_value(&page, "set page 0 0 50000 noreply", 'b', 50000);
+    assert_int_equal(crowd_join(&crowd, buffer_slice(&page)), page.length);
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 2);
+    close(crowd.others[--crowd.count]);
+    rig_wait(&crowd.rig, PATIENCE);
+    rig_assert_value(&crowd.rig, crowd.others[crowd_join_idle(&crowd)], "page", 'b', 50000);
+    buffer_free(&page);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(a_value_beyond_all_the_room_is_let_in_alone) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16", "-I", "8m"));
+    /* With these, 8 MiB is more than the seven eighths that connections may hold. */
+    crowd_join_as_readers(&crowd, 6);
+    rig_set(&crowd.rig, crowd.good, "other", 'b', 500000, 0);
+    crowd_join(&crowd, SLICE("get other\r\n"));
+    rig_set(&crowd.rig, crowd.good, "huge", 'b', 8 * MIB, 0);
+    rig_assert_value(&crowd.rig, crowd.good, "huge", 'b', 8 * MIB);
+    crowd_close(&crowd);
+}
+
+TEST(uploads_go_on_one_at_a_time_when_their_room_has_shrunk) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    struct slice rest = slice_after(buffer_slice(&upload), 600000);
+    while (crowd.count < 10)
+        crowd_join(&crowd, slice_first(buffer_slice(&upload), 600000));
+    rig_set(&crowd.rig, crowd.good, "recent", 'b', LARGE_VALUE, 0);
+    assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
+    size_t sent[10];
+    for (size_t i = 0; i < 10; i++)
+        sent[i] = rig_send(&crowd.rig, crowd.others[i], rest);
+    for (size_t i = 10; i-- > 0;)
+        assert_answer(&crowd, crowd.others[i], slice_after(rest, sent[i]), "STORED\r\n");
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(an_upload_is_not_slow_because_the_server_was_paused) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    crowd_join_as_uploaders(&crowd);
+    crowd_start_waiting(&crowd, &upload);
+    struct loop *loop = crowd.rig.server->loop;
+    crowd.rig.now.steady += SECOND;
+    loop_wait(loop, 0);
+    for (size_t i = 0; i < crowd.count; i++)
+        assert_int_equal(write(crowd.others[i], "a", 1), 1);
+    for (size_t i = 0; i < crowd.count; i++)
+        loop_end_turn(loop, loop_now(loop), (struct cache_memory){0});
+    rig_run(&crowd.rig);
+    assert_int_equal(failed_uploads(&crowd), 0);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(a_crowd_that_fills_the_pages_leaves_room_for_an_upload) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_fill_cache(&crowd, 20);
+    crowd_join_with_multigets(&crowd);
+    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
+    crowd_close(&crowd);
+}
+
+TEST(an_upload_is_read_in_long_rounds_while_pages_are_few) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_join_with_multigets(&crowd);
+    struct buffer upload = large_set('a');
+    size_t first = upload.length - LARGE_VALUE - 2 + 16 * KIB;
+    rig_send(&crowd.rig, crowd.good, slice_first(buffer_slice(&upload), first));
+    /* More than the 40 KiB that a frugal round sees of other requests. */
+    assert_int_equal(write(crowd.good, upload.data + first, 48 * KIB), 48 * KIB);
+    server_turn(crowd.rig.server, 0);
+    assert_int_equal(crowd_held_bytes(&crowd), 64 * KIB);
+    buffer_free(&upload);
+    crowd_close(&crowd);
 }

@@ -49,11 +49,3 @@ static bool can_use_disks_and_the_host_name(void) {
 TEST(asynchronous_io_and_the_host_name_are_allowed) {
     assert_holds_under_the_filter(can_use_disks_and_the_host_name);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(programs_sockets_and_signals_are_forbidden),
-        cmocka_unit_test(asynchronous_io_and_the_host_name_are_allowed),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

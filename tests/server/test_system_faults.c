@@ -2,15 +2,15 @@
  * the wall clock jumps. The Makefile has the linker send these calls through the wrappers below. */
 #include <errno.h>
 #include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/dial.h"
+#include "net/address.h"
 #include "net/listener.h"
-#include "support/process.h"
-#include "support/rig.h"
-#include "support/test.h"
+#include "support/crowd.h"
 
 struct faults {
     size_t allocations_until_failure; /* 0 for never */
@@ -19,6 +19,8 @@ struct faults {
     bool reads_fail;
     bool out_of_descriptors;
     size_t accepts;
+    bool sandboxed;    /* as under gVisor, which lacks TIOCOUTQ and SO_PEERNAME */
+    size_t send_limit; /* if not 0, sendmsg takes only so many more bytes */
 };
 
 /* A wrapper has no argument through which to be told. */
@@ -67,10 +69,28 @@ WRAP(int, mprotect, (void *a, size_t b, int c), (a, b, c), allocation_fails(), -
 WRAP(int, epoll_ctl, (int a, int b, int c, void *d), (a, b, c, d), allocation_fails(), -1)
 WRAP(ssize_t, recv, (int a, void *b, size_t c, int d), (a, b, c, d), read_fails(), -1)
 WRAP(ssize_t, send, (int a, void *b, size_t c, int d), (a, b, c, d), is_interrupted(), -1)
-WRAP(ssize_t, sendmsg, (int a, void *b, int c), (a, b, c), is_interrupted(), -1)
 WRAP(int, epoll_wait, (int a, void *b, int c, int d), (a, b, c, d), is_interrupted(), -1)
 WRAP(int, accept4, (int a, void *b, void *c, int d), (a, b, c, d), accept_fails(), -1)
+WRAP(int, ioctl, (int a, unsigned long b, void *c), (a, b, c),
+     fail_with(faults()->sandboxed && b == TIOCOUTQ, ENOTTY), -1)
+WRAP(int, getsockopt, (int a, int b, int c, void *d, void *e), (a, b, c, d, e),
+     fail_with(faults()->sandboxed && c == SO_PEERNAME, ENOPROTOOPT), -1)
 /* clang-format on */
+
+ssize_t __real_sendmsg(int fd, const struct msghdr *message, int flags);
+ssize_t __wrap_sendmsg(int fd, const struct msghdr *message, int flags);
+
+ssize_t __wrap_sendmsg(int fd, const struct msghdr *message, int flags) {
+    if (is_interrupted())
+        return -1;
+    size_t *limit = &faults()->send_limit;
+    size_t left = *limit > 0 ? *limit : SIZE_MAX;
+    for (size_t i = 0; i < message->msg_iovlen; left -= message->msg_iov[i++].iov_len)
+        message->msg_iov[i].iov_len = min_u64(message->msg_iov[i].iov_len, left);
+    ssize_t count = __real_sendmsg(fd, message, flags);
+    *limit = saturating_subtract(*limit, count > 0 ? (size_t)count : 0);
+    return count;
+}
 /* NOLINTEND(bugprone-reserved-identifier,bugprone-macro-parentheses,performance-no-int-to-ptr) */
 
 /* A conversation that grows and shrinks every table, and uses uploads and pages. */
@@ -235,16 +255,48 @@ TEST(steps_of_the_wall_clock_touch_neither_lifetimes_nor_timeouts) {
     rig_close(&rig);
 }
 
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_allocation_may_fail_in_turn),
-        cmocka_unit_test(interrupted_calls_lose_nothing),
-        cmocka_unit_test(a_connection_that_cannot_be_read_is_closed),
-        cmocka_unit_test(running_out_of_descriptors_pauses_accepting_without_spinning),
-        cmocka_unit_test(at_the_limit_a_client_may_close_and_reconnect_at_once),
-        cmocka_unit_test(a_reset_in_the_middle_of_a_request_frees_the_connection),
-        cmocka_unit_test(urgent_data_does_not_hide_the_input_behind_it),
-        cmocka_unit_test(steps_of_the_wall_clock_touch_neither_lifetimes_nor_timeouts),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+TEST(a_reply_may_be_cut_anywhere_in_its_last_bytes) {
+    *faults() = (struct faults){0};
+    struct rig rig;
+    assert_true(rig_open(&rig, WORDS("-m", "8"), NULL));
+    int client = rig_connect(&rig);
+    rig_set(&rig, client, "large", 'a', 40000, 0); /* large enough to be attached */
+    struct buffer reply = reply_to_get("large", 'a', 40000);
+    for (size_t left = 1; left <= strlen("aa\r\nEND\r\n"); left++) {
+        faults()->send_limit = reply.length - left;
+        rig_assert_value(&rig, client, "large", 'a', 40000);
+        assert_int_equal(faults()->send_limit, 0);
+    }
+    buffer_free(&reply);
+    close(client);
+    rig_close(&rig);
+}
+
+TEST(a_steady_reader_has_not_stalled_where_the_kernel_hides_its_queue) {
+    *faults() = (struct faults){.sandboxed = true};
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "64"));
+    crowd_join_as_readers(&crowd, 20);
+    struct buffer part = {0};
+    rig_receive(&crowd.rig, crowd.others[0], &part, 40000); /* too little to wake the server */
+    assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
+    rig_wait(&crowd.rig, 5 * SECOND);
+    assert_true(crowd_is_open(&crowd, 0));
+    assert_false(crowd_is_open(&crowd, 1));
+    buffer_free(&part);
+    crowd_close(&crowd);
+}
+
+TEST(a_peer_has_an_address_where_the_kernel_lacks_so_peername) {
+    *faults() = (struct faults){.sandboxed = true};
+    struct rig rig;
+    struct listeners listeners = {0};
+    assert_true(rig_open(&rig, WORDS("-m", "8"), NULL));
+    int client = dial_rig(&rig, &listeners);
+    struct socket_address peer = socket_address(client, SOCKET_PEER);
+    assert_string_equal(peer.host, "127.0.0.1");
+    assert_int_equal(peer.port, socket_address(listeners.fds[0], SOCKET_LOCAL).port);
+    close(client);
+    rig_close(&rig);
+    listeners_close(&listeners);
 }

@@ -201,17 +201,3 @@ TEST(a_client_that_vanishes_while_being_answered_lets_go_of_the_value) {
     assert_int_equal(loop_stats(scene.rig.server->loop).buffer_bytes, 0);
     close_scene(&scene);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_half_sent_value_arrives_as_it_was),
-        cmocka_unit_test(a_half_received_write_meets_the_item_as_it_is_at_the_end),
-        cmocka_unit_test(an_upload_that_is_cut_off_anywhere_stores_nothing),
-        cmocka_unit_test(a_large_value_with_a_bad_end_is_refused_and_the_connection_goes_on),
-        cmocka_unit_test(
-            an_upload_that_outgrows_a_cache_without_eviction_fails_and_drops_the_old_value),
-        cmocka_unit_test(a_half_closed_client_gets_all_its_replies),
-        cmocka_unit_test(a_client_that_vanishes_while_being_answered_lets_go_of_the_value),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

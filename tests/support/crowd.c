@@ -24,6 +24,16 @@ size_t crowd_join(struct crowd *crowd, struct slice sent) {
     return rig_send(&crowd->rig, client, sent);
 }
 
+size_t crowd_join_idle(struct crowd *crowd) {
+    crowd_join(crowd, SLICE(""));
+    return crowd->count - 1;
+}
+
+void crowd_fill_cache(struct crowd *crowd, size_t count) {
+    for (char key[] = "0"; count-- > 0; key[0]++)
+        rig_set(&crowd->rig, crowd->good, key, 'f', LARGE_VALUE, 0);
+}
+
 bool crowd_is_open(struct crowd *crowd, size_t number) {
     struct buffer ignored = {0};
     bool open = rig_receive(&crowd->rig, crowd->others[number], &ignored, SIZE_MAX);
@@ -60,14 +70,13 @@ struct slice crowd_start_waiting(struct crowd *crowd, const struct buffer *uploa
 }
 
 void crowd_join_as_uploaders(struct crowd *crowd) {
+    const struct store *store = crowd->rig.server->store;
     struct buffer large = large_set('a');
-    struct buffer small = repeated("set small 0 0 20000\r\n", "a", 19000);
-    while (crowd_held_bytes(crowd) + LARGE_VALUE <= store_stats(crowd->rig.server->store).limit / 2)
-        crowd_join(crowd, slice_first(buffer_slice(&large), 990000));
-    while (crowd_stats(crowd).waiting_connections == 0)
-        crowd_join(crowd, buffer_slice(&small));
+    while (crowd_held_bytes(crowd) + loop_memory_wanted(crowd->rig.server->loop) + LARGE_VALUE <=
+           min_u64(store_unprotected_bytes(store), store_stats(store).limit / 8 * 7))
+        assert_int_equal(crowd_join(crowd, slice_first(buffer_slice(&large), STALLED_AT)),
+                         STALLED_AT);
     buffer_free(&large);
-    buffer_free(&small);
 }
 
 void crowd_join_with_multigets(struct crowd *crowd) {

@@ -5,7 +5,7 @@
 #include "support/rig.h"
 #include "support/test.h"
 
-enum { CROWD_MAX = 400, LARGE_VALUE = 1000000 };
+enum { CROWD_MAX = 400, LARGE_VALUE = 1000000, STALLED_AT = 990000 };
 
 struct crowd {
     struct rig rig;
@@ -22,6 +22,12 @@ void crowd_close(struct crowd *crowd);
 /* Adds a client that has sent as much of this as the server would take, and returns how much. */
 size_t crowd_join(struct crowd *crowd, struct slice sent);
 
+/* Adds a client that has sent nothing, and returns its number. */
+size_t crowd_join_idle(struct crowd *crowd);
+
+/* Stores large values of 'f', under keys of one character from '0' on. */
+void crowd_fill_cache(struct crowd *crowd, size_t count);
+
 /* Reads and drops what the server has sent to one of the others. False if it has hung up. */
 bool crowd_is_open(struct crowd *crowd, size_t number);
 
@@ -36,10 +42,10 @@ static inline uint64_t crowd_held_bytes(const struct crowd *crowd) {
 /* Each stores a large value of its own, asks for it and does not read. */
 void crowd_join_as_readers(struct crowd *crowd, size_t count);
 
-/* Fills the account, and the shares for uploads, with values that are under way. */
+/* Adds uploads that stall at STALLED_AT bytes, until there is no room for another. */
 void crowd_join_as_uploaders(struct crowd *crowd);
 
-/* Fills the account with multigets that never end. */
+/* Fills the pages with multigets that never end. */
 void crowd_join_with_multigets(struct crowd *crowd);
 
 /* Starts an upload of the good client that has to wait. Returns what is left to send. */

@@ -12,7 +12,7 @@
 bool rig_open(struct rig *rig, const char *const *options, const char *logins) {
     *rig = (struct rig){.now = TEST_EPOCH};
     struct settings settings;
-    assert_true(settings_parse(&settings, options));
+    assert_true(settings_parse_in(&settings, options, (struct environment){0}));
     assert_true(!logins || credentials_parse(&rig->credentials, slice_of(logins), "logins"));
     rig->server =
         server_create(&settings, logins ? &rig->credentials : NULL, (struct clock){&rig->now});

@@ -1,0 +1,100 @@
+/* Reading, and keeping what a session leaves. */
+#include <errno.h>
+#include <sys/socket.h>
+
+#include "state.h"
+
+enum { READ_AHEAD_BYTES = 64 * KIB };
+
+size_t input_note_read(struct loop *loop, struct connection *connection, int64_t result,
+                       size_t capacity) {
+    if (result == 0 || (result < 0 && result != -EAGAIN))
+        connection->events |= result == 0 ? EPOLLRDHUP : EPOLLERR;
+    /* A short read has emptied the socket, so no second one is needed to see EAGAIN. The exception
+     * is urgent data, at which a read stops. */
+    if (result <= 0 || ((size_t)result < capacity && !(connection->events & EPOLLPRI)))
+        connection->events &= (uint16_t)~EPOLLIN;
+    size_t count = result < 0 ? 0 : (size_t)result;
+    loop->counters.bytes_read += count;
+    return count;
+}
+
+static size_t receive(struct loop *loop, struct connection *connection, char *to, size_t capacity,
+                      int flags) {
+    ssize_t result = 0;
+    do
+        result = recv(connection->fd, to, capacity, flags);
+    while (result < 0 && errno == EINTR);
+    size_t count = input_note_read(loop, connection, result < 0 ? -errno : result, capacity);
+    loop->counters.bytes_read -= flags == MSG_PEEK ? count : 0; /* they count when they are taken */
+    return count;
+}
+
+/* Input that stays where it is, in pages or in the kernel, is copied again for each round. Unless
+ * it is all one value, a round may use little of it, and so is shown less. */
+static size_t window_for(const struct connection *connection, bool peek) {
+    if (connection->phase == PHASE_UNTRUSTED)
+        return UNTRUSTED_WINDOW;
+    bool copied_again = peek || connection->input.length >= REQUEST_WINDOW;
+    return copied_again && connection->phase != PHASE_UPLOAD ? REQUEST_WINDOW : INPUT_WINDOW;
+}
+
+struct view input_read(struct loop *loop, struct connection *connection, bool peek) {
+    size_t window = window_for(connection, peek);
+    struct view view = {.data = loop->input, .peeked = peek};
+    view.held = page_queue_copy(&connection->input, view.data, window);
+    if (view.held < window && connection->events & EPOLLIN)
+        view.fresh = receive(loop, connection, view.data + view.held, window - view.held,
+                             peek ? MSG_PEEK : 0);
+    view.full = view.held + view.fresh == window;
+    return view;
+}
+
+/* Takes from the kernel the peeked bytes that the session used. Complete requests after them can
+ * stay there, but the start of one must not: the kernel frees a packet only once all of it has been
+ * read, so a few bytes can keep the peer's window shut, and the rest of their request out.
+ *
+ * If there are no pages for them, the connection joins the queue for pages and also goes on waiting
+ * for input. Either will do, since a request that has come whole needs no pages. */
+static bool take_peeked(struct loop *loop, struct connection *connection, const struct view *view,
+                        size_t used, bool incomplete) {
+    size_t rest = view->fresh - used;
+    bool keep = rest > 0 && incomplete && budget_request_pages(loop, connection, NEED_INPUT, rest);
+    if (rest > 0 && !keep)
+        connection->events |= EPOLLIN;
+    char *fresh = view->data + view->held; /* where a Unix socket copies them again */
+    size_t taken = keep ? view->fresh : used;
+    return taken == 0 || (receive(loop, connection, fresh, taken, MSG_TRUNC) == taken &&
+                          page_queue_push(&loop->pool, &connection->input,
+                                          (struct slice){fresh + used, taken - used}));
+}
+
+bool input_consume(struct loop *loop, struct connection *connection, const struct view *view,
+                   size_t used, bool incomplete) {
+    assert(used <= view->held + view->fresh);
+    size_t used_held = min_u64(used, view->held);
+    size_t used_fresh = used - used_held;
+    if (used_held > 0)
+        page_queue_drop(&loop->pool, &connection->input, used_held);
+    if (view->peeked)
+        return take_peeked(loop, connection, view, used_fresh, incomplete);
+    struct slice rest = {view->data + view->held + used_fresh, view->fresh - used_fresh};
+    return rest.length == 0 || page_queue_push(&loop->pool, &connection->input, rest);
+}
+
+/* As a rule, a peer that does not read is not read either. But a client may send all of a huge
+ * multiget before it reads any of the reply, and each side would then wait for the other. So the
+ * rest of that line goes into pages. */
+enum wait input_read_ahead(struct loop *loop, struct connection *connection) {
+    budget_leave_queue(loop, connection);
+    if (connection->phase != PHASE_LONG_LINE || !(connection->events & EPOLLIN) ||
+        !budget_request_pages(loop, connection, NEED_INPUT, READ_AHEAD_BYTES))
+        return WAIT_OUTPUT;
+    struct slice bytes = {loop->input, receive(loop, connection, loop->input, READ_AHEAD_BYTES, 0)};
+    if (!page_queue_push(&loop->pool, &connection->input, bytes))
+        return connection_fail(connection);
+    bool more = connection->events & EPOLLIN;
+    if (memchr(bytes.data, '\n', bytes.length) || (!more && connection->events & PEER_CLOSED))
+        connection->phase = PHASE_REQUESTS;
+    return more ? WAIT_TURN : WAIT_OUTPUT;
+}

@@ -1,0 +1,85 @@
+/* Who is served next, and for how long.
+ *
+ * A client with one small request should not wait for a hundred deep pipelines. So connections wait
+ * for their turn in two classes: *light* ones, whose last round did little, and *bulk* ones. Light
+ * ones go first, in batches, but bulk ones that are waiting get half of each turn. */
+#include "state.h"
+
+/* A batch that has been read is served a little past the end of the turn, rather than put off. */
+#define BATCH_OVERTIME (200 * MICROSECOND)
+#define LONG_QUEUE (20 * MILLISECOND)
+
+/* Serves at least one, and more until the deadline. */
+static void serve_light(struct loop *loop, struct list *due, int64_t deadline) {
+    for (bool in_time = true; in_time && !list_is_empty(due); in_time = loop->now < deadline) {
+        if (batch_serve_first(loop, due, deadline + BATCH_OVERTIME))
+            continue;
+        struct connection *connection = first_in_queue(due);
+        list_remove(&connection->queue);
+        round_serve_alone(loop, connection);
+    }
+}
+
+/* ---- Bulk connections ----
+ *
+ * A round may answer a thousand small gets, or send a single large value. With one round each,
+ * clients with large values would get a small part of the time that others do. So they take turns
+ * by time (deficit round robin): a connection has round after round until it has used a quantum,
+ * and what it uses beyond that comes off its next. */
+
+enum {
+    QUANTUM = 80 * MICROSECOND,
+    /* A round counts as at least this, so that the rounds in a turn are few even on a coarse clock.
+     */
+    ROUND_COST_MIN = QUANTUM / 16,
+    /* And as at most this. One that took longer was interrupted, through no fault of its own. */
+    ROUND_COST_MAX = 6 * QUANTUM,
+};
+
+/* Gives a round to the first connection, which keeps its place if it can go on. */
+static void serve_first_bulk(struct loop *loop, struct list *due) {
+    struct connection *connection = first_in_queue(due);
+    if (connection->time_used >= QUANTUM) {
+        connection->time_used -= QUANTUM;
+        list_move_last(&loop->bulk, &connection->queue);
+        return;
+    }
+    list_remove(&connection->queue);
+    int64_t began = loop->now;
+    bool can_go_on = round_serve_alone(loop, connection);
+    connection->time_used +=
+        (uint32_t)clamp_u64((uint64_t)(loop->now - began), ROUND_COST_MIN, ROUND_COST_MAX);
+    if (can_go_on && connection->time_used < QUANTUM)
+        list_move_first(due, &connection->queue);
+    else
+        connection->time_used = (uint32_t)saturating_subtract(connection->time_used, QUANTUM);
+}
+
+static void serve_bulk(struct loop *loop, struct list *due, int64_t deadline) {
+    for (bool in_time = true; in_time && !list_is_empty(due); in_time = loop->now < deadline)
+        serve_first_bulk(loop, due);
+}
+
+/* ---- A turn ---- */
+
+/* Those that the turn did not reach go first in the next. */
+static void put_back(struct list *class, struct list *due) {
+    list_move_all(due, class);
+    list_move_all(class, due);
+}
+
+/* Both classes are taken as they are at the start, so that nobody is served twice over. */
+void schedule_serve(struct loop *loop, int64_t began) {
+    struct list light = EMPTY_LIST(light);
+    struct list bulk = EMPTY_LIST(bulk);
+    list_move_all(&light, &loop->light);
+    list_move_all(&bulk, &loop->bulk);
+    /* A crowd of new connections all count as light. While it is worked off, the latest arrival
+     * goes first in each turn, or a single client would wait for the whole crowd. */
+    if (!list_is_empty(&light) && began - first_in_queue(&light)->last_active > LONG_QUEUE)
+        list_move_first(&light, light.previous);
+    serve_light(loop, &light, began + (list_is_empty(&bulk) ? TURN_LENGTH : TURN_LENGTH / 2));
+    put_back(&loop->light, &light);
+    serve_bulk(loop, &bulk, began + TURN_LENGTH);
+    put_back(&loop->bulk, &bulk);
+}
