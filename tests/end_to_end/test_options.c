@@ -72,6 +72,12 @@ static void assert_login(const struct process *server, const char *login, bool a
     link_close(&link);
 }
 
+/* LeakSanitizer traces the process from another, which the filter does not allow. */
+static void skip_leak_check(void) {
+    setenv("ASAN_OPTIONS", "detect_leaks=0", true);
+}
+
+/* Under the filter, since a reload has to ask for the name of the host again. */
 SCRATCH_TEST(sasl_takes_its_users_from_memcacheds_password_database) {
     struct scratch_path path = scratch_path(state, "users");
     char host[256];
@@ -80,7 +86,8 @@ SCRATCH_TEST(sasl_takes_its_users_from_memcacheds_password_database) {
     buffer_printf(&BUFFER_OVER(users), "ann@%s:one\nbob:two:remark\ncat@elsewhere:three\n", host);
     whole_file_write(path.text, slice_of(users));
     setenv("MEMCACHED_SASL_PWDB", path.text, true);
-    struct process server = server_start(WORDS("-S"));
+    struct process server =
+        server_start_prepared(WORDS("-S", "-o", "drop_privileges"), skip_leak_check);
     struct process open_server = server_start(NULL);
     unsetenv("MEMCACHED_SASL_PWDB");
     assert_serves("127.0.0.1", open_server.port);
@@ -90,15 +97,11 @@ SCRATCH_TEST(sasl_takes_its_users_from_memcacheds_password_database) {
     assert_login(&server, "cat@elsewhere three", true);
     assert_login(&server, "cat three", false);
     kill(server.pid, SIGHUP);
-    process_await_log(&server, "reloaded auth file");
+    process_await_log(&server, "whose logins have not changed");
+    assert_login(&server, "ann one", true);
     assert_login(&server, "bob two", true);
     assert_login(&server, "bob tw", false);
     server_stop(&server);
-}
-
-/* LeakSanitizer traces the process from another, which the filter does not allow. */
-static void skip_leak_check(void) {
-    setenv("ASAN_OPTIONS", "detect_leaks=0", true);
 }
 
 SCRATCH_TEST(under_the_system_call_filter_it_serves_reloads_and_saves) {

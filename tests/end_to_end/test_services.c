@@ -78,25 +78,6 @@ SCRATCH_TEST(a_credential_that_has_not_changed_is_not_called_reloaded) {
     server_stop(&server);
 }
 
-SCRATCH_TEST(a_reload_under_the_filter_keeps_the_users_of_this_host) {
-    struct scratch_path path = scratch_path(state, "users");
-    char host[256];
-    char users[KIB];
-    assert_int_equal(gethostname(host, sizeof host), 0);
-    buffer_printf(&BUFFER_OVER(users), "ann@%s:one\n", host);
-    whole_file_write(path.text, slice_of(users));
-    setenv("MEMCACHED_SASL_PWDB", path.text, true);
-    struct process server =
-        server_start_prepared(WORDS("-S", "-o", "drop_privileges"), skip_leak_check);
-    unsetenv("MEMCACHED_SASL_PWDB");
-    kill(server.pid, SIGHUP);
-    process_await_log(&server, "whose logins have not changed");
-    struct link link = link_open(&server);
-    assert_reply(&link, "set _ 0 0 7\r\nann one\r\n", "STORED\r\n");
-    link_close(&link);
-    server_stop(&server);
-}
-
 /* ---- Containers ---- */
 
 static void link_program(void **state, const char *program, const char *name) {

@@ -15,7 +15,8 @@ VALUE_BYTES = 100_000
 def limited(build, limit: str, *options, warning: str = ""):
     """A server under prlimit, and without the capabilities that lift the limit on locking."""
     port = free_port()
-    unprivileged = ["setpriv", "--bounding-set=-ipc_lock,-sys_resource"] if os.geteuid() == 0 else []
+    dropped = "--bounding-set=-ipc_lock,-sys_resource"
+    unprivileged = ["setpriv", dropped] if os.geteuid() == 0 else []
     command = ["prlimit", limit, *unprivileged, build / OURS, *options, HOST, port]
     return serving(command, lambda log: port if "listening" in log and warning in log else None)
 
