@@ -88,10 +88,6 @@ struct environment {
 bool settings_parse_in(struct settings *settings, const char *const *words,
                        struct environment environment);
 
-static inline bool settings_parse(struct settings *settings, const char *const *words) {
-    return settings_parse_in(settings, words, (struct environment){0});
-}
-
 /* Logs what was accepted but will not do what the user may think. */
 void settings_log_notices(const struct settings *settings);
 

@@ -5,7 +5,7 @@
 
 static struct settings parse(const char *const *words) {
     struct settings settings;
-    assert_true(settings_parse(&settings, words));
+    assert_true(settings_parse_in(&settings, words, (struct environment){0}));
     return settings;
 }
 
@@ -13,7 +13,7 @@ static void assert_refused(const char *const *words, const char *cause) {
     struct settings settings;
     struct log_capture capture;
     log_capture_begin(&capture);
-    bool parsed = settings_parse(&settings, words);
+    bool parsed = settings_parse_in(&settings, words, (struct environment){0});
     assert_contains(log_capture_end(&capture), cause);
     assert_false(parsed);
 }
