@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/clock.h"
+#include "base/log_queue.h"
 #include "net/exchange.h"
 
 struct loop;
@@ -23,6 +24,9 @@ struct loop_config {
 /* NULL if memory or descriptors are out. */
 struct loop *loop_create(const struct loop_config *config);
 void loop_destroy(struct loop *loop);
+
+/* From now on, what the loop logs goes through this queue. */
+void loop_set_log(struct loop *loop, struct log_queue *log);
 
 /* The loop does not own the listener. The service is passed on to its sessions. */
 bool loop_listen(struct loop *loop, int fd, int service);

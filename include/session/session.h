@@ -2,6 +2,7 @@
  * order. It is the only thing that drives the network, the protocols and the store together. */
 #pragma once
 
+#include "base/log_limit.h"
 #include "options/credentials.h"
 #include "protocol/parser.h"
 #include "stats/stats.h"
@@ -28,8 +29,10 @@ struct session_context {
     struct store *store;
     struct loop *loop;
     const struct credentials *credentials; /* NULL if no login is needed */
-    int64_t wall_lead;                     /* of the wall clock over the steady one, in this turn */
-    bool stopping;                         /* a client has sent `shutdown` */
+    struct log_queue *log;                 /* or NULL: see session_set_log */
+    struct log_limit failed_logins;
+    int64_t wall_lead; /* of the wall clock over the steady one, in this turn */
+    bool stopping;     /* a client has sent `shutdown` */
     uint32_t uploads;
     uint32_t most_uploads;
     struct settings settings; /* as they are now: a few commands change them */
@@ -38,6 +41,9 @@ struct session_context {
 };
 
 struct session_handlers session_handlers(struct session_context *context);
+
+/* From now on, what sessions and their connections log goes through this queue. */
+void session_set_log(struct session_context *context, struct log_queue *log);
 
 /* Has those that watch served if there are new events. To be called at the end of a turn. */
 void session_wake_watchers(struct session_context *context);

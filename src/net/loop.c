@@ -47,6 +47,10 @@ void loop_destroy(struct loop *loop) {
     free(loop);
 }
 
+void loop_set_log(struct loop *loop, struct log_queue *log) {
+    loop->shedding.log.queue = log;
+}
+
 bool loop_watch(struct loop *loop, int fd) {
     return loop_control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->watch);
 }

@@ -4,7 +4,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "base/log.h"
+#include "base/log_queue.h"
 #include "daemon.h"
 #include "entry_point.h"
 #include "packed_words.h"
@@ -18,6 +18,9 @@
 #include "system_call_filter.h"
 #include "systemd.h"
 
+/* How long a stop waits for the reader of the log, before it saves the cache. */
+#define LOG_PATIENCE (2 * SECOND)
+
 /* All that a start acquires, so that a stop can let go of however much there is. */
 struct program {
     struct settings settings;
@@ -30,6 +33,7 @@ struct program {
     struct pid_file pid_file;
     struct snapshot snapshot;
     struct server *server;
+    struct log_queue log; /* for what is logged while serving */
     bool serving;
 };
 
@@ -114,6 +118,18 @@ static bool consume_snapshot(const struct snapshot *snapshot) {
     return snapshot_consume(snapshot);
 }
 
+static void serve_until_stopped(struct program *program) {
+    struct server *server = program->server;
+    program->serving = true;
+    program->credentials.log = &program->log;
+    session_set_log(&server->sessions, &program->log);
+    turn_meter_reset(&server->sessions.stats.turn_meter);
+    for (bool stop = false; !stop && !server->sessions.stopping;) {
+        int64_t next_flush = log_queue_flush(&program->log, loop_now(server->loop));
+        stop = server_turn(server, next_flush) && handle_signals(program);
+    }
+}
+
 /* The file of -e is given up only once nothing else can fail, and before anyone is served. Clients
  * are let go before the save, so that they turn to another server rather than wait. */
 static bool serve(struct program *program) {
@@ -124,13 +140,11 @@ static bool serve(struct program *program) {
         (settings->snapshot_path && !consume_snapshot(&program->snapshot)))
         return false;
     announce(program);
-    program->serving = true;
-    turn_meter_reset(&server->sessions.stats.turn_meter);
-    for (bool stop = false; !stop && !server->sessions.stopping;)
-        stop = server_turn(server, INT64_MAX) && handle_signals(program);
+    serve_until_stopped(program);
     systemd_notify(program->systemd, SYSTEMD_STOPPING);
     sockets_close(&program->sockets);
     server_disconnect(server);
+    log_queue_finish(&program->log, LOG_PATIENCE);
     return !settings->snapshot_path ||
            snapshot_save(&program->snapshot, server->store, server_sync_time(server));
 }

@@ -37,9 +37,8 @@ enum step execute_request(struct round *round, const struct request *request) {
     size_t written = exchange->output->length;
     enum step step = run_any(round, request);
     round->effort_left--;
-    uint64_t verbosity = round->context->settings.verbosity;
-    if (verbosity > 0 && step_is_done(step) &&
-        trace_request(verbosity, round->session->fd, request, unconsumed_input(exchange),
+    if (round->context->settings.verbosity > 0 && step_is_done(step) &&
+        trace_request(round->context, round->session->fd, request, unconsumed_input(exchange),
                       slice_after(buffer_slice(exchange->output), written)))
         round->effort_left -= LOG_EFFORT;
     return step;

@@ -1,9 +1,20 @@
 /* Logins under -Y. In text a login is a `set` whose value is "user password"; in binary it is SASL
  * PLAIN. Until one succeeds, nothing reaches the store and no request is traced. */
-#include "base/log.h"
+#include "net/address.h"
 #include "state.h"
 
 enum { LOGIN_REQUEST_MAX = 2 * KIB };
+
+/* The user's name is left out, since people type their password there by mistake. */
+static void log_failed_login(struct round *round) {
+    struct session_context *context = round->context;
+    char space[ADDRESS_TEXT_MAX + sizeof "[]:65535"];
+    struct buffer peer = BUFFER_OVER(space);
+    socket_describe(round->session->fd, SOCKET_PEER, &peer);
+    log_limited(&context->failed_logins, loop_now(context->loop),
+                "connection %d: authentication failed from %.*s", round->session->fd,
+                (int)peer.length, peer.data);
+}
 
 static bool check(struct round *round, struct slice user, struct slice password) {
     struct session_context *context = round->context;
@@ -11,8 +22,8 @@ static bool check(struct round *round, struct slice user, struct slice password)
     round->exchange->phase = accepted ? PHASE_REQUESTS : PHASE_UNTRUSTED;
     context->stats.counters.auth_cmds++;
     context->stats.counters.auth_errors += !accepted;
-    if (!accepted && context->settings.verbosity > 0)
-        log_line("connection %d: authentication failed", round->session->fd);
+    if (!accepted)
+        log_failed_login(round);
     return accepted;
 }
 

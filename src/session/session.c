@@ -24,7 +24,7 @@ static void open_session(void *shared, void *memory, int fd, int service) {
     session->service = (enum service)service;
     session->parser.wire = (uint8_t)wire_of(session->service, &context->settings);
     session->parser.value_max = (uint32_t)context->settings.value_max;
-    trace_connection(context->settings.verbosity, fd, "opened");
+    trace_connection(context, fd, "opened");
     if (service != SERVICE_METRICS)
         watch_connection_opened(&context->stats.watch, fd);
 }
@@ -34,7 +34,7 @@ static void close_session(void *memory, enum close_reason reason) {
     upload_end(session);
     watching_end(session);
     store_reader_close(session->context->store, &session->attachment.reader);
-    trace_connection(session->context->settings.verbosity, session->fd, "closed");
+    trace_connection(session->context, session->fd, "closed");
     if (session->service != SERVICE_METRICS)
         watch_connection_closed(&session->context->stats.watch, session->fd, reason);
 }
@@ -89,4 +89,10 @@ struct session_handlers session_handlers(struct session_context *context) {
         .held_bytes = held_bytes,
         .close = close_session,
     };
+}
+
+void session_set_log(struct session_context *context, struct log_queue *log) {
+    context->log = log;
+    context->failed_logins.queue = log;
+    loop_set_log(context->loop, log);
 }

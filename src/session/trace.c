@@ -1,12 +1,10 @@
 #include "trace.h"
 
-#include "base/buffer.h"
-#include "base/log.h"
-
-static void trace(char direction, int fd, const char *verb, struct slice text) {
+static void trace(struct log_queue *log, char direction, int fd, const char *verb,
+                  struct slice text) {
     char label[48];
     buffer_printf(&BUFFER_OVER(label), "%c%d %s", direction, fd, verb);
-    log_bytes(label, text);
+    log_queue_bytes(log, label, text);
 }
 
 static struct slice first_line(struct slice text) {
@@ -25,8 +23,8 @@ static const char *verb_of(const struct operation *operation) {
     return touch ? "touch " : verbs[operation->kind];
 }
 
-bool trace_request(uint64_t verbosity, int fd, const struct request *request, struct slice input,
-                   struct slice reply) {
+bool trace_request(const struct session_context *context, int fd, const struct request *request,
+                   struct slice input, struct slice reply) {
     bool binary = request->dialect == DIALECT_BINARY;
     struct slice answer = binary ? SLICE("") : first_line(reply);
     bool is_error = binary ? request->command == COMMAND_ANSWER && request->status != 0
@@ -35,25 +33,25 @@ bool trace_request(uint64_t verbosity, int fd, const struct request *request, st
                                  slice_starts_with(answer, SLICE("SERVER_ERROR"));
     /* Of operations, only those that have failed are answered later. */
     is_error |= request->style & STYLE_DEFERRED;
-    if (request->command == COMMAND_IGNORE || (verbosity < 2 && !is_error))
+    if (request->command == COMMAND_IGNORE || (context->settings.verbosity < 2 && !is_error))
         return false;
     /* A line that was not understood may be a stray value, or a password, so it is not shown. */
     if (request->command == COMMAND_OPERATION) {
-        trace('<', fd, verb_of(&request->operation), request->operation.key);
+        trace(context->log, '<', fd, verb_of(&request->operation), request->operation.key);
     } else if (binary) {
         char opcode[32];
         buffer_printf(&BUFFER_OVER(opcode), "opcode 0x%02x%s", request->opcode,
                       is_error ? " refused" : "");
-        trace('<', fd, opcode, SLICE(""));
+        trace(context->log, '<', fd, opcode, SLICE(""));
     } else if (!is_error && request->command != COMMAND_ANSWER) {
-        trace('<', fd, "", first_line(input));
+        trace(context->log, '<', fd, "", first_line(input));
     }
     if (answer.length > 0)
-        trace('>', fd, "", answer);
+        trace(context->log, '>', fd, "", answer);
     return true;
 }
 
-void trace_connection(uint64_t verbosity, int fd, const char *event) {
-    if (verbosity >= 2)
-        log_line("connection %d %s", fd, event);
+void trace_connection(const struct session_context *context, int fd, const char *event) {
+    if (context->settings.verbosity >= 2)
+        log_queue_line(context->log, "connection %d %s", fd, event);
 }

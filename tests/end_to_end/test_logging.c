@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/dial.h"
+#include "base/log_limit.h"
 #include "base/operation.h"
 #include "support/link.h"
 #include "support/transcript_packet.h"
@@ -76,17 +77,59 @@ TEST(passwords_are_never_logged) {
     buffer_free(&log);
 }
 
-TEST(a_full_stderr_loses_lines_and_holds_nobody_up) {
+/* Has that many requests logged, and then one more, while stderr is one page that nobody reads. */
+static struct process log_unread(size_t requests) {
     struct process server = server_start(WORDS("-vv"));
     assert_true(fcntl(server.errors_fd, F_SETPIPE_SZ, 4 * KIB) > 0);
-    struct buffer requests = {0};
-    grow_by(&requests, SLICE("mg a-key-that-is-not-there q\r\n"), 5000);
-    grow_by(&requests, SLICE("mg last q\r\nquit\r\n"), 1);
-    converse(&server, buffer_slice(&requests));
+    struct buffer input = {0};
+    grow_by(&input, SLICE("mg a-key-that-is-not-there q\r\n"), requests);
+    grow_by(&input, SLICE("mg last q\r\nquit\r\n"), 1);
+    converse(&server, buffer_slice(&input));
+    buffer_free(&input);
+    return server;
+}
+
+static size_t count_of(struct slice log, const char *part) {
+    size_t count = 0;
+    while (log.length > 0) {
+        struct slice line = slice_take_until(&log, '\n');
+        count += memmem(line.data, line.length, part, strlen(part)) != NULL;
+    }
+    return count;
+}
+
+/* A line has about 50 bytes, so 5,000 fit in the queue. */
+TEST(a_late_reader_gets_every_line_from_an_idle_server) {
+    struct process server = log_unread(5000);
+    process_await_log(&server, " get last\n");
+    assert_int_equal(count_of(buffer_slice(&server.errors), "a-key-that"), 5000);
+    server_stop(&server);
+}
+
+/* And 30,000 do not. */
+TEST(a_full_queue_loses_lines_says_so_and_holds_nobody_up) {
+    struct process server = log_unread(30000);
     assert_serves("127.0.0.1", server.port);
+    process_await_log(&server, "not read fast enough\n");
+    struct slice log = buffer_slice(&server.errors);
+    assert_omits(log, "last");
+    assert_true(count_of(log, "a-key-that") + number_after_label(log, "dropped") > 30000);
+    server_stop(&server);
+}
+
+TEST(failed_logins_are_logged_with_their_address_at_a_bounded_rate) {
+    struct process server = server_start(WORDS("-Y", USERS));
+    int64_t began = clock_steady();
+    struct link link = link_open(&server);
+    for (int i = 0; i < 200; i++)
+        assert_reply(&link, "set _ 0 0 11\r\nalice guess\r\n",
+                     "CLIENT_ERROR authentication failure\r\n");
+    link_close(&link);
     struct buffer log = server_stop_for_log(&server);
-    assert_omits(buffer_slice(&log), "last");
-    buffer_free(&requests);
+    int64_t seconds = (clock_steady() - began) / SECOND;
+    assert_in_range(count_of(buffer_slice(&log), "authentication failed from 127.0.0.1:"),
+                    LOG_LIMIT_BURST, LOG_LIMIT_BURST + seconds);
+    assert_omits(buffer_slice(&log), "guess");
     buffer_free(&log);
 }
 
