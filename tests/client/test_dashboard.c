@@ -143,6 +143,13 @@ TEST(a_disk_is_shown_if_the_server_has_one) {
                  "On disk               9   read 4/s, written 3/s, evicted 0/s\n");
 }
 
+TEST(values_on_memcacheds_disk_do_not_count_as_memory) {
+    assert_shows(NULL,
+                 "STAT bytes 150000000\r\nSTAT limit_maxbytes 33554432\r\n"
+                 "STAT slab_global_page_pool 8\r\nSTAT extstore_limit_maxbytes 1\r\nEND\r\n",
+                 "24.0 MiB   [###############.....] 75.0% of 32.0 MiB\n");
+}
+
 TEST(the_sizing_curve_marks_the_present_size) {
     assert_shows(NULL,
                  "STAT limit_maxbytes 2097152\r\nEND\r\nEND\r\nSTAT lookups 9000\r\n"

@@ -65,13 +65,22 @@ static void draw_space(struct frame *frame, const char *name, uint64_t used, uin
         cell_size(limit).text, evicting ? ", full" : "");
 }
 
+static uint64_t memory_in_use(const struct sample *sample) {
+    const uint64_t *figures = sample->figures;
+    uint64_t limit = figures[FIGURE_BYTES_LIMIT];
+    if (sample->reported[FIGURE_FREE_BYTES])
+        return saturating_subtract(limit, figures[FIGURE_FREE_BYTES]);
+    /* With a disk, memcached's `bytes` includes the values that are there. But it then keeps all
+     * unused memory in a pool, in pages of 1 MiB. */
+    if (sample->reported[FIGURE_DISK_BYTES_LIMIT] && sample->reported[FIGURE_FREE_PAGES])
+        return saturating_subtract(limit, figures[FIGURE_FREE_PAGES] * MIB);
+    return figures[FIGURE_BYTES];
+}
+
 static void draw_memory(struct frame *frame) {
     const uint64_t *now = frame->now->figures;
-    uint64_t limit = now[FIGURE_BYTES_LIMIT];
-    uint64_t used = frame->now->reported[FIGURE_FREE_BYTES]
-                        ? saturating_subtract(limit, now[FIGURE_FREE_BYTES])
-                        : now[FIGURE_BYTES];
-    draw_space(frame, "Memory", used, limit, frame->changes[FIGURE_EVICTIONS] > 0);
+    draw_space(frame, "Memory", memory_in_use(frame->now), now[FIGURE_BYTES_LIMIT],
+               frame->changes[FIGURE_EVICTIONS] > 0);
     row(frame, "Items       %11ju   %s", (uintmax_t)now[FIGURE_ITEMS],
         cell_size(now[FIGURE_BYTES]).text);
 }

@@ -27,6 +27,7 @@ static const struct {
     {"bytes", FIGURE_BYTES},
     {"limit_maxbytes", FIGURE_BYTES_LIMIT},
     {"free_bytes", FIGURE_FREE_BYTES},
+    {"slab_global_page_pool", FIGURE_FREE_PAGES},
     {"curr_items", FIGURE_ITEMS},
     {"compressed_items", FIGURE_COMPRESSED_ITEMS},
     {"compressed_bytes", FIGURE_COMPRESSED_BYTES},
