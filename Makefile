@@ -94,6 +94,10 @@ $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect
 $(BUILD)/fuzz_%: $(BUILD)/objects/tests/fuzz/fuzz_%.o $(BUILD)/modules.a
 	$(call show,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka
 
+# A fuzzer learns nothing from the comparisons in these folders, and to trace them is slow.
+$(addprefix $(BUILD)/objects/,src/store/%.o src/net/%.o tests/%.o): private COMPILE += \
+    $(if $(findstring fuzzer,$(VARIANT)),-fno-sanitize-coverage=trace-cmp)
+
 test:
 	@$(MAKE) --no-print-directory BUILD=$(BUILD)/sanitized VARIANT='$(SANITIZERS)' run-tests
 

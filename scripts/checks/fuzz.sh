@@ -12,7 +12,8 @@ fuzz() {
     local log=$build/$1.log
     # The abort is for assertions that fail outside a cmocka test, which would only exit.
     if CMOCKA_TEST_ABORT=1 "$build/fuzz_$1" -max_total_time="$seconds" -max_len=8192 -timeout=20 \
-        -close_fd_mask=2 -artifact_prefix="$build/$1-" "$build/corpus/$1" 2>"$log"; then
+        -entropic_scale_per_exec_time=1 -close_fd_mask=2 \
+        -artifact_prefix="$build/$1-" "$build/corpus/$1" 2>"$log"; then
         echo "$1: $(tail -n 1 "$log")"
     else
         tail -n 60 "$log"

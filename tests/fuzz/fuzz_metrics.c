@@ -2,24 +2,20 @@
 
 #include "stats/metrics.h"
 #include "support/fuzzing.h"
-#include "support/process.h"
-#include "support/rig.h"
 
 /* A request is answered with HTTP, or waited for, and never waited for beyond the window. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    struct rig rig;
-    if (!rig_open(&rig, WORDS("-m2"), NULL))
-        abort();
+    struct rig *rig = fuzz_server_take("auto", "-R1024");
     char space[OUTPUT_SLACK];
     struct buffer output = BUFFER_OVER(space);
-    struct session_context *shared = &rig.server->sessions;
+    struct session_context *shared = &rig->server->sessions;
     struct stats_sources sources = {&shared->settings, shared->store, shared->loop, &shared->stats,
-                                    rig.now};
+                                    rig->now};
     struct slice request = slice_first((struct slice){(const char *)data, size}, UNTRUSTED_WINDOW);
     bool answered = metrics_respond(&sources, request, &output);
     if (answered != slice_starts_with(buffer_slice(&output), SLICE("HTTP/1.1 ")) ||
         (!answered && size >= UNTRUSTED_WINDOW))
         abort();
-    rig_close(&rig);
+    fuzz_server_return(rig);
     return 0;
 }

@@ -19,9 +19,13 @@ def packet(opcode, extras=b"", key=b"", value=b"", cas=0, more=0):
 
 
 def conversations(requests):
-    """Each request alone, and all of them under each set of options."""
-    whole = READ.join(requests)
-    return [b"\0\0" + request for request in requests] + [bytes([n, n]) + whole for n in range(8)]
+    """Each request alone, and after the first, which may be a login, under other options.
+
+    Short seeds keep runs cheap, as a mutation of a long one replays all the rest of it.
+    """
+    alone = [b"\0\0" + request for request in requests]
+    first = requests[0] + READ
+    return alone + [bytes([n, n % 8]) + first + request for n, request in enumerate(requests)]
 
 
 TEXT = lines(
@@ -71,7 +75,7 @@ UNCHUNKED = VERSION_2[16:48] + VERSION_1[36:-4]
 VALUES = [
     bytes([option, command, 7, repeats]) + words + b"\nflush_all\r"
     for option in (0, 1)
-    for command in (0, 5, 6)
+    for command in (0, 5, 6, 7, 12, 13, 14, 19, 20)
     for repeats in (1, 255)
     for words in (b"k\n0\n0\n1", b"k" * 251 + b"\nx\n1.5\nnoreply", b"k\nT1 q\n" + b"v" * 99)
 ]

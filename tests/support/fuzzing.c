@@ -1,44 +1,113 @@
 #include "support/fuzzing.h"
 
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
+#include "support/invariants.h"
 #include "support/process.h"
-#include "support/rig.h"
+#include "support/test.h"
 
-enum { ESCAPE = 0xFF, FILLER_MAX = 400 * KIB };
+/* ---- Servers ---- */
+
+enum { SERVERS_MAX = 8, RUNS_PER_SERVER = 256, WRITES_MAX = 8 };
+
+static struct kept_server {
+    const char *option;
+    struct rig rig;
+    struct settings initial_settings;
+    size_t runs; /* 0 if the rig is closed */
+} servers[SERVERS_MAX];
+
+struct rig *fuzz_server_take(const char *protocol, const char *option) {
+    struct kept_server *kept = servers;
+    while (kept->option && strcmp(kept->option, option) != 0)
+        assert_true(++kept < servers + SERVERS_MAX);
+    kept->option = option;
+    if (kept->runs++ == 0) {
+        bool locked = strcmp(option, "-S") == 0;
+        assert_true(rig_open(&kept->rig,
+                             WORDS("-m2", "-B", protocol, option, locked ? "-Yunread" : "--"),
+                             locked ? "user:secret" : NULL));
+        kept->initial_settings = kept->rig.server->sessions.settings;
+    }
+    return &kept->rig;
+}
+
+void fuzz_server_return(struct rig *rig) {
+    struct kept_server *kept = CONTAINER_OF(rig, struct kept_server, rig);
+    struct server *server = rig->server;
+    rig_run(rig);
+    bool resized = server->sessions.settings.memory_limit != kept->initial_settings.memory_limit;
+    /* A connection that waits for something may not have seen its client go. */
+    if (resized || loop_stats(server->loop).connections > 0 || kept->runs == RUNS_PER_SERVER) {
+        rig_close(rig);
+        kept->runs = 0;
+        return;
+    }
+    store_check_invariants(server->store);
+    assert_int_equal(store_held_bytes(server->store), 0);
+    assert_int_equal(server->sessions.uploads, 0);
+    store_flush(server->store, 0);
+    server->sessions.settings = kept->initial_settings;
+}
+
+size_t fuzz_write_size(uint8_t choice, size_t length) {
+    return choice ? max_u64(choice, length / WRITES_MAX) : SIZE_MAX;
+}
+
+/* ---- Playing an input ---- */
+
+enum { ESCAPE = 0xFF, FILLER_MAX = 128 * KIB, INSTRUCTIONS_MAX = 12 };
 enum instruction { CUT, SWITCH, WAIT, READ, FILL, LITERAL, INSTRUCTION_COUNT };
 
 struct player {
-    struct rig rig;
-    int clients[2];
+    struct rig *rig;
+    struct slice greeting;
+    int clients[2]; /* -1 until one is first used */
     size_t current;
     size_t write_size;
     size_t filled;
-    struct buffer scratch;
 };
+
+/* It is kept between runs, because the sanitizer gives every large allocation fresh pages. */
+static struct buffer scratch;
+
+/* One turn takes a short request. What it leaves is done in later ones, as on a busy server. */
+static void send_and_turn(struct rig *rig, int client, struct slice bytes) {
+    if (bytes.length > 0 && send(client, bytes.data, bytes.length, MSG_NOSIGNAL) > 0)
+        server_turn(rig->server, 0);
+}
+
+static int current_client(struct player *player) {
+    int *client = &player->clients[player->current];
+    if (*client < 0) {
+        *client = rig_connect(player->rig);
+        send_and_turn(player->rig, *client, player->greeting);
+    }
+    return *client;
+}
 
 static void send_in_parts(struct player *player, struct slice bytes) {
     while (bytes.length > 0) {
         struct slice part = slice_first(bytes, player->write_size);
-        rig_send(&player->rig, player->clients[player->current], part);
+        send_and_turn(player->rig, current_client(player), part);
         bytes = slice_after(bytes, part.length);
     }
 }
 
 static void read_replies(struct player *player) {
-    player->scratch.length = 0;
-    rig_receive(&player->rig, player->clients[player->current], &player->scratch, MIB);
+    scratch.length = 0;
+    rig_receive(player->rig, current_client(player), &scratch, MIB);
 }
 
 static void send_filler(struct player *player, size_t count) {
-    player->scratch.length = 0;
+    scratch.length = 0;
     player->filled += count;
-    if (player->filled > FILLER_MAX || !buffer_reserve(&player->scratch, count))
+    if (player->filled > FILLER_MAX || !buffer_reserve(&scratch, count))
         return;
-    memset(player->scratch.data, 'v', count);
-    rig_send(&player->rig, player->clients[player->current],
-             (struct slice){player->scratch.data, count});
+    memset(scratch.data, 'v', count);
+    rig_send(player->rig, current_client(player), (struct slice){scratch.data, count});
 }
 
 static void obey(struct player *player, uint8_t byte) {
@@ -48,7 +117,7 @@ static void obey(struct player *player, uint8_t byte) {
         player->current ^= 1;
         break;
     case WAIT:
-        rig_wait(&player->rig, (int64_t)(amount * amount) * SECOND / 4);
+        rig_wait(player->rig, (int64_t)(amount * amount) * SECOND / 4);
         break;
     case READ:
         read_replies(player);
@@ -57,7 +126,8 @@ static void obey(struct player *player, uint8_t byte) {
         send_filler(player, 1000 + amount * amount * 100);
         break;
     case LITERAL:
-        send_in_parts(player, SLICE("\xFF"));
+        send_in_parts(player,
+                      slice_first(SLICE("\xFF\xFF\xFF\xFF\xFF\xFF\xFF\xFF"), 1 + amount % 8));
         break;
     default:
         break;
@@ -70,11 +140,13 @@ static void require_service(struct player *player, const char *protocol) {
     struct slice request = strcmp(protocol, "binary") == 0
                                ? (struct slice){binary_noop, sizeof binary_noop}
                                : SLICE("mn\r\n");
-    int client = rig_connect(&player->rig);
-    player->scratch.length = 0;
-    rig_converse(&player->rig, client, request, &player->scratch);
-    if (player->scratch.length == 0)
-        abort();
+    int client = rig_connect(player->rig);
+    scratch.length = 0;
+    send_and_turn(player->rig, client, request);
+    if (recv(client, &(char){0}, 1, 0) != 1) {
+        rig_receive(player->rig, client, &scratch, 1);
+        assert_int_equal(scratch.length, 1);
+    }
     close(client);
 }
 
@@ -82,17 +154,14 @@ void fuzz_connections(struct slice input, const char *protocol, struct slice gre
     static const char *const extras[] = {"-R1024", "-M", "-C", "-R1", "-D:", "-I1k", "-vv", "-S"};
     if (input.length < 2)
         return;
-    const char *extra = extras[(uint8_t)input.data[0] % COUNT_OF(extras)];
-    bool locked = strcmp(extra, "-S") == 0;
-    struct player player = {.write_size = input.data[1] ? (uint8_t)input.data[1] : SIZE_MAX};
-    if (!rig_open(&player.rig, WORDS("-m2", "-B", protocol, extra, locked ? "-Yunread" : "--"),
-                  locked ? "user:secret" : NULL))
-        abort();
-    for (size_t i = 0; i < 2; i++) {
-        player.clients[i] = rig_connect(&player.rig);
-        rig_send(&player.rig, player.clients[i], greeting);
-    }
-    for (struct slice rest = slice_after(input, 2); rest.length > 0;) {
+    struct player player = {
+        .rig = fuzz_server_take(protocol, extras[(uint8_t)input.data[0] % COUNT_OF(extras)]),
+        .greeting = greeting,
+        .clients = {-1, -1},
+        .write_size = fuzz_write_size((uint8_t)input.data[1], input.length),
+    };
+    struct slice rest = slice_after(input, 2);
+    for (size_t count = 0; rest.length > 0 && count <= INSTRUCTIONS_MAX; count++) {
         send_in_parts(&player, slice_take_until(&rest, (char)ESCAPE));
         if (rest.length > 0) {
             obey(&player, (uint8_t)rest.data[0]);
@@ -101,8 +170,8 @@ void fuzz_connections(struct slice input, const char *protocol, struct slice gre
     }
     read_replies(&player);
     require_service(&player, protocol);
-    close(player.clients[0]);
-    close(player.clients[1]);
-    buffer_free(&player.scratch);
-    rig_close(&player.rig);
+    for (size_t i = 0; i < COUNT_OF(player.clients); i++)
+        if (player.clients[i] >= 0)
+            close(player.clients[i]);
+    fuzz_server_return(player.rig);
 }
