@@ -29,11 +29,3 @@ TEST(a_long_silence_earns_only_one_burst) {
     assert_logs(&limit, SECOND, 1, LINE("0"));
     assert_logs(&limit, 1000 * SECOND, 100, LINE("0") BURST_AFTER_FIRST);
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(after_a_burst_one_line_a_second_counts_the_skipped),
-        cmocka_unit_test(a_long_silence_earns_only_one_burst),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}
