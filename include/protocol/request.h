@@ -25,6 +25,7 @@ enum command {
     COMMAND_STATS_ITEMS,
     COMMAND_STATS_SLABS,
     COMMAND_STATS_SIZES,
+    COMMAND_STATS_SIZING,
     COMMAND_STATS_CONNS,
     COMMAND_STATS_HOTKEYS,
     COMMAND_STATS_RESET,
@@ -60,6 +61,7 @@ enum style {
     /* The value is discarded. The request comes again after that, as the COMMAND_ANSWER that says
      * why, and has no reply until then. */
     STYLE_DEFERRED = 1 << 9,
+    STYLE_QUIT = 1 << 10, /* with STYLE_CLOSE: the client asked for that, and has made no error */
 };
 
 enum {

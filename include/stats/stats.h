@@ -5,6 +5,7 @@
 #include "options/settings.h"
 #include "stats/hot_keys.h"
 #include "stats/prefixes.h"
+#include "stats/sizing.h"
 #include "stats/turn_meter.h"
 #include "stats/watch.h"
 #include "store/store.h"
@@ -24,6 +25,7 @@ struct stats {
     struct watch watch;
     struct hot_keys hot_keys;
     struct prefixes prefixes;
+    struct sizing sizing;
 };
 
 /* Everything that a report can read. Reports change none of it. */
@@ -38,5 +40,5 @@ struct stats_sources {
 /* For zeroed stats. False if the system has no random bytes. */
 bool stats_init(struct stats *stats, const struct settings *settings, int64_t now);
 
-/* For `stats reset`. */
-void stats_reset(struct stats *stats);
+/* For `stats reset`, once the store's counters have been reset. */
+void stats_reset(struct stats *stats, const struct store *store);

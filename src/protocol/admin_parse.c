@@ -64,7 +64,7 @@ static enum parse_result parse_no_op(struct arguments *arguments) {
 }
 
 static enum parse_result parse_quit(struct arguments *arguments) {
-    arguments->request->style |= STYLE_CLOSE;
+    arguments->request->style |= STYLE_CLOSE | STYLE_QUIT;
     return ask(arguments, COMMAND_IGNORE);
 }
 
@@ -117,6 +117,7 @@ bool admin_parse_report(struct slice subject, struct request *request) {
         {"items", NULL, COMMAND_STATS_ITEMS},
         {"slabs", NULL, COMMAND_STATS_SLABS},
         {"sizes", NULL, COMMAND_STATS_SIZES},
+        {"sizing", NULL, COMMAND_STATS_SIZING},
         {"conns", NULL, COMMAND_STATS_CONNS},
         {"hotkeys", NULL, COMMAND_STATS_HOTKEYS},
         {"reset", NULL, COMMAND_STATS_RESET},

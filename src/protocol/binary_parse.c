@@ -21,7 +21,7 @@ struct opcode {
     uint8_t shape;
     uint8_t command;
     uint8_t kind;
-    uint8_t style;
+    uint16_t style;
 };
 
 enum { QUIET = STYLE_QUIET, VALUE = STYLE_VALUE, KEY = STYLE_KEY };
@@ -54,8 +54,8 @@ static const struct opcode OPCODES[256] = {
     [0x16] = {SHAPE_COUNTER, COMMAND_OPERATION, OPERATION_DECREMENT, QUIET},
     [0x08] = {SHAPE_FLUSH, COMMAND_FLUSH, 0, 0},
     [0x18] = {SHAPE_FLUSH, COMMAND_FLUSH, 0, QUIET},
-    [0x07] = {SHAPE_EMPTY, COMMAND_ANSWER, 0, STYLE_CLOSE}, /* quit */
-    [0x17] = {SHAPE_EMPTY, COMMAND_IGNORE, 0, STYLE_CLOSE},
+    [0x07] = {SHAPE_EMPTY, COMMAND_ANSWER, 0, STYLE_CLOSE | STYLE_QUIT},
+    [0x17] = {SHAPE_EMPTY, COMMAND_IGNORE, 0, STYLE_CLOSE | STYLE_QUIT},
     [0x0a] = {SHAPE_EMPTY, COMMAND_ANSWER, 0, 0}, /* noop */
     [0x0b] = {SHAPE_EMPTY, COMMAND_VERSION, 0, 0},
     [0x10] = {SHAPE_STAT, COMMAND_STATS, 0, 0},

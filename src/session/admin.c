@@ -38,15 +38,18 @@ static enum notice set_memory_limit(struct session_context *context, uint64_t mi
         return NOTICE_LIMIT_TOO_LARGE;
     if (mib < MEMORY_LIMIT_MIN_MIB || mib * MIB < 2 * context->settings.value_max)
         return NOTICE_LIMIT_TOO_SMALL;
+    if (mib * MIB == context->settings.memory_limit)
+        return NOTICE_OK;
     context->settings.memory_limit = mib * MIB;
     store_set_limit(context->store, mib * MIB);
+    sizing_reset(&context->stats.sizing, context->store);
     loop_set_memory_limit(context->loop, mib * MIB);
     return NOTICE_OK;
 }
 
 static void reset_statistics(struct session_context *context) {
-    stats_reset(&context->stats);
     store_reset_counters(context->store);
+    stats_reset(&context->stats, context->store);
     loop_reset_counters(context->loop);
 }
 
@@ -116,6 +119,7 @@ enum step admin_run(struct round *round, const struct request *request) {
     case COMMAND_STATS_ITEMS:
     case COMMAND_STATS_SLABS:
     case COMMAND_STATS_SIZES:
+    case COMMAND_STATS_SIZING:
     case COMMAND_STATS_CONNS:
     case COMMAND_STATS_HOTKEYS:
     case COMMAND_DETAIL_DUMP:

@@ -11,6 +11,8 @@ static inline enum step run_operation(struct round *round, const struct request 
         return STEP_NEEDS_TURN;
     context->stats.counters.cmd_meta += request->dialect == DIALECT_META;
     hot_keys_note(&context->stats.hot_keys, &request->operation);
+    sizing_note(&context->stats.sizing, context->store, &request->operation, &outcome,
+                round->exchange->now);
     if (context->settings.detail)
         prefixes_note(&context->stats.prefixes, &request->operation, outcome.status);
     if (context->stats.watch.topics) {
@@ -29,6 +31,7 @@ static inline enum step run_any(struct round *round, const struct request *reque
         reply_answer(round->exchange->output, request);
     else if (request->command != COMMAND_IGNORE)
         return admin_run(round, request);
+    round->session->has_quit = request->style & STYLE_QUIT;
     return request->style & STYLE_CLOSE ? STEP_DONE_AND_CLOSE : STEP_DONE;
 }
 

@@ -56,6 +56,7 @@ enum step login_sasl(struct round *round, const struct request *request) {
 
 /* Returns whether the connection stays open. */
 static bool answer(struct round *round, struct request *request) {
+    round->session->has_quit = request->style & STYLE_QUIT;
     if (request->command == COMMAND_SASL_LIST || request->command == COMMAND_SASL_AUTH)
         return login_sasl(round, request) == STEP_DONE;
     /* A request whose value is discarded is answered here at once, and not again after that. */

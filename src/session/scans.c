@@ -10,6 +10,7 @@ struct scan {
     const struct request *request;
     struct buffer *output;
     struct job *job;
+    struct session_context *context;
     int64_t unix_time;
 };
 
@@ -74,15 +75,18 @@ static enum store_verdict dump(void *context, const struct store_entry *entry) {
 
 static enum store_verdict delete_if_prefixed(void *context, const struct store_entry *entry) {
     struct scan *scan = context;
-    bool prefixed = slice_starts_with(entry->key, scan->request->text);
-    scan->job->count += prefixed;
-    return prefixed ? STORE_REMOVE : STORE_KEEP;
+    if (!slice_starts_with(entry->key, scan->request->text))
+        return STORE_KEEP;
+    scan->job->count++;
+    sizing_note_deletion(&scan->context->stats.sizing,
+                         store_hash(scan->context->store, entry->key));
+    return STORE_REMOVE;
 }
 
 bool scans_step(struct round *round, const struct request *request) {
     struct session_context *context = round->context;
     struct job *job = &round->session->job;
-    struct scan scan = {request, round->exchange->output, job,
+    struct scan scan = {request, round->exchange->output, job, context,
                         session_moment(context, round->exchange->now).wall / SECOND};
     bool deleting = request->command == COMMAND_DELETE_PREFIX;
     for (size_t i = 0; deleting || job->count < request->number; i++) {

@@ -36,7 +36,8 @@ static void close_session(void *memory, enum close_reason reason) {
     store_reader_close(session->context->store, &session->attachment.reader);
     trace_connection(session->context, session->fd, "closed");
     if (session->service != SERVICE_METRICS)
-        watch_connection_closed(&session->context->stats.watch, session->fd, reason);
+        watch_connection_closed(&session->context->stats.watch, session->fd,
+                                session->has_failed ? CLOSED_ON_ERROR : reason);
 }
 
 static struct round begin_round(struct session *session, struct exchange *exchange) {
@@ -49,21 +50,29 @@ static struct round begin_round(struct session *session, struct exchange *exchan
 static enum wait serve_metrics(const struct round *round) {
     struct exchange *exchange = round->exchange;
     struct stats_sources sources = round_stats_sources(round);
+    sizing_publish(&round->context->stats.sizing, round->context->store);
     if (!metrics_respond(&sources, exchange->input, exchange->output))
         return WAIT_INPUT;
     exchange->consumed = exchange->input.length;
     return WAIT_CLOSED;
 }
 
+static enum wait serve_in_phase(struct round *round) {
+    if (round->exchange->phase == PHASE_STREAMING)
+        return watching_serve(round);
+    if (round->exchange->phase != PHASE_UNTRUSTED)
+        return pipeline_serve(round);
+    return round->session->service == SERVICE_METRICS ? serve_metrics(round) : login_serve(round);
+}
+
 static enum wait serve(void *memory, struct exchange *exchange) {
     struct round round = begin_round(memory, exchange);
     if (round.context->stopping)
         return WAIT_CLOSED;
-    if (exchange->phase == PHASE_STREAMING)
-        return watching_serve(&round);
-    if (exchange->phase != PHASE_UNTRUSTED)
-        return pipeline_serve(&round);
-    return round.session->service == SERVICE_METRICS ? serve_metrics(&round) : login_serve(&round);
+    enum wait wait = serve_in_phase(&round);
+    round.session->has_failed =
+        wait == WAIT_CLOSED && !round.session->has_quit && !round.context->stopping;
+    return wait;
 }
 
 static bool abandon_value(void *memory, struct exchange *exchange) {

@@ -39,6 +39,8 @@ struct session {
     struct session_context *context;
     int fd;
     enum service service;
+    bool has_quit;
+    bool has_failed; /* the session is closing the connection, and was not asked to */
     struct parser parser;
     struct upload *upload;
     struct watcher *watcher;

@@ -1,9 +1,16 @@
 #include "stats/metrics.h"
 
+#include <inttypes.h>
+
 #include "protocol/reply.h"
 #include "statistics.h"
 
 enum { REQUEST_MAX = UNTRUSTED_WINDOW, BODY_MAX = 16 * KIB };
+
+static void write_help(struct buffer *out, const char *metric, const char *help, bool is_counter) {
+    buffer_printf(out, "# HELP memcached_%s %s\n# TYPE memcached_%s %s\n", metric, help, metric,
+                  is_counter || strstr(metric, "_total") ? "counter" : "gauge");
+}
 
 static void write_table(struct buffer *out, const struct statistic *row,
                         const struct figures *figures) {
@@ -11,15 +18,26 @@ static void write_table(struct buffer *out, const struct statistic *row,
         if (!row->metric)
             continue;
         if (row->help)
-            buffer_printf(out, "# HELP memcached_%s %s\n# TYPE memcached_%s %s\n", row->metric,
-                          row->help, row->metric,
-                          row->is_counter || strstr(row->metric, "_total") ? "counter" : "gauge");
+            write_help(out, row->metric, row->help, row->is_counter);
         buffer_printf(out, "memcached_%s", row->metric);
         if (row->labels)
             buffer_printf(out, "{%s}", row->labels);
         buffer_append(out, SLICE(" "));
         statistic_format(out, row, figures);
         buffer_append(out, SLICE("\n"));
+    }
+}
+
+static void write_sizing(struct buffer *out, const struct sizing_estimate *estimate) {
+    write_help(out, "sizing_lookups_total", "Lookups that the estimates are for.", true);
+    buffer_printf(out, "memcached_sizing_lookups_total %" PRIu64 "\n", estimate->lookups);
+    write_help(out, "sizing_samples_total", "Those of them that were sampled.", true);
+    buffer_printf(out, "memcached_sizing_samples_total %" PRIu64 "\n", estimate->samples);
+    write_help(out, "sizing_hits_total", "Estimated hits with another memory limit.", true);
+    for (size_t size = 0; size < SIZING_SIZES; size++) {
+        buffer_append(out, SLICE("memcached_sizing_hits_total{megabytes=\""));
+        statistic_format_megabytes(out, estimate->limits[size]);
+        buffer_printf(out, "\"} %" PRIu64 "\n", estimate->hits[size]);
     }
 }
 
@@ -31,6 +49,8 @@ static void write_metrics(struct buffer *out, const struct stats_sources *source
                   PROTOCOL_VERSION, PRODUCT_NAME, PRODUCT_VERSION);
     struct figures figures = figures_gather(sources);
     write_table(out, GENERAL_STATISTICS, &figures);
+    write_table(out, ITEM_STATISTICS, &figures);
+    write_sizing(out, &sources->stats->sizing.published);
     if (sources->settings->compress)
         write_table(out, COMPRESSION_STATISTICS, &figures);
 }

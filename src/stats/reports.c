@@ -89,6 +89,24 @@ static void report_hot_keys(struct report *report) {
     }
 }
 
+static void report_sizing(struct report *report) {
+    const struct stats_sources *sources = report->sources;
+    struct sizing_estimate estimate = sizing_estimate(&sources->stats->sizing, sources->store);
+    add_number(report, "lookups", estimate.lookups);
+    add_number(report, "samples", estimate.samples);
+    add_number(report, "enough_samples", estimate.has_enough_samples);
+    for (size_t size = 0; estimate.has_enough_samples && size < SIZING_SIZES; size++) {
+        char name[48];
+        char ratio[16];
+        struct buffer label = BUFFER_OVER(name);
+        statistic_format_megabytes(&label, estimate.limits[size]);
+        buffer_printf(&label, ":hit_ratio");
+        buffer_printf(&BUFFER_OVER(ratio), "%.4f",
+                      (double)estimate.hits[size] / (double)estimate.lookups);
+        add(report, name, slice_of(ratio));
+    }
+}
+
 /* ---- Reports that may take several. Each returns whether it has finished. ---- */
 
 static bool report_sizes(struct report *report) {
@@ -166,6 +184,9 @@ bool report_write(struct report *report) {
         break;
     case COMMAND_STATS_HOTKEYS:
         report_hot_keys(report);
+        break;
+    case COMMAND_STATS_SIZING:
+        report_sizing(report);
         break;
     case COMMAND_STATS_SIZES:
         finished = report_sizes(report);

@@ -11,6 +11,9 @@
 #define REQUESTS(counter) .name = #counter, AT(requests.counter)
 #define WATCH(counter) .name = #counter, AT(watch.counter)
 #define METRIC(metric_name, text) .metric = (metric_name), .help = (text)
+#define ITEMS(counter) .name = "items:1:" #counter, AT(store.counters.counter)
+#define SLAB_METRIC(metric_name, text) \
+    METRIC("slab_items_" metric_name, text), .labels = "slab=\"1\""
 #define COMMANDS(command, status) \
     .metric = "commands_total", .labels = "command=\"" command "\",status=\"" status "\""
 
@@ -85,13 +88,13 @@ const struct statistic GENERAL_STATISTICS[] = {
     {STORE(get_flushed)},
     {STORE(store_too_large), METRIC("item_too_large_total", "Writes refused as too large.")},
     {STORE(store_no_memory), METRIC("item_no_memory_total", "Writes refused for lack of memory.")},
-    {AT(store.counters.store_no_memory), .labels = "slab=\"1\"",
-     METRIC("slab_items_outofmemory_total", "The same, for the one slab class.")},
     {REQUESTS(prefix_deleted_items)},
 
     {"limit_maxbytes", AT(store.limit), METRIC("limit_bytes", "The memory limit.")},
     {"bytes", AT(store.bytes), METRIC("current_bytes", "Bytes in items, headers included.")},
     {"store_bytes", AT(store.memory), METRIC("store_bytes", "Memory taken by the store.")},
+    {"free_bytes", AT(store.free_bytes),
+     METRIC("free_bytes", "What can be written before anything is evicted.")},
     {AT(segment_bytes), METRIC("malloced_bytes", "Memory in the segments that hold items.")},
     {"curr_items", AT(store.items), METRIC("current_items", "Items stored now.")},
     {STORE(total_items), METRIC("items_total", "Items ever stored.")},
@@ -129,30 +132,54 @@ const struct statistic COMPRESSION_STATISTICS[] = {
     {0},
 };
 
-/* The whole store is class 1. */
+/* The whole store is class 1. It has no hot, warm or temporary list, so every item is cold. */
 const struct statistic ITEM_STATISTICS[] = {
     {"items:1:number", AT(store.items)},
-    {"items:1:age", AT(store.oldest_seconds)},
+    {"items:1:number_hot", AT(zero)},
+    {"items:1:number_warm", AT(zero)},
+    {"items:1:number_cold", AT(store.items)},
+    {"items:1:age_hot", AT(zero)},
+    {"items:1:age_warm", AT(zero)},
+    {"items:1:age", AT(store.oldest_seconds),
+     SLAB_METRIC("age_seconds", "Age of the items that are next to be evicted.")},
     {"items:1:mem_requested", AT(store.bytes)},
-    {"items:1:evicted", AT(store.counters.evictions)},
-    {"items:1:evicted_nonzero", AT(store.counters.evicted_nonzero)},
-    {"items:1:evicted_time", AT(store.counters.evicted_time)},
-    {"items:1:evicted_unfetched", AT(store.counters.evicted_unfetched)},
-    {"items:1:evicted_active", AT(store.counters.evicted_active)},
-    {"items:1:outofmemory", AT(store.counters.store_no_memory)},
-    {"items:1:reclaimed", AT(store.counters.reclaimed)},
-    {"items:1:expired_unfetched", AT(store.counters.expired_unfetched)},
+    {"items:1:evicted", AT(store.counters.evictions),
+     SLAB_METRIC("evicted_total", "Live items removed to make room.")},
+    {ITEMS(evicted_nonzero), SLAB_METRIC("evicted_nonzero_total", "Evicted items with an expiry.")},
+    {ITEMS(evicted_time),
+     SLAB_METRIC("evicted_time_seconds", "How long the latest evicted item had gone unused.")},
+    {"items:1:outofmemory", AT(store.counters.store_no_memory),
+     SLAB_METRIC("outofmemory_total", "Writes refused for lack of memory.")},
+    {"items:1:tailrepairs", AT(zero)},
+    {ITEMS(reclaimed), SLAB_METRIC("reclaimed_total", "Expired and flushed items removed.")},
+    {ITEMS(expired_unfetched),
+     SLAB_METRIC("expired_unfetched_total", "Expired items that were never read.")},
+    {ITEMS(evicted_unfetched),
+     SLAB_METRIC("evicted_unfetched_total", "Evicted items that were never read.")},
+    {ITEMS(evicted_active),
+     SLAB_METRIC("evicted_active_total", "Evicted items that were still in use.")},
+    {ITEMS(crawler_reclaimed)},
+    {ITEMS(crawler_items_checked)},
+    {ITEMS(lrutail_reflocked)},
+    {"items:1:moves_to_cold", AT(zero)},
+    {"items:1:moves_to_warm", AT(zero)},
+    {ITEMS(moves_within_lru)},
+    {ITEMS(direct_reclaims)},
+    {"items:1:hits_to_hot", AT(zero)},
+    {"items:1:hits_to_warm", AT(zero)},
+    {"items:1:hits_to_cold", AT(lookup_hits)},
+    {"items:1:hits_to_temp", AT(zero)},
     {0},
 };
 
-/* A segment is both a page and its one chunk. */
 const struct statistic SLAB_STATISTICS[] = {
-    {"1:chunk_size", AT(store.segment_size)},
-    {"1:chunks_per_page", AT(one)},
-    {"1:total_pages", AT(store.segments)},
-    {"1:total_chunks", AT(store.segments)},
-    {"1:used_chunks", AT(used_segments)},
-    {"1:free_chunks", AT(store.free_segments)},
+    {"1:chunk_size", AT(slab.chunk_size)},
+    {"1:chunks_per_page", AT(slab.chunks_per_page)},
+    {"1:total_pages", AT(slab.total_pages)},
+    {"1:total_chunks", AT(slab.total_chunks)},
+    {"1:used_chunks", AT(store.items)},
+    {"1:free_chunks", AT(slab.free_chunks)},
+    {"1:free_chunks_end", AT(zero)},
     {"1:get_hits", AT(store.counters.get_hits)},
     {"1:cmd_set", AT(store.counters.cmd_set)},
     {"1:delete_hits", AT(store.counters.delete_hits)},
@@ -164,6 +191,23 @@ const struct statistic SLAB_STATISTICS[] = {
     {0},
 };
 /* clang-format on */
+
+static uint64_t divide_up(uint64_t dividend, uint64_t divisor) {
+    return (dividend + divisor - 1) / divisor;
+}
+
+/* Tools take `used_chunks` for the number of items, and a page for a megabyte. So a chunk is an
+ * item of average size, and the pages are the segments' memory. */
+static struct slab_class as_slab_class(const struct store_stats *store) {
+    enum { PAGE_BYTES = MIB, SMALLEST_ITEM = 17 };
+    uint64_t size = store->items > 0 ? divide_up(store->bytes, store->items) : SMALLEST_ITEM;
+    uint64_t per_page = max_u64(PAGE_BYTES / size, 1);
+    uint64_t memory = store->segments * store->segment_size;
+    uint64_t pages =
+        max_u64(divide_up(memory, max_u64(PAGE_BYTES, size)), divide_up(store->items, per_page));
+    return (struct slab_class){size, per_page, pages, pages * per_page,
+                               pages * per_page - store->items};
+}
 
 struct figures figures_gather(const struct stats_sources *sources) {
     const struct stats *stats = sources->stats;
@@ -193,7 +237,8 @@ struct figures figures_gather(const struct stats_sources *sources) {
         .plain_sets =
             counters->cmd_set - counters->cas_hits - counters->cas_misses - counters->cas_badval,
         .hash_power_level = floor_log2(store.index_slots),
-        .used_segments = store.segments - store.free_segments,
+        .lookup_hits = counters->get_hits + counters->touch_hits,
+        .slab = as_slab_class(&store),
     };
 }
 
@@ -207,4 +252,8 @@ void statistic_format(struct buffer *out, const struct statistic *statistic,
         buffer_printf(out, "%" PRIu64 ".%06" PRIu64, value / 1000000, value % 1000000);
     else
         buffer_append_number(out, value);
+}
+
+void statistic_format_megabytes(struct buffer *out, uint64_t bytes) {
+    buffer_printf(out, "%.12g", (double)bytes / MIB);
 }

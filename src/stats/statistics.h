@@ -4,18 +4,24 @@
 
 #include "stats/stats.h"
 
+/* The store as memcached's tools expect to see it: in pages that are cut into equal chunks. */
+struct slab_class {
+    uint64_t chunk_size, chunks_per_page, total_pages, total_chunks, free_chunks;
+};
+
 /* Everything measured, at one instant. */
 struct figures {
     struct store_stats store;
     struct loop_stats loop;
     struct request_counters requests;
     struct watch_counters watch;
-    uint64_t one; /* for what is so by design, such as the number of threads */
+    struct slab_class slab;
+    uint64_t zero, one; /* for what is so by design, such as the number of threads */
     uint64_t pid, uptime, time, pointer_size, max_connections;
     uint64_t user_us, system_us;
     uint64_t longest_turn_us, longest_turn_without_faults_us;
-    uint64_t cmd_get, cmd_touch, plain_sets, hash_power_level;
-    uint64_t used_segments, segment_bytes, upload_bytes, watchers;
+    uint64_t cmd_get, cmd_touch, lookup_hits, plain_sets, hash_power_level;
+    uint64_t segment_bytes, upload_bytes, watchers;
 };
 
 struct figures figures_gather(const struct stats_sources *sources);
@@ -47,3 +53,6 @@ static inline bool statistic_exists(const struct statistic *statistic) {
 
 void statistic_format(struct buffer *out, const struct statistic *statistic,
                       const struct figures *figures);
+
+/* Appends a limit in megabytes, with a fraction only if it has one. */
+void statistic_format_megabytes(struct buffer *out, uint64_t bytes);

@@ -51,15 +51,22 @@ static void note_fetch(struct watch *watch, int fd, const struct operation *oper
     watch_append(watch, WATCH_FETCHERS, buffer_slice(&event.line));
 }
 
+/* A counter that is created counts as added, as in memcached. */
 static const char *store_command(const struct operation *operation) {
     static const char *const commands[] = {
         [OPERATION_SET] = "set",         [OPERATION_ADD] = "add",
         [OPERATION_REPLACE] = "replace", [OPERATION_APPEND] = "append",
-        [OPERATION_PREPEND] = "prepend",
+        [OPERATION_PREPEND] = "prepend", [OPERATION_INCREMENT] = "add",
+        [OPERATION_DECREMENT] = "add",
     };
     bool swaps = operation->options & WITH_COMPARE &&
                  (operation->kind == OPERATION_SET || operation->kind == OPERATION_REPLACE);
     return swaps ? "cas" : commands[operation->kind];
+}
+
+static int64_t requested_ttl(const struct watch *watch, const struct operation *operation) {
+    bool is_date = operation->exptime > RELATIVE_EXPTIME_MAX;
+    return operation->exptime - (is_date ? watch->wall_time / SECOND : 0);
 }
 
 static void note_store(struct watch *watch, int fd, const struct operation *operation,
@@ -75,14 +82,14 @@ static void note_store(struct watch *watch, int fd, const struct operation *oper
     struct event event;
     if (!begin(&event, watch, WATCH_MUTATIONS, "item_store"))
         return;
-    int64_t ttl = operation->exptime;
-    if (ttl > RELATIVE_EXPTIME_MAX)
-        ttl -= watch->wall_time / SECOND;
+    /* What was stored can differ from what was sent: an append keeps the item's expiry. */
+    bool stored = outcome->status == OUTCOME_OK;
+    int64_t ttl = stored ? outcome->ttl : requested_ttl(watch, operation);
     add_key(&event, operation->key);
     buffer_printf(&event.line,
                   " status=%s cmd=%s ttl=%" PRId64 " clsid=1 cfd=%d size=%" PRIu32 "\n",
                   statuses[outcome->status], store_command(operation), ttl > 0 ? ttl : 0, fd,
-                  operation->value.length);
+                  stored ? outcome->value.length : operation->value.length);
     watch_append(watch, WATCH_MUTATIONS, buffer_slice(&event.line));
 }
 
@@ -106,6 +113,9 @@ void watch_operation(struct watch *watch, int fd, const struct request *request,
         note_deletion(watch, request, outcome);
     else
         note_fetch(watch, fd, &request->operation, outcome);
+    bool counts = request->operation.kind >= OPERATION_INCREMENT;
+    if (counts && outcome->status == OUTCOME_OK && outcome->created)
+        note_store(watch, fd, &request->operation, outcome);
 }
 
 void watch_eviction(void *context, const struct store_entry *entry) {

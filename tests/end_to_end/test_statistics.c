@@ -102,6 +102,12 @@ TEST(metrics_have_the_exporters_names_and_no_keys) {
     assert_contains(body, "# TYPE memcached_uptime_seconds counter\n");
     assert_contains(body, "\nmemcached_slab_items_outofmemory_total{slab=\"1\"} 0\n");
     assert_int_equal(number_after_label(body, "\nmemcached_malloced_bytes "), malloced);
+    assert_contains(body, "\nmemcached_slab_items_evicted_time_seconds{slab=\"1\"} 0\n");
+    assert_contains(body, "\nmemcached_slab_items_evicted_unfetched_total{slab=\"1\"} 0\n");
+    assert_contains(body, "\nmemcached_slab_items_evicted_active_total{slab=\"1\"} 0\n");
+    /* Six gets and three touches, of which three and one hit. More memory would have saved none. */
+    assert_contains(body, "\nmemcached_sizing_lookups_total 9\n");
+    assert_contains(body, "\nmemcached_sizing_hits_total{megabytes=\"512\"} 4\n");
     assert_omits(body, "private");
     link_await_hangup(&web);
     server_stop(&server);

@@ -53,6 +53,52 @@ TEST(each_watcher_gets_the_lines_of_its_topics_without_values) {
     crowd_close(&crowd);
 }
 
+TEST(a_mutation_describes_the_item_that_it_leaves) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    rig_set(&crowd.rig, crowd.good, "a", 'x', 5, 60);
+    int watcher = join_watcher(&crowd, "watch mutations\r\n");
+    assert_dialogue(&crowd.rig, crowd.good,
+                    "append a 0 9 2\r\nyz\r\nappend b 0 9 2\r\nyz\r\nma n N30 J123\r\nma n N30\r\n",
+                    "STORED\r\nNOT_STORED\r\nHD\r\nHD\r\n");
+    assert_events(
+        &crowd, watcher,
+        AT_START
+        "gid=1 type=item_store key=a status=stored cmd=append ttl=60 clsid=1 cfd size=7\n" /**/
+        AT_START
+        "gid=2 type=item_store key=b status=not_stored cmd=append ttl=9 clsid=1 cfd size=2\n" /**/
+        AT_START "gid=3 type=item_store key=n status=stored cmd=add ttl=30 clsid=1 cfd size=3\n");
+    crowd_close(&crowd);
+}
+
+TEST(a_connection_that_is_closed_for_bad_input_has_ended_in_error) {
+    /* A binary header has 24 bytes. Opcode 7 is quit, and opcode 0 a get, which needs a key. */
+    static const char quit[24] = "\x80\x07";
+    static const char get[24] = "\x80";
+    const struct {
+        struct slice input;
+        const char *reason;
+    } cases[] = {
+        {SLICE("set k 0 0 4294967314\r\n"), "reason=error"},
+        {{get, sizeof get}, "reason=error"},
+        {{quit, sizeof quit}, "reason=normal"},
+    };
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    int watcher = join_watcher(&crowd, "watch connevents\r\n");
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        int fd = rig_connect(&crowd.rig);
+        struct buffer text = {0};
+        assert_false(rig_converse(&crowd.rig, fd, cases[i].input, &text));
+        close(fd);
+        text.length = 0;
+        rig_receive(&crowd.rig, watcher, &text, SIZE_MAX);
+        assert_contains(buffer_slice(&text), cases[i].reason);
+        buffer_free(&text);
+    }
+    crowd_close(&crowd);
+}
+
 TEST(a_miss_says_why) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
