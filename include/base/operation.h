@@ -96,12 +96,11 @@ enum { TTL_FOREVER = -1 };
  * the next call that may change the store. */
 struct outcome {
     enum outcome_status status;
-    uint8_t liveness;     /* whatever the status: ITEM_LIVE unless the key led to a dead item */
-    uint32_t codec_bytes; /* whatever the status: how many were compressed or decompressed */
-    uint8_t state;        /* as the operation found it */
-    bool won;             /* this operation has claimed the item */
-    bool created;         /* by WITH_VIVIFY */
-    struct value value;   /* only its length, except after a get or a count */
+    uint8_t liveness;   /* whatever the status: ITEM_LIVE unless the key led to a dead item */
+    uint8_t state;      /* as the operation found it */
+    bool won;           /* this operation has claimed the item */
+    bool created;       /* by WITH_VIVIFY */
+    struct value value; /* only its length, except after a get or a count */
     uint32_t flags;
     uint32_t idle_seconds; /* as the operation found it */
     uint64_t cas;

@@ -15,14 +15,16 @@
  *
  * Digits are 0-9 and a-f, two to a byte, the first in the high half; the count is one less than the
  * number of bytes. They are there because hashes and identifiers are common in cached values, never
- * repeat, and would otherwise be most of what is left. */
+ * repeat, and would otherwise be most of what is left.
+ *
+ * Snapshots hold such data, so the format is fixed. */
 #pragma once
 
 #include "base/slice.h"
 
 enum {
-    CODEC_VALUE_MAX = 16 * KIB,
-    /* Copies go in whole blocks, which may pass the end by up to this much. */
+    CODEC_INPUT_MAX = 16 * KIB,
+    /* Copies go in whole strides, which may pass the end by up to this much. */
     CODEC_SLACK = 32,
     DICTIONARY_MAX = 64 * KIB - CODEC_SLACK,
 };
@@ -41,15 +43,21 @@ struct match_table {
     uint16_t by_16[1 << 14];
 };
 
+/* Enters the strings that end after the first `known` bytes of a dictionary. */
+void match_table_fill(struct match_table *table, struct dictionary dictionary, size_t known);
+
 /* Adds as much as fits of `bytes` to a dictionary that has room for DICTIONARY_MAX. */
 void dictionary_extend(struct dictionary *dictionary, struct match_table *table,
                        struct slice bytes);
 
-/* For a value of up to CODEC_VALUE_MAX. Returns the size, or 0 if that would be over `capacity`.
+/* For an input of up to CODEC_INPUT_MAX. Returns the size, or 0 if that would be over `capacity`.
  * The table may be NULL if the dictionary is empty. */
 size_t codec_compress(struct dictionary dictionary, const struct match_table *table,
-                      struct slice value, char *out, size_t capacity);
+                      struct slice input, char *out, size_t capacity);
 
-/* `out` has room for `length` + CODEC_SLACK. False unless the data gives exactly `length` bytes.
- * Whatever the data is, nothing beyond the three buffers is touched. */
-bool codec_decompress(struct dictionary dictionary, struct slice data, char *out, size_t length);
+/* Whether data keeps to the format and gives exactly `length` bytes. It may be anything. */
+bool codec_check(struct dictionary dictionary, struct slice data, size_t length);
+
+/* For data that codec_compress made or codec_check passed, with the same dictionary. `out` has room
+ * for its length and CODEC_SLACK. */
+void codec_decompress(struct dictionary dictionary, struct slice data, char *out);

@@ -46,36 +46,43 @@ void store_flush(struct store *store, int64_t exptime);
  * whatever happens to its item. */
 
 /* Adds bytes to an upload, which starts as a zeroed value. Use the result in an operation, then
- * release it, whether or not it was stored. Any status but OUTCOME_OK means nothing was added. */
-enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes);
+ * release it, whether or not it was stored. Any status but OUTCOME_OK means nothing was added.
+ *
+ * `operation` is the one that it is for, whose kind and flags say how to compress it; parts of 16
+ * KiB compress best. With NULL the bytes are kept as they are, for store_import. */
+enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes,
+                                 const struct operation *operation);
 void store_release_upload(struct store *store, struct value *upload);
 
-/* The blob that a prepared get would find, or a zeroed value. It leaves no mark on the item. */
-struct value store_peek_blob(const struct store *store, const struct operation *operation);
-
-/* Whether a blob is held already, so that another reader of it costs no memory. */
-bool store_is_held(const struct store *store, struct value value);
-
-struct store_reader {
-    uint32_t blob; /* 0 when closed */
-    uint32_t remaining;
+/* A place among the bytes that a blob has in the store. */
+struct blob_cursor {
+    uint32_t blob;
     uint32_t position;
     /* Where the position was last found, which holds while the blob's revision does. */
     uint32_t piece_position;
-    uint64_t piece;
     uint32_t revision;
+    uint64_t piece;
 };
 
+/* A zeroed reader is closed. */
+struct store_reader {
+    struct blob_cursor cursor;
+    uint32_t offset; /* how much has been read since the cursor */
+    uint32_t remaining;
+    bool expands; /* the blob is compressed, and the cursor is at the start of a block */
+};
+
+/* The reader gives the bytes that the client wrote, whether or not they are stored compressed. */
 void store_reader_open(struct store *store, struct store_reader *reader, struct value value);
 void store_reader_close(struct store *store, struct store_reader *reader);
 
-/* The next unread bytes, as up to `capacity` runs. Returns how many. They are valid until the next
- * call that may change the store. */
+/* Some of the next unread bytes, as up to `capacity` runs. Returns how many, which is 0 only at the
+ * end. They are valid until the next call of the store. */
 size_t store_reader_peek(const struct store *store, struct store_reader *reader, struct slice *runs,
                          size_t capacity);
 
 static inline void store_reader_advance(struct store_reader *reader, size_t count) {
-    reader->position += (uint32_t)count;
+    reader->offset += (uint32_t)count;
     reader->remaining -= (uint32_t)count;
 }
 
@@ -103,7 +110,19 @@ uint64_t store_lend(struct store *store, uint64_t bytes);
  * It is cheap enough for every turn. */
 uint64_t store_unprotected_bytes(const struct store *store);
 
+/* About how many nanoseconds have ever gone into compressing and expanding. That is drawn from no
+ * allowance, so a caller that wants short turns has to count it. */
+uint64_t store_codec_time(const struct store *store);
+
 /* ---- Going through the items ---- */
+
+/* What the bytes of an exported or imported value are. */
+enum value_form {
+    FORM_ORIGINAL,   /* as the client gave them, for a store that compresses to try */
+    FORM_PLAIN,      /* the same, but they have been tried already */
+    FORM_COMPRESSED, /* blocks (see compression/block.h); more than one, or a plain one, is a blob
+                      */
+};
 
 struct store_entry {
     struct slice key;
@@ -116,6 +135,10 @@ struct store_entry {
     uint8_t state;
     uint8_t heat; /* its credit with the eviction policy, on the snapshot's scale of 0 to 255 */
     uint64_t footprint;
+    uint8_t form;
+    /* Of a compressed value. */
+    uint8_t dictionary;
+    uint32_t original_length;
 };
 
 enum store_verdict { STORE_KEEP, STORE_REMOVE };
@@ -134,8 +157,13 @@ void store_on_eviction(struct store *store, store_eviction_callback *callback, v
 
 /* ---- Saving and restoring, for a store that is serving nobody ---- */
 
-/* Reports every item in one go, the hottest first, and ignores the verdicts. */
+/* Reports every item in one go, the hottest first, and ignores the verdicts. Values are as they are
+ * stored, and store_reader_open_stored reads a blob so. */
 void store_export(struct store *store, store_entry_callback *callback, void *context);
+void store_reader_open_stored(struct store *store, struct store_reader *reader, struct value value);
+
+/* Those that compressed values refer to, or NULL if the store does not compress. */
+const struct dictionaries *store_dictionaries(const struct store *store);
 
 /* What outlives the items. */
 struct store_carryover {
@@ -152,6 +180,11 @@ struct store_carryover store_carryover(const struct store *store);
 void store_import_begin(struct store *store, uint64_t items);
 bool store_import(struct store *store, const struct store_entry *entry);
 void store_import_end(struct store *store, struct store_carryover carryover);
+
+/* Returns whether the store has taken it. A compressed value may be imported only by a store that
+ * compresses and has its dictionary, and only if every block of it is good. */
+bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
+                             bool is_current);
 
 /* ---- Statistics ---- */
 
@@ -171,6 +204,7 @@ struct store_counters {
         lrutail_reflocked; /* items passed over at the end of a queue, as they were being sent */
     uint64_t moves_within_lru; /* items that were spared there */
     uint64_t segments_cleaned, bytes_moved;
+    uint64_t recompressed; /* values, to free their dictionaries */
 };
 
 struct store_stats {

@@ -13,3 +13,6 @@ enum {
     DISTANCE_MAX = UINT16_MAX,
     DIGIT_BYTES_MAX = 256,
 };
+
+/* 2^64 over the golden ratio. The high bits of a product with it make a good, cheap hash. */
+#define HASH_MULTIPLIER UINT64_C(0x9e3779b97f4a7c15)

@@ -6,7 +6,6 @@ static inline enum step run_operation(struct round *round, const struct request 
     struct session_context *context = round->context;
     struct outcome outcome;
     store_execute(context->store, &request->operation, &outcome);
-    round->effort_left -= outcome.codec_bytes / CODEC_BYTES_PER_EFFORT;
     if (outcome.status == OUTCOME_BUSY)
         return STEP_NEEDS_TURN;
     context->stats.counters.cmd_meta += request->dialect == DIALECT_META;
@@ -40,6 +39,8 @@ enum step execute_request(struct round *round, const struct request *request) {
     size_t written = exchange->output->length;
     enum step step = run_any(round, request);
     round->effort_left--;
+    if (round->context->settings.compress)
+        round_charge_for_codec(round);
     if (round->context->settings.verbosity > 0 && step_is_done(step) &&
         trace_request(round->context, round->session->fd, request, unconsumed_input(exchange),
                       slice_after(buffer_slice(exchange->output), written)))

@@ -43,8 +43,12 @@ static void close_session(void *memory, enum close_reason reason) {
 static struct round begin_round(struct session *session, struct exchange *exchange) {
     struct session_context *context = session->context;
     store_set_time(context->store, session_moment(context, exchange->now));
-    return (struct round){session, context, exchange, ROUND_EFFORT,
-                          context->settings.requests_per_turn};
+    return (struct round){session,
+                          context,
+                          exchange,
+                          ROUND_EFFORT,
+                          context->settings.requests_per_turn,
+                          store_codec_time(context->store)};
 }
 
 static enum wait serve_metrics(const struct round *round) {

@@ -52,7 +52,7 @@ struct session {
 enum {
     ROUND_EFFORT = 2048,
     LIGHT_EFFORT = 256, /* the most for a client that goes ahead of bulk ones */
-    CODEC_BYTES_PER_EFFORT = 64,
+    NANOSECONDS_PER_EFFORT = 100,
     WATCH_EFFORT = 4,
     LOG_EFFORT = 64,
     ADMIN_EFFORT = 128,
@@ -66,7 +66,16 @@ struct round {
     struct exchange *exchange;
     int64_t effort_left;
     uint64_t requests_left;
+    uint64_t codec_time; /* the store's, when that was last charged for */
 };
+
+/* Counts what the store has compressed and expanded since the last call toward the round's effort.
+ */
+static inline void round_charge_for_codec(struct round *round) {
+    uint64_t spent = store_codec_time(round->context->store) - round->codec_time;
+    round->codec_time += spent;
+    round->effort_left -= (int64_t)(spent / NANOSECONDS_PER_EFFORT);
+}
 
 /* What came of running a request. After any STEP_NEEDS it has not been consumed. */
 enum step {

@@ -88,9 +88,13 @@ enum step upload_continue(struct round *round) {
         struct slice part = slice_first(unconsumed_input(round->exchange), length);
         if (part.length < length)
             return STEP_NEEDS_INPUT;
+        if (round->effort_left <= 0)
+            return STEP_NEEDS_TURN;
         if (!has_memory_for(round, remaining))
             return STEP_NEEDS_MEMORY;
-        enum outcome_status status = store_upload(context->store, &upload->received, part);
+        enum outcome_status status =
+            store_upload(context->store, &upload->received, part, &upload->kept.request.operation);
+        round_charge_for_codec(round);
         if (status == OUTCOME_BUSY)
             return STEP_NEEDS_TURN;
         if (status != OUTCOME_OK) {

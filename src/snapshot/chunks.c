@@ -60,9 +60,10 @@ static void fail(struct chunk_reader *reader, enum chunk_status status) {
     }
 }
 
-void chunk_reader_require(struct chunk_reader *reader, bool condition) {
+bool chunk_reader_require(struct chunk_reader *reader, bool condition) {
     if (!condition)
         fail(reader, CHUNK_DAMAGED);
+    return chunk_reader_is_good(reader);
 }
 
 void chunk_reader_open(struct chunk_reader *reader, int fd, struct slice signature,
@@ -113,17 +114,18 @@ static void refill(struct chunk_reader *reader) {
     }
 }
 
-void chunk_reader_take(struct chunk_reader *reader, char *space, size_t size) {
+struct slice chunk_reader_take(struct chunk_reader *reader, char *space, size_t size) {
     for (size_t done = 0; done < size;) {
         if (reader->unread.length == 0)
             refill(reader);
         if (reader->status != CHUNK_GOOD) {
             memset(space, 0, size);
-            return;
+            break;
         }
         struct slice part = slice_first(reader->unread, size - done);
         put_slice(space + done, part);
         reader->unread = slice_after(reader->unread, part.length);
         done += part.length;
     }
+    return (struct slice){space, size};
 }

@@ -45,11 +45,15 @@ struct chunk_reader {
 /* The file starts with `signature`, which the caller has read. */
 void chunk_reader_open(struct chunk_reader *reader, int fd, struct slice signature, bool undivided);
 
-/* Copies the next bytes. From the first failure on, they are zeros. */
-void chunk_reader_take(struct chunk_reader *reader, char *space, size_t size);
+/* Copies the next bytes to `space`, and returns them. From the first failure on, they are zeros. */
+struct slice chunk_reader_take(struct chunk_reader *reader, char *space, size_t size);
 
-/* Marks the file as damaged unless `condition` holds. */
-void chunk_reader_require(struct chunk_reader *reader, bool condition);
+/* Marks the file as damaged unless `condition` holds. Returns whether all is still good. */
+bool chunk_reader_require(struct chunk_reader *reader, bool condition);
+
+static inline bool chunk_reader_is_good(const struct chunk_reader *reader) {
+    return reader->status == CHUNK_GOOD;
+}
 
 static inline bool chunk_reader_at_end(const struct chunk_reader *reader) {
     return reader->unread.length == 0 && reader->offset == reader->file_size;

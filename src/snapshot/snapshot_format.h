@@ -1,5 +1,5 @@
-/* A cache as the bytes of a file. docs/warm-restart.md specifies them. The newest version is
- * written, and every version is read. */
+/* A cache as the bytes of a file. docs/warm-restart.md specifies them. save.c writes the newest
+ * version, and load.c reads every one. */
 #pragma once
 
 #include "chunks.h"

@@ -1,16 +1,14 @@
 /* One try at an operation, and the steps that all kinds of operation share. */
 #pragma once
 
-#include "items.h"
+#include "values.h"
 
 struct attempt {
     struct store *store;
     const struct operation *operation;
     struct outcome *outcome;
     struct place place;
-    /* The operation's value is compressed once, however often the operation starts over. */
-    bool tried_compressing;
-    struct slice compressed;
+    struct first_block first_block; /* of the operation's value */
 };
 
 static inline bool has(const struct attempt *attempt, unsigned any_option) {
@@ -68,12 +66,6 @@ static inline struct draft touched_draft(const struct attempt *attempt) {
     return draft;
 }
 
-static inline struct value original_value(const struct attempt *attempt) {
-    struct value value = items_original_value(attempt->store, attempt->place.item);
-    attempt->outcome->codec_bytes += item_is_compressed(attempt->place.item) ? value.length : 0;
-    return value;
-}
-
 __attribute__((always_inline)) static inline enum outcome_status
 describe(const struct attempt *attempt) {
     const struct store *store = attempt->store;
@@ -114,15 +106,15 @@ static inline enum outcome_status save(struct attempt *attempt, struct draft *dr
     return end_write(attempt, items_save(attempt->store, &attempt->place, draft));
 }
 
-/* For a draft that has the operation's value. */
+/* For a draft that has the operation's value, or one that is too short to compress. */
 static inline enum outcome_status compress_and_save(struct attempt *attempt, struct draft *draft) {
-    if (attempt->store->compressor && !attempt->tried_compressing) {
-        attempt->tried_compressing = true;
-        attempt->compressed = items_compress(attempt->store, draft->value, draft->flags);
-        attempt->outcome->codec_bytes += attempt->compressed.length > 0 ? draft->value.length : 0;
-    }
-    draft_use_compressed(draft, attempt->compressed);
-    return save(attempt, draft);
+    if (!attempt->store->compressor)
+        return save(attempt, draft);
+    if (!attempt->first_block.is_known)
+        values_learn(attempt->store, draft->value);
+    begin_write(attempt, draft);
+    return end_write(attempt,
+                     values_save(attempt->store, &attempt->place, draft, &attempt->first_block));
 }
 
 static inline enum outcome_status vivify(struct attempt *attempt, struct value value) {
@@ -133,7 +125,7 @@ static inline enum outcome_status vivify(struct attempt *attempt, struct value v
         uint64_t replaced = expiry_of(attempt, attempt->operation->replaced_exptime);
         attempt->outcome->ttl_before = time_to_live(attempt->store, replaced);
     }
-    return save(attempt, &draft);
+    return compress_and_save(attempt, &draft);
 }
 
 /* Writes only what changes, so that reading a hot item does not dirty its cache line. */

@@ -15,9 +15,14 @@ static struct piece *piece_at(const struct blobs *blobs, uint64_t address) {
     return segments_at(blobs->segments, address);
 }
 
-bool blobs_init(struct blobs *blobs, struct segments *segments, size_t capacity) {
-    *blobs = (struct blobs){.segments = segments};
-    return region_reserve(&blobs->table, capacity / BLOB_LENGTH_MIN * sizeof(struct blob),
+/* The least memory that a compressed blob takes with its item and its entry in the table. */
+enum { COMPRESSED_BLOB_MIN = 160 };
+
+bool blobs_init(struct blobs *blobs, struct segments *segments, struct dictionaries *dictionaries,
+                size_t capacity) {
+    *blobs = (struct blobs){.segments = segments, .dictionaries = dictionaries};
+    uint64_t most = capacity / (dictionaries ? COMPRESSED_BLOB_MIN : BLOB_LENGTH_MIN);
+    return region_reserve(&blobs->table, min_u64(most, INT32_MAX) * sizeof(struct blob),
                           REGION_SMALL_PAGES);
 }
 
@@ -39,20 +44,33 @@ bool blobs_fit(const struct blobs *blobs, enum head head, size_t bytes) {
 
 /* ---- Lifetime ---- */
 
-/* Every change to a blob's length, holders or item stands between these two calls. */
+/* Every change to a blob's length, encoding, holders or item stands between these two calls. */
 static void discount(struct blobs *blobs, const struct blob *blob) {
     blobs->held_bytes -= blob->holders > 0 ? blob->length : 0;
     blobs->detached_bytes -= blob->item == NO_ADDRESS ? blob->length : 0;
+    if (blob_is_compressed(blob))
+        dictionaries_remove_user(blobs->dictionaries, blob->encoding.dictionary,
+                                 blob->encoding.original_length);
 }
 
 static void account(struct blobs *blobs, const struct blob *blob) {
     blobs->held_bytes += blob->holders > 0 ? blob->length : 0;
     blobs->detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
+    if (blob_is_compressed(blob))
+        dictionaries_add_user(blobs->dictionaries, blob->encoding.dictionary,
+                              blob->encoding.original_length);
 }
 
 static void set_length(struct blobs *blobs, struct blob *blob, size_t length) {
     discount(blobs, blob);
     blob->length = (uint32_t)length;
+    account(blobs, blob);
+}
+
+void blob_set_encoding(struct blobs *blobs, uint32_t number, struct blob_encoding encoding) {
+    struct blob *blob = blobs_get(blobs, number);
+    discount(blobs, blob);
+    blob->encoding = encoding;
     account(blobs, blob);
 }
 
@@ -239,6 +257,13 @@ void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct sl
     set_length(blobs, blob, blob->length + bytes.length);
 }
 
+void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes) {
+    struct blob *blob = blobs_get(blobs, number);
+    write_all(blobs, (struct loose_piece){number, NO_ADDRESS, bytes}, head);
+    blob->prepended += (uint32_t)bytes.length;
+    set_length(blobs, blob, blob->length + bytes.length);
+}
+
 void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes) {
     for (uint64_t address = blobs_get(blobs, number)->first; address != NO_ADDRESS;) {
         struct piece *piece = piece_at(blobs, address);
@@ -288,31 +313,90 @@ void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blo
     added->first = added->last = NO_ADDRESS;
 }
 
+/* Turns `count` bytes at one end of a piece, which has more, into a gap. */
+static void shorten_piece(struct blobs *blobs, uint64_t address, enum blob_end end, size_t count) {
+    struct piece header = *piece_at(blobs, address);
+    store_24(header.length, piece_length(&header) - count);
+    uint64_t new_address = address + (end == BLOB_FRONT ? count : 0);
+    *piece_at(blobs, new_address) = header;
+    struct blob *blob = blobs_get(blobs, header.blob);
+    chain(blobs, blob, header.previous, new_address);
+    chain(blobs, blob, new_address, header.next);
+    blob->revision++;
+    segments_kill(blobs->segments, end == BLOB_FRONT ? address : address + record_size(&header),
+                  count);
+}
+
+void blob_cut(struct blobs *blobs, uint32_t number, enum blob_end end, size_t count, char *space) {
+    struct blob *blob = blobs_get(blobs, number);
+    assert(count < blob->length);
+    for (size_t left = count; left > 0;) {
+        uint64_t address = end == BLOB_FRONT ? blob->first : blob->last;
+        const struct piece *piece = piece_at(blobs, address);
+        size_t length = piece_length(piece);
+        size_t taken = min_u64(left, length);
+        if (end == BLOB_FRONT)
+            memcpy(space + count - left, piece->bytes, taken);
+        else
+            memcpy(space + left - taken, piece->bytes + length - taken, taken);
+        if (taken == length)
+            free_piece(blobs, address);
+        else
+            shorten_piece(blobs, address, end, taken);
+        left -= taken;
+    }
+    blob->prepended -= end == BLOB_FRONT ? (uint32_t)count : 0;
+    set_length(blobs, blob, blob->length - count);
+}
+
 /* ---- Reading ---- */
 
-size_t blob_peek(const struct blobs *blobs, struct store_reader *reader, struct slice *runs,
-                 size_t capacity) {
-    if (reader->remaining == 0)
+void blob_seek(const struct blobs *blobs, struct blob_cursor *cursor) {
+    const struct blob *blob = blobs_get(blobs, cursor->blob);
+    if (cursor->piece == NO_ADDRESS || cursor->revision != blob->revision) {
+        cursor->piece = blob->first;
+        cursor->piece_position = 0 - blob->prepended;
+        cursor->revision = blob->revision;
+    }
+    const struct piece *piece = piece_at(blobs, cursor->piece);
+    while (cursor->position - cursor->piece_position >= piece_length(piece)) {
+        cursor->piece_position += piece_length(piece);
+        cursor->piece = piece->next;
+        piece = piece_at(blobs, cursor->piece);
+    }
+}
+
+size_t blob_peek(const struct blobs *blobs, struct blob_cursor *cursor, size_t count,
+                 struct slice *runs, size_t capacity) {
+    if (count == 0)
         return 0;
-    const struct blob *blob = blobs_get(blobs, reader->blob);
-    if (reader->piece == NO_ADDRESS || reader->revision != blob->revision) {
-        reader->piece = blob->first;
-        reader->piece_position = 0 - blob->prepended;
-        reader->revision = blob->revision;
-    }
-    const struct piece *piece = piece_at(blobs, reader->piece);
-    while (reader->position - reader->piece_position >= piece_length(piece)) {
-        reader->piece_position += piece_length(piece);
-        reader->piece = piece->next;
-        piece = piece_at(blobs, reader->piece);
-    }
-    size_t skipped = reader->position - reader->piece_position;
-    size_t wanted = reader->remaining;
-    for (size_t count = 0;; piece = piece_at(blobs, piece->next), skipped = 0) {
+    blob_seek(blobs, cursor);
+    const struct piece *piece = piece_at(blobs, cursor->piece);
+    size_t skipped = cursor->position - cursor->piece_position;
+    for (size_t filled = 0;; piece = piece_at(blobs, piece->next), skipped = 0) {
         struct slice bytes = {piece->bytes, piece_length(piece)};
-        runs[count] = slice_first(slice_after(bytes, skipped), wanted);
-        wanted -= runs[count++].length;
-        if (wanted == 0 || count == capacity)
-            return count;
+        runs[filled] = slice_first(slice_after(bytes, skipped), count);
+        count -= runs[filled++].length;
+        if (count == 0 || filled == capacity)
+            return filled;
     }
+}
+
+void blob_copy(const struct blobs *blobs, struct blob_cursor *cursor, size_t count, char *to) {
+    blob_seek(blobs, cursor);
+    struct blob_cursor ahead = *cursor;
+    for (struct slice run; blob_peek(blobs, &ahead, count, &run, 1) > 0; count -= run.length) {
+        to = put_slice(to, run);
+        ahead.position += (uint32_t)run.length;
+    }
+}
+
+struct slice blob_gather(const struct blobs *blobs, struct blob_cursor *cursor, size_t count,
+                         char *space) {
+    struct slice run = {0};
+    blob_peek(blobs, cursor, count, &run, 1);
+    if (run.length == count)
+        return run;
+    blob_copy(blobs, cursor, count, space);
+    return (struct slice){space, count};
 }

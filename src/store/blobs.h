@@ -9,8 +9,16 @@
  * and is freed a few pieces at a time. */
 #pragma once
 
+#include "compression/dictionaries.h"
 #include "segments.h"
 #include "store/store.h"
+
+/* Of a blob whose bytes are compressed blocks (see blocks.h). It is zeroed for a plain one. */
+struct blob_encoding {
+    uint32_t original_length;
+    uint16_t short_last_block; /* its stored size, or 0 if it is not known to be short */
+    uint8_t dictionary;
+};
 
 struct blob {
     union {
@@ -23,17 +31,19 @@ struct blob {
     uint64_t last;
     uint64_t item;     /* its address, or NO_ADDRESS */
     uint32_t revision; /* changes whenever a piece moves */
-    uint32_t length;
+    uint32_t length;   /* as stored */
     union {
         uint32_t prepended; /* positions count from here, so prepending shifts none */
         uint32_t next_dead;
     };
     uint32_t holders;
+    struct blob_encoding encoding;
 };
 
 struct blobs {
     struct segments *segments;
-    struct region table; /* number 0 is never used */
+    struct dictionaries *dictionaries; /* that count compressed blobs as users, or NULL */
+    struct region table;               /* number 0 is never used */
     uint32_t highest;
     uint32_t count;
     uint32_t first_dead; /* or 0 */
@@ -41,7 +51,8 @@ struct blobs {
     uint64_t detached_bytes; /* held, and without an item */
 };
 
-bool blobs_init(struct blobs *blobs, struct segments *segments, size_t capacity);
+bool blobs_init(struct blobs *blobs, struct segments *segments, struct dictionaries *dictionaries,
+                size_t capacity);
 void blobs_free(struct blobs *blobs);
 
 /* Makes sure that the next two calls of blob_create succeed. */
@@ -68,7 +79,10 @@ void blob_release(struct blobs *blobs, uint32_t number);
 /* NO_ADDRESS takes the blob from its item. */
 void blob_set_item(struct blobs *blobs, uint32_t number, uint64_t address);
 
+void blob_set_encoding(struct blobs *blobs, uint32_t number, struct blob_encoding encoding);
+
 void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
+void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
 
 /* Replaces the bytes of a blob that nobody holds with as many others. */
 void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes);
@@ -78,6 +92,9 @@ enum { BLOB_MERGE_MAX = 4 * KIB };
 enum blob_end { BLOB_FRONT, BLOB_BACK };
 void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blob_end end,
                enum head head);
+
+/* Moves `count` bytes from one end of a blob that nobody is reading to `space`. */
+void blob_cut(struct blobs *blobs, uint32_t number, enum blob_end end, size_t count, char *space);
 
 /* A piece is moved by unlinking it from its chain and writing its bytes again, in as many parts as
  * it takes. The bytes stay where they were until something is written over them. */
@@ -92,9 +109,42 @@ struct loose_piece blob_unlink_piece(struct blobs *blobs, uint64_t address);
 /* Writes as much as the head has room for. */
 void blob_write_piece(struct blobs *blobs, struct loose_piece *loose, enum head head);
 
-size_t blob_peek(const struct blobs *blobs, struct store_reader *reader, struct slice *runs,
-                 size_t capacity);
-
 static inline struct blob *blobs_get(const struct blobs *blobs, uint32_t number) {
     return (struct blob *)(void *)blobs->table.data + number;
 }
+
+static inline bool blob_is_compressed(const struct blob *blob) {
+    return blob->encoding.original_length > 0;
+}
+
+static inline uint32_t blob_original_length(const struct blob *blob) {
+    return blob_is_compressed(blob) ? blob->encoding.original_length : blob->length;
+}
+
+/* ---- Reading the stored bytes ----
+ *
+ * The caller moves a cursor, only ever forward, by adding to its position. The bytes that it asks
+ * for must be there. */
+
+static inline struct blob_cursor blob_start(const struct blobs *blobs, uint32_t number) {
+    return (struct blob_cursor){
+        .blob = number, .position = 0 - blobs_get(blobs, number)->prepended, .piece = NO_ADDRESS};
+}
+
+static inline size_t blob_bytes_after(const struct blobs *blobs, const struct blob_cursor *cursor) {
+    const struct blob *blob = blobs_get(blobs, cursor->blob);
+    return (uint32_t)(blob->length - blob->prepended - cursor->position);
+}
+
+/* Finds the piece for a cursor's position, so that copies of the cursor need not each do so. */
+void blob_seek(const struct blobs *blobs, struct blob_cursor *cursor);
+
+/* The next `count` bytes, or as many as make `capacity` runs. Returns how many runs. */
+size_t blob_peek(const struct blobs *blobs, struct blob_cursor *cursor, size_t count,
+                 struct slice *runs, size_t capacity);
+
+void blob_copy(const struct blobs *blobs, struct blob_cursor *cursor, size_t count, char *to);
+
+/* The next bytes as one run: where they lie, or else copied to `space`. */
+struct slice blob_gather(const struct blobs *blobs, struct blob_cursor *cursor, size_t count,
+                         char *space);

@@ -2,8 +2,6 @@
 
 #include <assert.h>
 
-#include "base/buffer.h"
-
 /* ---- Totals ---- */
 
 enum { FINE_STEP = 32, FINE_CLASSES = 1024, FINE_BITS = 15 };
@@ -39,33 +37,72 @@ static void subtract_pinned(struct store *store, struct epoch *epoch, uint64_t f
     epoch->pinned = saturating_subtract(epoch->pinned, footprint);
 }
 
+static inline struct item_tally tally_of(const struct store *store, const struct item *item) {
+    struct item_tally tally = {.footprint = items_footprint(store, item)};
+    if (item_is_compressed(item)) {
+        tally.compressed_bytes = item_inline_length(item);
+        tally.original_bytes = block_header(item_inline_value(item)).length;
+    } else if (item->marks & HAS_BLOB) {
+        const struct blob *blob = blobs_get(&store->blobs, item_field(item, HAS_BLOB));
+        tally.compressed_bytes = blob_is_compressed(blob) ? blob->length : 0;
+        tally.original_bytes = blob->encoding.original_length;
+    }
+    return tally;
+}
+
+struct item_tally items_tally(const struct store *store, const struct item *item) {
+    return item ? tally_of(store, item) : (struct item_tally){0};
+}
+
+/* An item with a compressed block uses its dictionary until its record goes, which after a flush is
+ * later than it leaves the totals. A blob, which may outlive its item, counts as a user itself. */
+static void use_dictionary(struct store *store, const struct item *item) {
+    struct block block = block_header(item_inline_value(item));
+    dictionaries_add_user(&store->compressor->dictionaries, block.dictionary, block.length);
+}
+
+static void leave_dictionary(struct store *store, const struct item *item) {
+    struct block block = block_header(item_inline_value(item));
+    dictionaries_remove_user(&store->compressor->dictionaries, block.dictionary, block.length);
+}
+
 /* Whatever changes an item's record stands between these two calls. It is a write, as far as the
  * stay is concerned, only if it changes the cas or the stamp. */
 __attribute__((always_inline)) static inline void
 enter_totals(struct store *store, const struct item *item, struct write_order order) {
-    uint64_t footprint = items_footprint(store, item);
+    struct item_tally tally = tally_of(store, item);
     struct epoch *epoch = stay_epoch_of(&store->stay, order);
     if (item_is_compressed(item))
-        compressor_add_user(store->compressor, item_inline_value(item));
+        use_dictionary(store, item);
+    if (tally.original_bytes > 0) {
+        store->compressed.items++;
+        store->compressed.bytes += tally.compressed_bytes;
+        store->compressed.original_bytes += tally.original_bytes;
+    }
     if (is_pinned(store, item))
-        add_pinned(store, epoch, footprint);
-    epoch->bytes += footprint;
+        add_pinned(store, epoch, tally.footprint);
+    epoch->bytes += tally.footprint;
     store->totals.items++;
-    store->totals.bytes += footprint;
-    store->sizes[items_size_class(footprint)]++;
+    store->totals.bytes += tally.footprint;
+    store->sizes[items_size_class(tally.footprint)]++;
 }
 
 __attribute__((always_inline)) static inline void
-leave_totals(struct store *store, const struct item *item, uint64_t footprint) {
+leave_totals(struct store *store, const struct item *item, struct item_tally tally) {
     struct epoch *epoch = epoch_of(store, item);
     if (item_is_compressed(item))
-        compressor_remove_user(store->compressor, item_inline_value(item));
+        leave_dictionary(store, item);
+    if (tally.original_bytes > 0) {
+        store->compressed.items--;
+        store->compressed.bytes -= tally.compressed_bytes;
+        store->compressed.original_bytes -= tally.original_bytes;
+    }
     if (is_pinned(store, item))
-        subtract_pinned(store, epoch, footprint);
-    epoch->bytes = saturating_subtract(epoch->bytes, footprint);
+        subtract_pinned(store, epoch, tally.footprint);
+    epoch->bytes = saturating_subtract(epoch->bytes, tally.footprint);
     store->totals.items--;
-    store->totals.bytes -= footprint;
-    store->sizes[items_size_class(footprint)]--;
+    store->totals.bytes -= tally.footprint;
+    store->sizes[items_size_class(tally.footprint)]--;
 }
 
 /* ---- Pinning ---- */
@@ -100,7 +137,9 @@ void items_release_blob(struct store *store, uint32_t blob) {
 void items_remove(struct store *store, struct place *place) {
     const struct item *item = place->item;
     if (items_liveness(store, item) != ITEM_FLUSHED)
-        leave_totals(store, item, items_footprint(store, item));
+        leave_totals(store, item, tally_of(store, item));
+    else if (item_is_compressed(item))
+        leave_dictionary(store, item);
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
     index_remove(&store->index, place->hash,
@@ -130,6 +169,12 @@ static enum outcome_status short_of(struct store *store, enum shortage shortage)
     return OUTCOME_BUSY;
 }
 
+enum outcome_status items_check_slot(struct store *store, const struct place *place) {
+    return place->item || index_has_room(&store->index, place->hash)
+               ? OUTCOME_OK
+               : short_of(store, SHORT_OF_SLOT);
+}
+
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes) {
     if (!blobs_fit(&store->blobs, head, bytes))
         return short_of(store, SHORT_OF_SPACE);
@@ -144,7 +189,7 @@ enum head items_head(const struct store *store, enum queue queue) {
     return last_room ? segments_roomiest_head(&store->segments) : head_for_new(queue);
 }
 
-static enum head head_for(const struct store *store, const struct draft *draft) {
+enum head items_head_for(const struct store *store, const struct draft *draft) {
     return items_head(store, store->importing && draft->credit > 0 ? QUEUE_MAIN : QUEUE_PROBATION);
 }
 
@@ -160,11 +205,8 @@ static void fill(struct store *store, struct place *place, const struct draft *d
     enter_totals(store, place->item, (struct write_order){draft->cas, draft->stamp});
 }
 
-/* An item leaves the totals with the footprint that it entered them with. An append has lengthened
- * its blob by then, so the functions that replace a record are given `old_footprint`. */
-
 static bool save_in_place(struct store *store, struct place *place, const struct draft *draft,
-                          uint64_t old_footprint) {
+                          struct item_tally old_tally) {
     if (!place->item)
         return false;
     uint32_t old_blob = item_field(place->item, HAS_BLOB);
@@ -173,7 +215,7 @@ static bool save_in_place(struct store *store, struct place *place, const struct
     uint64_t address = items_address(store, place->item);
     if (new_size > size && new_size > segments_space_at(&store->segments, address, size))
         return false;
-    leave_totals(store, place->item, old_footprint);
+    leave_totals(store, place->item, old_tally);
     /* The segment knows of the old expiry, and telling it of a later one would be a cache miss. */
     if (!expiry_has_come(item_expiry(place->item), draft->expiry))
         segments_note_expiry(&store->segments, address, draft->expiry);
@@ -211,7 +253,7 @@ static uint64_t claim_space(struct store *store, enum head head, size_t size) {
 
 static enum outcome_status save_at_head(struct store *store, struct place *place,
                                         const struct draft *draft, enum head head,
-                                        uint64_t old_footprint) {
+                                        struct item_tally old_tally) {
     struct segments *segments = &store->segments;
     uint64_t address = claim_space(store, head, draft_size(draft));
     if (address == NO_ADDRESS)
@@ -222,7 +264,7 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     memcpy(place->item->key, draft->key.data, draft->key.length);
     fill(store, place, draft, old ? item_field(old, HAS_BLOB) : 0);
     if (old) {
-        leave_totals(store, old, old_footprint);
+        leave_totals(store, old, old_tally);
         segments_kill(segments, items_address(store, old), item_size(old));
         slot_set_address(index_slot_of(&store->index, place->hash, items_address(store, old)),
                          address);
@@ -232,37 +274,40 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     return OUTCOME_OK;
 }
 
-/* Gives a held blob to the item, and lets go of it. items_check_blob_room must have passed, which
- * leaves room for the item's record too. */
-static enum outcome_status save_with_blob(struct store *store, struct place *place,
-                                          const struct draft *draft, enum head head,
-                                          uint64_t old_footprint) {
-    enum outcome_status status = save_in_place(store, place, draft, old_footprint)
-                                     ? OUTCOME_OK
-                                     : save_at_head(store, place, draft, head, old_footprint);
-    assert(status == OUTCOME_OK);
+void items_save_with_blob(struct store *store, struct place *place, const struct draft *draft,
+                          enum head head, struct item_tally old_tally) {
+    bool saved = save_in_place(store, place, draft, old_tally) ||
+                 save_at_head(store, place, draft, head, old_tally) == OUTCOME_OK;
+    assert(saved);
+    (void)saved;
     items_release_blob(store, draft->value.blob);
-    return status;
 }
 
-/* The value as a blob that the caller holds. There must be room. */
-static uint32_t hold_as_blob(struct store *store, struct value value, enum head head) {
+uint32_t items_hold_as_blob(struct store *store, struct value value, bool compressed,
+                            enum head head) {
     if (value.blob) {
         items_hold_blob(store, value.blob);
         return value.blob;
     }
     uint32_t blob = blob_create(&store->blobs);
-    blob_append(&store->blobs, blob, head, (struct slice){value.data, value.length});
+    struct slice bytes = {value.data, value.length};
+    if (compressed)
+        blocks_append_compressed(store->blocks, blob, head, bytes);
+    else
+        blob_append(&store->blobs, blob, head, bytes);
     return blob;
 }
 
-/* Writes a long value over the item's own blob, if that is as long and nobody is reading it. */
+/* Writes a long value over the item's own blob, if both are plain and as long as each other, and
+ * nobody is reading it. */
 static bool reuse_blob(struct store *store, const struct item *item, struct draft *draft) {
     struct value old = items_value(store, item);
+    if (old.length != draft->value.length || draft->compressed)
+        return false;
+    const struct blob *blob = blobs_get(&store->blobs, old.blob);
     struct draft reusing = *draft;
     reusing.value = old;
-    if (old.length != draft->value.length || blobs_get(&store->blobs, old.blob)->holders > 0 ||
-        draft_size(&reusing) > item_size(item))
+    if (blob_is_compressed(blob) || blob->holders > 0 || draft_size(&reusing) > item_size(item))
         return false;
     blob_overwrite(&store->blobs, old.blob, draft->value.data);
     draft->value = old;
@@ -273,62 +318,31 @@ static bool reuse_blob(struct store *store, const struct item *item, struct draf
 static bool is_worth_splitting(const struct store *store, const struct draft *draft,
                                enum head head) {
     size_t room = segments_room(&store->segments, head);
-    return !draft->value.blob && !draft->compressed && draft->value.length >= BLOB_LENGTH_MIN &&
+    return !draft->value.blob && draft->value.length >= BLOB_LENGTH_MIN &&
            room >= BLOB_LENGTH_MIN / 2 && room < draft_size(draft) &&
            (!store->config.never_evict || segments_spare(&store->segments) > 0);
 }
 
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft) {
-    if (!place->item && !index_has_room(&store->index, place->hash))
-        return short_of(store, SHORT_OF_SLOT);
-    uint64_t old_footprint = place->item ? items_footprint(store, place->item) : 0;
+    enum outcome_status status = items_check_slot(store, place);
+    if (status != OUTCOME_OK)
+        return status;
+    struct item_tally old_tally = items_tally(store, place->item);
     bool fits_a_record = draft->value.blob || draft->value.length <= INLINE_VALUE_MAX ||
                          (place->item && reuse_blob(store, place->item, draft));
-    if (fits_a_record && save_in_place(store, place, draft, old_footprint))
+    if (fits_a_record && save_in_place(store, place, draft, old_tally))
         return OUTCOME_OK;
-    enum head head = head_for(store, draft);
+    enum head head = items_head_for(store, draft);
     if (fits_a_record && !is_worth_splitting(store, draft, head))
-        return save_at_head(store, place, draft, head, old_footprint);
+        return save_at_head(store, place, draft, head, old_tally);
 
-    enum outcome_status status = items_check_blob_room(store, head, draft->value.length);
+    status = items_check_blob_room(store, head, draft->value.length);
     if (status != OUTCOME_OK)
         return status;
-    draft->value.blob = hold_as_blob(store, draft->value, head);
-    return save_with_blob(store, place, draft, head, old_footprint);
-}
-
-static enum outcome_status save_joined_inline(struct store *store, struct place *place,
-                                              struct draft *draft, struct value addition,
-                                              enum blob_end end) {
-    struct value first = end == BLOB_BACK ? draft->value : addition;
-    struct value second = end == BLOB_BACK ? addition : draft->value;
-    char joined[INLINE_VALUE_MAX];
-    put_slice(put_slice(joined, (struct slice){first.data, first.length}),
-              (struct slice){second.data, second.length});
-    struct draft whole = *draft;
-    whole.value = (struct value){joined, first.length + second.length, 0};
-    return items_save(store, place, &whole);
-}
-
-enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
-                                      struct value addition, enum blob_end end) {
-    struct value old = draft->value;
-    uint32_t length = old.length + addition.length;
-    if (!old.blob && !addition.blob && length <= INLINE_VALUE_MAX)
-        return save_joined_inline(store, place, draft, addition, end);
-
-    enum head head = head_for(store, draft);
-    size_t copied = (old.blob ? 0 : old.length) + (addition.blob ? 0 : addition.length);
-    enum outcome_status status = items_check_blob_room(store, head, copied + BLOB_MERGE_MAX);
-    if (status != OUTCOME_OK)
-        return status;
-    uint64_t old_footprint = items_footprint(store, place->item);
-    uint32_t whole = hold_as_blob(store, old, head);
-    uint32_t added = hold_as_blob(store, addition, head);
-    blob_join(&store->blobs, whole, added, end, head);
-    draft->value = (struct value){NULL, length, whole};
-    items_release_blob(store, added);
-    return save_with_blob(store, place, draft, head, old_footprint);
+    draft->value.blob = items_hold_as_blob(store, draft->value, draft->compressed, head);
+    draft->compressed = false;
+    items_save_with_blob(store, place, draft, head, old_tally);
+    return OUTCOME_OK;
 }
 
 struct store_entry items_describe(const struct store *store, const struct item *item) {

@@ -15,22 +15,32 @@ enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
  * item's own. OUTCOME_BUSY, with nothing changed, means that room is needed first. */
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft);
 
-/* Like items_save, for a draft that has the item's own value: stores that with `addition` joined to
- * one end of it. */
-enum outcome_status items_save_joined(struct store *store, struct place *place, struct draft *draft,
-                                      struct value addition, enum blob_end end);
+/* What an item adds to the totals. It has to leave them with what it entered them with, so whoever
+ * changes its blob takes this beforehand. */
+struct item_tally {
+    uint64_t footprint;
+    uint32_t compressed_bytes; /* these two are 0 for a plain value */
+    uint32_t original_bytes;
+};
 
-/* What a value is to be stored as, if the store compresses and it is worth it; otherwise nothing.
- * It lasts until the next call. */
-static inline struct slice items_compress(const struct store *store, struct value value,
-                                          uint32_t flags) {
-    if (!store->compressor || value.blob)
-        return (struct slice){0};
-    return compressor_pack(store->compressor, (struct slice){value.data, value.length}, flags);
-}
+/* Zeroed if there is no item. */
+struct item_tally items_tally(const struct store *store, const struct item *item);
 
-/* Where new records for a queue are to go. */
+/* Stores a draft whose value is a blob that the caller holds, and lets go of that. It cannot fail:
+ * items_check_slot and items_check_blob_room must have passed. */
+void items_save_with_blob(struct store *store, struct place *place, const struct draft *draft,
+                          enum head head, struct item_tally old_tally);
+
+/* A stored value as a blob that the caller holds. There must be room. */
+uint32_t items_hold_as_blob(struct store *store, struct value value, bool compressed,
+                            enum head head);
+
+/* Where new records for a queue are to go, and where those for a draft are. */
 enum head items_head(const struct store *store, enum queue queue);
+enum head items_head_for(const struct store *store, const struct draft *draft);
+
+/* Whether the index has room for an item at a place now: OUTCOME_OK or _BUSY. */
+enum outcome_status items_check_slot(struct store *store, const struct place *place);
 
 /* Whether `bytes` can go into blobs at a head now: OUTCOME_OK, _BUSY or _NO_MEMORY. */
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes);
@@ -76,32 +86,34 @@ static inline enum item_liveness items_liveness(const struct store *store,
     return expiry_has_come(item_expiry(item), store->tick) ? ITEM_EXPIRED : ITEM_LIVE;
 }
 
-/* The value as it is stored. */
+/* The bytes in the item, which may be a compressed block, or else its blob with the length that
+ * clients see. */
 static inline struct value items_value(const struct store *store, const struct item *item) {
     uint32_t blob = item_field(item, HAS_BLOB);
     if (blob)
-        return (struct value){NULL, blobs_get(&store->blobs, blob)->length, blob};
+        return (struct value){NULL, blob_original_length(blobs_get(&store->blobs, blob)), blob};
     return (struct value){item->key + item->key_length, item_inline_length(item), 0};
 }
 
-/* The value with the length that clients see. A compressed one is not expanded, so has no data. */
+/* The value with the length that clients see. A compressed block is not expanded, so the result
+ * then has no data. */
 static inline struct value items_value_outline(const struct store *store, const struct item *item) {
     if (item_is_compressed(item))
-        return (struct value){.length = packed_original_length(item_inline_value(item))};
+        return (struct value){.length = block_header(item_inline_value(item)).length};
     return items_value(store, item);
 }
 
-/* The value as the client gave it. It lasts until the next call. */
-static inline struct value items_original_value(const struct store *store,
-                                                const struct item *item) {
-    if (!item_is_compressed(item))
-        return items_value(store, item);
-    struct slice original = compressor_unpack(store->compressor, item_inline_value(item));
-    return (struct value){original.data, (uint32_t)original.length, 0};
+/* The one dictionary that an item's value needs, or NO_DICTIONARY. */
+static inline uint8_t items_dictionary(const struct store *store, const struct item *item) {
+    if (item->marks & HAS_BLOB)
+        return blobs_get(&store->blobs, item_field(item, HAS_BLOB))->encoding.dictionary;
+    return item_is_compressed(item) ? block_header(item_inline_value(item)).dictionary
+                                    : NO_DICTIONARY;
 }
 
 static inline uint64_t items_footprint(const struct store *store, const struct item *item) {
-    return item_size(item) + (item->marks & HAS_BLOB ? items_value(store, item).length : 0);
+    uint32_t blob = item_field(item, HAS_BLOB);
+    return item_size(item) + (blob ? blobs_get(&store->blobs, blob)->length : 0);
 }
 
 static inline struct draft items_draft(const struct store *store, const struct item *item) {

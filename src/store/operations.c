@@ -57,7 +57,7 @@ static inline enum outcome_status get(struct attempt *attempt) {
 
     struct item *item = attempt->place.item;
     if (item_is_compressed(item))
-        outcome->value = original_value(attempt);
+        outcome->value = values_original(store, item);
     describe_use(store, item, outcome);
     outcome->won = wins_claim(attempt, expiry_before);
     if (outcome->won)
@@ -127,14 +127,17 @@ static enum outcome_status join(struct attempt *attempt, enum blob_end end) {
         return has(attempt, WITH_VIVIFY) ? vivify(attempt, addition) : OUTCOME_NOT_STORED;
     if (cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
-    struct value value = original_value(attempt);
-    if ((uint64_t)value.length + addition.length > store->config.value_max)
+    if ((uint64_t)items_value_outline(store, old).length + addition.length >
+        store->config.value_max)
         return OUTCOME_NOT_STORED;
     bump(attempt->store, attempt->place.item);
-    struct draft draft = fresh_draft(attempt, value, item_expiry(old));
+    struct draft draft = fresh_draft(attempt, (struct value){0}, item_expiry(old));
     draft.flags = item_field(old, HAS_FLAGS);
     begin_write(attempt, &draft);
-    return end_write(attempt, items_save_joined(store, &attempt->place, &draft, addition, end));
+    enum outcome_status status = values_save_joined(store, &attempt->place, &draft, addition, end);
+    if (status == OUTCOME_OK)
+        values_learn(store, addition);
+    return end_write(attempt, status);
 }
 
 static inline enum outcome_status write_value(struct attempt *attempt) {
@@ -192,7 +195,7 @@ static enum outcome_status delete_item(struct attempt *attempt) {
 
 /* White space may come before the digits, and anything may follow white space after them. */
 static bool parse_counter(struct value value, uint64_t *number) {
-    if (value.length >= BLOB_LENGTH_MIN)
+    if (value.blob || value.length >= BLOB_LENGTH_MIN)
         return false;
     const char *end = value.data + value.length;
     const char *start = value.data;
@@ -217,7 +220,7 @@ static enum outcome_status count(struct attempt *attempt) {
     if (!attempt->place.item)
         return OUTCOME_NOT_FOUND;
     uint64_t number = 0;
-    struct value value = original_value(attempt);
+    struct value value = values_original(attempt->store, attempt->place.item);
     if (value.length > 0 && cas_differs(attempt))
         return OUTCOME_CAS_DIFFERS;
     if (!parse_counter(value, &number))
@@ -313,7 +316,6 @@ static inline bool try_plain_hit(struct store *store, const struct operation *op
 
 void store_execute(struct store *store, const struct operation *operation,
                    struct outcome *outcome) {
-    outcome->codec_bytes = 0;
     if (!try_plain_hit(store, operation, outcome))
         run_until_answered(store, operation, outcome);
 }

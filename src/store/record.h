@@ -20,7 +20,7 @@ enum {
     NEVER = 0, /* as an expiry, which is otherwise a tick */
 
     INLINE_VALUE_MAX = (1 << 12) - 1, /* anything longer is a blob */
-    BLOB_LENGTH_MIN = KIB,            /* nothing shorter is */
+    BLOB_LENGTH_MIN = KIB,            /* nothing shorter is, but for its compression */
     CREDIT_MAX = (1 << 4) - 1,
     CAS_LOW_BITS = 36,
     COMPRESSED_BIT = CAS_LOW_BITS,
@@ -49,7 +49,7 @@ struct UNALIGNED item {
     uint8_t marks;
     uint16_t length_and_credit; /* 12 bits of value length under 4 of eviction credit */
     uint32_t expiry_low;
-    /* 36 bits of cas, one that says the value is compressed, and 27 of the second of last access */
+    /* 36 bits of cas, one that marks a compressed block, and 27 of the second of last access */
     uint64_t cas_and_access;
     char key[];
 };
@@ -79,7 +79,7 @@ struct draft {
     uint32_t stamp;
     uint8_t state;
     uint8_t credit;
-    bool compressed; /* the value is as the compressor made it, and is never a blob */
+    bool compressed; /* the value is one compressed block. A blob says that for itself. */
 };
 
 /* ---- Items ---- */
@@ -158,14 +158,6 @@ static inline void item_set_credit(struct item *item, unsigned credit) {
 
 static inline bool expiry_has_come(uint64_t expiry, uint64_t tick) {
     return expiry != NEVER && expiry <= tick;
-}
-
-/* Puts a compressed form in place of the value, if there is one. */
-static inline void draft_use_compressed(struct draft *draft, struct slice compressed) {
-    if (compressed.length > 0) {
-        draft->value = (struct value){compressed.data, (uint32_t)compressed.length, 0};
-        draft->compressed = true;
-    }
 }
 
 static inline uint32_t draft_extension(const struct draft *draft) {

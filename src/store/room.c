@@ -3,6 +3,7 @@
 #include "cleaner.h"
 #include "eviction.h"
 #include "index_width.h"
+#include "retirement.h"
 #include "usage.h"
 
 enum {
@@ -219,18 +220,29 @@ static bool upkeep_step(struct store *store) {
 
 /* A new dictionary takes its memory first, and the arena then shrinks to make up for it. In a tiny
  * cache, that must not be at the cost of the stay. */
-static bool can_afford_dictionary(const struct store *store) {
+bool room_can_afford_dictionary(const struct store *store) {
     const struct segments *segments = &store->segments;
     int64_t unused = usage_headroom(store) + (int64_t)segments->free_count * segments->size;
-    if (usage_left_beside(store, stay_length(store_capacity(store))) < COMPRESSOR_GROWTH_MAX)
+    if (usage_left_beside(store, stay_length(store_capacity(store))) < TRAINER_GROWTH_MAX)
         return false;
-    return unused >= COMPRESSOR_GROWTH_MAX || eviction_is_possible(store);
+    return unused >= TRAINER_GROWTH_MAX || eviction_is_possible(store);
 }
 
 static void tend_dictionaries(struct store *store) {
-    compressor_collect(store->compressor);
-    store->compressor->limit = store_capacity(store);
-    store->compressor->may_grow = can_afford_dictionary(store);
+    struct compressor *compressor = store->compressor;
+    compressor->trainer.limit = store_capacity(store);
+    compressor->trainer.may_grow = room_can_afford_dictionary(store);
+    /* A dictionary that has been imported has no users until its items follow. */
+    if (store->importing)
+        return;
+    dictionaries_discard_unused(&compressor->dictionaries);
+    retirement_review(store);
+}
+
+/* It is never urgent, so it gets one step in a turn rather than all of the allowance. */
+static void continue_retirement(struct store *store) {
+    if (retirement_step(store) == OUTCOME_BUSY && !make_space(store))
+        retirement_skip(store);
 }
 
 void store_begin_turn(struct store *store) {
@@ -246,10 +258,13 @@ void store_begin_turn(struct store *store) {
     store->allowance = TURN_ALLOWANCE;
     while (!writers_first && store->upkeep_pending && store->allowance > 0)
         store->upkeep_pending = upkeep_step(store);
+    if (!writers_first && store->retirement.is_searching)
+        continue_retirement(store);
 }
 
 int64_t store_next_work(const struct store *store) {
-    if (store->upkeep_pending || store->blobs.first_dead || is_reserve_low(store))
+    if (store->upkeep_pending || store->retirement.is_searching || store->blobs.first_dead ||
+        is_reserve_low(store))
         return store->now.steady;
     const struct heap_node *sweep = heap_least(&store->segments.by_due);
     uint64_t tick = sweep ? sweep->key : NOT_DUE;

@@ -25,6 +25,9 @@
  * now; otherwise `status` is what to tell the writer. */
 bool room_make(struct store *store, enum outcome_status *status);
 
+/* Whether there is memory for another dictionary, or it can be had without harm. */
+bool room_can_afford_dictionary(const struct store *store);
+
 /* In between, nothing is busy and nothing is evicted. `items` is how many are expected, or 0. */
 void room_begin_import(struct store *store, uint64_t items);
 void room_end_import(struct store *store);

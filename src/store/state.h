@@ -7,10 +7,12 @@
  *
  *   Making room      room.c         where a writer's memory comes from, and upkeep between turns
  *                    eviction.c     finding items to evict
+ *                    retirement.c   compressing values again, to free their dictionaries
  *                    cleaner.c      compacting or sweeping one segment
  *                    usage.c        adding up what the limit is spent on
  *
- *   Items            items.c        finding, saving and removing one, with all else kept in step
+ *   Items            values.c       saving, joining and reading a value, compressed or not
+ *                    items.c        finding, saving and removing one, with all else kept in step
  *                    time.c         ticks and expiries
  *
  * Those share struct store. They stand on three parts that know nothing of it, and on the
@@ -21,13 +23,13 @@
  *
  *   The index        index.c        from a key's hash to an address, with index_width.c
  *
- *   The log          blobs.c        large values, as chains of pieces
+ *   The log          blocks.c       large values that are compressed
+ *                    blobs.c        large values, as chains of pieces
  *                    segments.c     the arena and its queues, with heap.c
  *                    record.h       the bytes of an item, a piece and a gap */
 #pragma once
 
-#include "blobs.h"
-#include "compression/compressor.h"
+#include "blocks.h"
 #include "index.h"
 #include "policy.h"
 #include "stay.h"
@@ -51,6 +53,19 @@ struct eviction_search {
     uint32_t position;        /* of the latest sample, as a fraction of the arena */
 };
 
+/* A search for the values of retiring dictionaries (see retirement.h). */
+struct retirement {
+    bool is_searching;
+    uint64_t next_address;
+    struct store_reader source; /* open while a long value is being copied */
+    struct value copy;
+};
+
+/* Of the values that are stored compressed. */
+struct compressed_totals {
+    uint64_t items, bytes, original_bytes;
+};
+
 struct store {
     struct store_config config;
     struct index index;
@@ -58,7 +73,8 @@ struct store {
     struct blobs blobs;
     struct policy policy;
     struct stay stay;
-    struct compressor *compressor; /* or NULL */
+    struct compressor *compressor; /* NULL if the store does not compress, as is the next */
+    struct blocks *blocks;
 
     struct moment now;
     int64_t tick_phase; /* added to the steady clock before it is cut into ticks */
@@ -68,6 +84,7 @@ struct store {
 
     /* Of the items that have not been flushed. */
     struct item_totals totals;
+    struct compressed_totals compressed;
     uint64_t pinned_bytes; /* of the items whose blobs are held, which cannot be evicted */
     uint64_t sizes[STORE_SIZE_CLASSES];
     struct store_counters counters;
@@ -89,6 +106,8 @@ struct store {
     struct eviction_search search;
     store_eviction_callback *on_eviction;
     void *eviction_context;
+
+    struct retirement retirement;
 
     char digits[20]; /* the value of the latest counter outcome */
 };

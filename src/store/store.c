@@ -2,9 +2,9 @@
 #include <stdlib.h>
 
 #include "eviction.h"
-#include "items.h"
 #include "room.h"
 #include "usage.h"
+#include "values.h"
 
 /* Large segments waste less at their ends. Small ones let a small cache evict in fine steps, and
  * even one that is full of tiny items must be cleaned in about a millisecond. */
@@ -18,6 +18,16 @@ static uint32_t shards_for(uint64_t limit) {
     return (uint32_t)max_u64(limit / (4 * MIB), clamp_u64(limit / (64 * KIB), 16, 256));
 }
 
+static bool begin_compressing(struct store *store) {
+    store->compressor = compressor_create();
+    store->blocks = malloc(sizeof *store->blocks);
+    if (!store->compressor || !store->blocks)
+        return false;
+    store->blocks->blobs = &store->blobs;
+    store->blocks->compressor = store->compressor;
+    return true;
+}
+
 struct store *store_create(const struct store_config *config, struct moment now) {
     struct store *store = calloc(1, sizeof *store);
     if (!store)
@@ -25,14 +35,14 @@ struct store *store_create(const struct store_config *config, struct moment now)
     store->config = *config;
     uint64_t ceiling = clamp_u64(config->ceiling, config->limit, MEMORY_LIMIT_MAX);
     store->config.ceiling = ceiling;
-    store->compressor = config->compress ? compressor_create() : NULL;
     /* The index grows down toward the arena. Together they keep within the ceiling or, if that is
      * tiny, within one huge page more. */
-    if (!segments_init(&store->segments, segment_size_for(config->limit), ceiling + HUGE_PAGE) ||
+    if ((config->compress && !begin_compressing(store)) ||
+        !segments_init(&store->segments, segment_size_for(config->limit), ceiling + HUGE_PAGE) ||
         !index_init(&store->index, shards_for(config->limit), &store->segments.arena) ||
-        !blobs_init(&store->blobs, &store->segments, ceiling) ||
-        !policy_init(&store->policy, config->limit, ceiling) ||
-        (config->compress && !store->compressor)) {
+        !blobs_init(&store->blobs, &store->segments,
+                    config->compress ? &store->compressor->dictionaries : NULL, ceiling) ||
+        !policy_init(&store->policy, config->limit, ceiling)) {
         store_destroy(store);
         return NULL;
     }
@@ -45,6 +55,7 @@ struct store *store_create(const struct store_config *config, struct moment now)
 void store_destroy(struct store *store) {
     if (!store)
         return;
+    free(store->blocks);
     compressor_destroy(store->compressor);
     ghosts_free(&store->policy.ghosts);
     blobs_free(&store->blobs);
@@ -71,6 +82,7 @@ void store_flush(struct store *store, int64_t exptime) {
     store->flush_tick = NEVER;
     segments_flush(&store->segments);
     store->totals = (struct item_totals){0};
+    store->compressed = (struct compressed_totals){0};
     store->pinned_bytes = 0;
     stay_remove_all(&store->stay);
     memset(store->sizes, 0, sizeof store->sizes);
@@ -81,18 +93,15 @@ void store_flush(struct store *store, int64_t exptime) {
 
 /* ---- Large values ---- */
 
-enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes) {
+enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes,
+                                 const struct operation *operation) {
     enum outcome_status status = OUTCOME_OK;
     do
-        status = items_check_blob_room(store, items_head(store, QUEUE_PROBATION), bytes.length);
+        status = values_upload(store, upload, bytes, operation);
     while (status == OUTCOME_BUSY && room_make(store, &status));
-    if (status != OUTCOME_OK)
-        return status;
-    if (!upload->blob)
-        upload->blob = blob_create(&store->blobs);
-    blob_append(&store->blobs, upload->blob, items_head(store, QUEUE_PROBATION), bytes);
-    upload->length += (uint32_t)bytes.length;
-    return OUTCOME_OK;
+    if (status == OUTCOME_OK && operation)
+        values_learn(store, (struct value){bytes.data, (uint32_t)bytes.length, 0});
+    return status;
 }
 
 void store_release_upload(struct store *store, struct value *upload) {
@@ -101,35 +110,27 @@ void store_release_upload(struct store *store, struct value *upload) {
     *upload = (struct value){0};
 }
 
-struct value store_peek_blob(const struct store *store, const struct operation *operation) {
-    const struct item *item = items_search_index(store, operation->key, operation->hash);
-    bool found = item && item->marks & HAS_BLOB && items_liveness(store, item) == ITEM_LIVE;
-    return found ? items_value(store, item) : (struct value){0};
-}
-
-bool store_is_held(const struct store *store, struct value value) {
-    return blobs_get(&store->blobs, value.blob)->holders > 0;
-}
-
 void store_reader_open(struct store *store, struct store_reader *reader, struct value value) {
     items_hold_blob(store, value.blob);
-    *reader = (struct store_reader){
-        .blob = value.blob,
-        .remaining = value.length,
-        .position = 0 - blobs_get(&store->blobs, value.blob)->prepended,
-        .piece = NO_ADDRESS,
-    };
+    *reader = values_reader(store, value.blob);
+}
+
+void store_reader_open_stored(struct store *store, struct store_reader *reader,
+                              struct value value) {
+    store_reader_open(store, reader, value);
+    reader->remaining = blobs_get(&store->blobs, value.blob)->length;
+    reader->expands = false;
 }
 
 void store_reader_close(struct store *store, struct store_reader *reader) {
-    if (reader->blob)
-        items_release_blob(store, reader->blob);
+    if (reader->cursor.blob)
+        items_release_blob(store, reader->cursor.blob);
     *reader = (struct store_reader){0};
 }
 
 size_t store_reader_peek(const struct store *store, struct store_reader *reader, struct slice *runs,
                          size_t capacity) {
-    return blob_peek(&store->blobs, reader, runs, capacity);
+    return values_peek(store, reader, runs, capacity);
 }
 
 bool store_reader_take(struct store *store, struct store_reader *reader, struct slice *run) {
@@ -149,16 +150,14 @@ struct store_stats store_stats(const struct store *store) {
     uint64_t recent = eviction_recent_bytes(store);
     const struct segment *oldest =
         segments_first(&segments->queues[policy_choose_queue(&store->policy, segments, recent)]);
-    struct compression_totals compressed =
-        store->compressor ? store->compressor->totals : (struct compression_totals){0};
     return (struct store_stats){
         .counters = store->counters,
         .items = store->totals.items,
         .bytes = store->totals.bytes,
-        .compressed_items = compressed.items,
-        .compressed_bytes = compressed.bytes,
-        .compressed_original_bytes = compressed.original_bytes,
-        .dictionaries = store->compressor ? store->compressor->count : 0,
+        .compressed_items = store->compressed.items,
+        .compressed_bytes = store->compressed.bytes,
+        .compressed_original_bytes = store->compressed.original_bytes,
+        .dictionaries = store->compressor ? store->compressor->dictionaries.count : 0,
         .limit = store->config.limit,
         .memory = usage_memory(store),
         .free_bytes = usage_free_bytes(store),
@@ -187,6 +186,10 @@ uint64_t store_flush_count(const struct store *store) {
 
 uint64_t store_hash(const struct store *store, struct slice key) {
     return items_hash(store, key);
+}
+
+uint64_t store_codec_time(const struct store *store) {
+    return store->compressor ? store->compressor->codec_time : 0;
 }
 
 uint64_t store_held_bytes(const struct store *store) {

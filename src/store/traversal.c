@@ -1,6 +1,8 @@
 /* Going through all items: bit by bit for dumps, or in one go to save and restore them. */
-#include "items.h"
+#include <assert.h>
+
 #include "room.h"
+#include "values.h"
 
 /* ---- Scanning ---- */
 
@@ -42,6 +44,20 @@ struct export_pass {
     uint8_t most_credit;
 };
 
+/* Puts an item's value into its entry as it is stored. */
+static void describe_stored_value(const struct store *store, const struct item *item,
+                                  struct store_entry *entry) {
+    struct item_tally tally = items_tally(store, item);
+    entry->value = items_value(store, item);
+    entry->form = store->compressor ? FORM_PLAIN : FORM_ORIGINAL;
+    if (tally.original_bytes > 0) {
+        entry->value.length = tally.compressed_bytes;
+        entry->form = FORM_COMPRESSED;
+        entry->original_length = tally.original_bytes;
+        entry->dictionary = items_dictionary(store, item);
+    }
+}
+
 static void export_segment(struct store *store, const struct segment *segment,
                            const struct export_pass *pass, store_entry_callback *callback,
                            void *context) {
@@ -53,7 +69,7 @@ static void export_segment(struct store *store, const struct segment *segment,
             item_credit(item) > pass->most_credit || items_liveness(store, item) != ITEM_LIVE)
             continue;
         struct store_entry entry = items_describe(store, item);
-        entry.value = items_original_value(store, item);
+        describe_stored_value(store, item, &entry);
         callback(context, &entry);
     }
 }
@@ -73,6 +89,10 @@ void store_export(struct store *store, store_entry_callback *callback, void *con
     }
 }
 
+const struct dictionaries *store_dictionaries(const struct store *store) {
+    return store->compressor ? &store->compressor->dictionaries : NULL;
+}
+
 struct store_carryover store_carryover(const struct store *store) {
     return (struct store_carryover){store->last_cas, time_to_wall_ms(store, store->flush_tick)};
 }
@@ -84,7 +104,22 @@ void store_import_begin(struct store *store, uint64_t items) {
     store->segments.backfilling = true;
 }
 
+bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
+                             bool is_current) {
+    struct compressor *compressor = store->compressor;
+    if (!compressor || dictionaries_have(&compressor->dictionaries, number) ||
+        compressor->dictionaries.count >= dictionaries_allowed(store_capacity(store)) ||
+        !room_can_afford_dictionary(store))
+        return false;
+    dictionaries_add(&compressor->dictionaries, number, text);
+    if (is_current && compressor->dictionaries.current == NO_DICTIONARY)
+        trainer_resume(&compressor->trainer, number);
+    return true;
+}
+
 bool store_import(struct store *store, const struct store_entry *entry) {
+    bool is_compressed = entry->form == FORM_COMPRESSED;
+    assert(!is_compressed || store->compressor);
     uint32_t idle = (uint32_t)min_u64(entry->idle_seconds, ACCESS_MASK / 2);
     struct draft draft = {
         .key = entry->key,
@@ -95,22 +130,32 @@ bool store_import(struct store *store, const struct store_entry *entry) {
         .accessed = (store->segments.second - idle) & ACCESS_MASK,
         .state = entry->state & (uint8_t)~FIELD_MARKS,
         .credit = entry->heat / HEAT_PER_CREDIT,
+        .compressed = is_compressed && !entry->value.blob,
     };
-    if (expiry_has_come(draft.expiry, store->tick) || draft.value.length > store->config.value_max)
+    uint32_t length = is_compressed ? entry->original_length : entry->value.length;
+    if (expiry_has_come(draft.expiry, store->tick) || length > store->config.value_max)
         return false;
+    if (is_compressed && entry->value.blob)
+        blob_set_encoding(&store->blobs, entry->value.blob,
+                          (struct blob_encoding){length, .dictionary = entry->dictionary});
     /* Without a stamp, it would look new when the store came to issue its cas. */
     if (entry->cas_is_ahead && !store->config.never_evict && !store->config.without_cas)
         draft.stamp = stay_current_stamp(&store->stay);
     /* Lets the index grow in good time. */
     if (store->index.count % 256 == 0)
         store_begin_turn(store);
-    draft_use_compressed(&draft, items_compress(store, draft.value, draft.flags));
+    bool may_compress = entry->form == FORM_ORIGINAL;
+    if (may_compress)
+        values_learn(store, draft.value);
+    struct first_block first = {0};
     struct operation lookup = {.key = draft.key, .hash = items_hash(store, draft.key)};
     enum outcome_status status = OUTCOME_OK;
     do {
         struct place place;
         items_find(store, &lookup, &place);
-        status = items_save(store, &place, &draft);
+        struct draft tried = draft;
+        status = may_compress ? values_save(store, &place, &tried, &first)
+                              : items_save(store, &place, &tried);
     } while (status == OUTCOME_BUSY && room_make(store, &status));
     return status == OUTCOME_OK;
 }

@@ -10,7 +10,9 @@ static bool decodes(struct dictionary dictionary, struct slice data, struct slic
     char *in = malloc(data.length + (data.length == 0));
     char *out = malloc(expected.length + CODEC_SLACK);
     put_slice(in, data);
-    bool good = codec_decompress(dictionary, (struct slice){in, data.length}, out, expected.length);
+    bool good = codec_check(dictionary, (struct slice){in, data.length}, expected.length);
+    if (good)
+        codec_decompress(dictionary, (struct slice){in, data.length}, out);
     good = good && slice_equals((struct slice){out, expected.length}, expected);
     free(in);
     free(out);
@@ -20,7 +22,7 @@ static bool decodes(struct dictionary dictionary, struct slice data, struct slic
 /* Returns the compressed size. */
 static size_t round_trip(struct dictionary dictionary, const struct match_table *table,
                          struct slice value) {
-    char space[2 * CODEC_VALUE_MAX];
+    char space[2 * CODEC_INPUT_MAX];
     size_t size = codec_compress(dictionary, table, value, space, sizeof space);
     assert_true(decodes(dictionary, (struct slice){space, size}, value));
     char *exact = malloc(size + (size == 0));
@@ -54,14 +56,14 @@ TEST(data_that_breaks_the_format_is_refused) {
         SLICE("\x00\x00\x00"),         /* no distance */
         SLICE("\x00\x0b\x00"),         /* from before the dictionary */
         SLICE("\x00\x03\x00"),         /* off its end */
+        SLICE("\x00\x01\x00"),         /* from its last byte on */
         SLICE("\x00\x04"),             /* half a distance */
         SLICE("\x1f\x01\x12"),         /* digits cut short */
         SLICE("\x1f\x02\x12\x34\x56"), /* too many */
         SLICE("\xe0\xff"),             /* a count that never ends */
     };
-    char out[4 + CODEC_SLACK];
     for (size_t i = 0; i < COUNT_OF(broken); i++)
-        assert_false(codec_decompress(dictionary, broken[i], out, 4));
+        assert_false(codec_check(dictionary, broken[i], 4));
 }
 
 static void append_part(struct buffer *value, struct random *random, struct dictionary dictionary) {
@@ -97,8 +99,8 @@ TEST(random_values_survive_a_round_trip_while_the_dictionary_grows) {
     append_random_bytes(&table, &random, sizeof(struct match_table));
     struct buffer value = {0};
     for (int i = 0; i < 1500; i++) {
-        size_t size = random_below(&random, i % 10 ? 600 : 2 * CODEC_VALUE_MAX);
-        size = min_u64(size, CODEC_VALUE_MAX);
+        size_t size = random_below(&random, i % 10 ? 600 : 2 * CODEC_INPUT_MAX);
+        size = min_u64(size, CODEC_INPUT_MAX);
         for (value.length = 0; value.length < size;)
             append_part(&value, &random, dictionary);
         struct slice bytes = slice_first(buffer_slice(&value), size);
@@ -117,6 +119,7 @@ TEST(random_values_survive_a_round_trip_while_the_dictionary_grows) {
     buffer_free(&value);
 }
 
+/* Records of 600 bytes repeat little within themselves, and 32 digits pack into 2 + 16 bytes. */
 TEST(a_dictionary_and_packed_digits_each_make_a_value_smaller) {
     struct random random = {1};
     struct dictionary dictionary = {calloc(1, DICTIONARY_MAX + CODEC_SLACK), 0};
@@ -135,14 +138,4 @@ TEST(a_dictionary_and_packed_digits_each_make_a_value_smaller) {
     free(dictionary.text);
     free(table);
     buffer_free(&value);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_format_is_as_documented),
-        cmocka_unit_test(data_that_breaks_the_format_is_refused),
-        cmocka_unit_test(random_values_survive_a_round_trip_while_the_dictionary_grows),
-        cmocka_unit_test(a_dictionary_and_packed_digits_each_make_a_value_smaller),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,9 +1,16 @@
-/* Learning dictionaries from the traffic, and letting go of them. */
+/* Learning dictionaries from the traffic, and sparing the effort on values that will not shrink.
+ *
+ * The made-up records shrink to 10 to 30% with a dictionary of their kind, and to 85% or more
+ * without. In a cache of 16 MiB a candidate and its trial take under 2 MiB of writes, so 4 MiB
+ * are sure to hold a whole one. */
 #include "compression/compressor.h"
 #include "support/records.h"
 #include "support/test.h"
 
-enum { SIZE = 400, RANDOM = 99, LIMIT = 16 * MIB };
+enum { SIZE = 400, LIMIT = 16 * MIB };
+
+/* Kinds of value beside those of append_record. */
+enum { RANDOM = 90, TOKEN, BINARY_RECORD };
 
 struct traffic {
     struct compressor *compressor;
@@ -14,8 +21,8 @@ struct traffic {
 static struct traffic traffic_open(void) {
     struct traffic traffic = {compressor_create(), {1}, {0}};
     assert_non_null(traffic.compressor);
-    traffic.compressor->limit = LIMIT;
-    traffic.compressor->may_grow = true;
+    traffic.compressor->trainer.limit = LIMIT;
+    traffic.compressor->trainer.may_grow = true;
     return traffic;
 }
 
@@ -24,18 +31,41 @@ static void traffic_close(struct traffic *traffic) {
     buffer_free(&traffic->value);
 }
 
-/* Packs one new value of a kind, and checks that it comes back. */
-static struct slice pack(struct traffic *traffic, unsigned kind) {
-    traffic->value.length = 0;
-    if (kind == RANDOM)
-        append_random_bytes(&traffic->value, &traffic->random, SIZE);
-    else
-        append_record(&traffic->value, &traffic->random, kind, SIZE);
+static void make_value(struct traffic *traffic, unsigned kind, size_t size) {
+    struct buffer *value = &traffic->value;
+    value->length = 0;
+    if (kind < RANDOM) {
+        append_record(value, &traffic->random, kind, size);
+        return;
+    }
+    append_random_bytes(value, &traffic->random, size);
+    struct random fixed = {7};
+    for (size_t i = 0; i < size; i++) {
+        if (kind == TOKEN)
+            value->data[i] = (char)('A' + (uint8_t)value->data[i] % 58);
+        /* Of every 24 bytes, 16 are the same in each value, though as varied as the rest. */
+        if (kind == BINARY_RECORD && i % 24 < 16)
+            value->data[i] = (char)random_next(&fixed);
+    }
+}
+
+/* Compresses one new value of a kind, and checks that it comes back. */
+static struct slice compress(struct traffic *traffic, unsigned kind, size_t size) {
+    struct compressor *compressor = traffic->compressor;
+    make_value(traffic, kind, size);
     struct slice value = buffer_slice(&traffic->value);
-    struct slice packed = compressor_pack(traffic->compressor, value, 0);
-    if (packed.length > 0)
-        assert_slice(compressor_unpack(traffic->compressor, packed), value);
-    return packed;
+    compressor_learn(compressor, value);
+    struct slice stored =
+        compressor_compress(compressor, value, 0, compressor->dictionaries.current);
+    if (stored.length > 0) {
+        char out[BLOCK_MAX + CODEC_SLACK];
+        struct block block = block_header(stored);
+        assert_int_equal(block_stored_size(block), stored.length);
+        assert_slice(dictionaries_expand(&compressor->dictionaries, block,
+                                         stored.data + block.header_size, out),
+                     value);
+    }
+    return stored;
 }
 
 /* Sends about `bytes` of values, of `kinds` kinds in turn from the first. Returns the percentage of
@@ -43,17 +73,20 @@ static struct slice pack(struct traffic *traffic, unsigned kind) {
 static size_t send(struct traffic *traffic, unsigned first, unsigned kinds, size_t bytes) {
     size_t stored = 0;
     for (unsigned i = 0; i < bytes / SIZE; i++) {
-        size_t length = pack(traffic, first + i % kinds).length;
+        size_t length = compress(traffic, first + i % kinds, SIZE).length;
         stored += length > 0 ? length : SIZE;
-        compressor_collect(traffic->compressor);
+        dictionaries_discard_unused(&traffic->compressor->dictionaries);
     }
     return 100 * stored / bytes;
 }
 
-TEST(the_first_dictionary_comes_within_a_hundred_kilobytes) {
+/* ---- Learning ---- */
+
+/* The candidate takes 64 KiB and its trial 48. */
+TEST(the_first_dictionary_is_made_of_the_first_values) {
     struct traffic traffic = traffic_open();
     assert_in_range(send(&traffic, 0, 1, 64 * KIB), 85, 100);
-    send(&traffic, 0, 1, 36 * KIB);
+    send(&traffic, 0, 1, 56 * KIB);
     assert_in_range(send(&traffic, 0, 1, 64 * KIB), 10, 30);
     traffic_close(&traffic);
 }
@@ -61,9 +94,9 @@ TEST(the_first_dictionary_comes_within_a_hundred_kilobytes) {
 TEST(steady_traffic_keeps_its_dictionary) {
     struct traffic traffic = traffic_open();
     send(&traffic, 0, 1, 128 * KIB);
-    unsigned first = traffic.compressor->current;
+    unsigned first = traffic.compressor->dictionaries.current;
     for (size_t i = 0; i < 8 * MIB / SIZE; i++)
-        assert_int_equal(pack(&traffic, 0).data[0], first);
+        assert_int_equal(block_header(compress(&traffic, 0, SIZE)).dictionary, first);
     traffic_close(&traffic);
 }
 
@@ -85,6 +118,60 @@ TEST(every_kind_in_a_mix_shrinks) {
     traffic_close(&traffic);
 }
 
+/* Four of these would fill a dictionary, were they taken whole. */
+TEST(a_dictionary_draws_on_many_large_values) {
+    struct traffic traffic = traffic_open();
+    for (unsigned i = 0; i < 128; i++)
+        compress(&traffic, i % 8, BLOCK_MAX);
+    for (unsigned kind = 0; kind < 8; kind++)
+        assert_in_range(send(&traffic, kind, 1, 4 * KIB), 10, 45);
+    traffic_close(&traffic);
+}
+
+/* Each 24 bytes become 8 literals and about 4 bytes for the step. */
+TEST(binary_records_that_look_random_get_a_dictionary) {
+    struct traffic traffic = traffic_open();
+    send(&traffic, BINARY_RECORD, 1, 256 * KIB);
+    assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 40, 60);
+    traffic_close(&traffic);
+}
+
+TEST(dictionaries_take_at_most_a_16th_of_the_cache) {
+    struct traffic traffic = traffic_open();
+    struct dictionaries *dictionaries = &traffic.compressor->dictionaries;
+    traffic.compressor->trainer.limit = LIMIT / 2;
+    for (unsigned kind = 0; kind < 12; kind++) {
+        send(&traffic, kind, 1, 2 * MIB);
+        dictionaries_add_user(dictionaries, dictionaries->current, SIZE);
+    }
+    assert_int_equal(dictionaries->count, LIMIT / 2 / 16 / DICTIONARY_MEMORY);
+    traffic_close(&traffic);
+}
+
+TEST(no_dictionary_is_begun_without_leave_to_grow) {
+    struct traffic traffic = traffic_open();
+    traffic.compressor->trainer.may_grow = false;
+    assert_in_range(send(&traffic, 0, 1, MIB), 85, 100);
+    assert_int_equal(compressor_memory(traffic.compressor), 0);
+    traffic_close(&traffic);
+}
+
+TEST(a_reset_leaves_no_byte_of_any_value_in_a_dictionary) {
+    struct traffic traffic = traffic_open();
+    struct compressor *compressor = traffic.compressor;
+    const struct region *texts = &compressor->dictionaries.space;
+    send(&traffic, 0, 1, MIB);
+    assert_non_null(memmem(texts->data, texts->size, "\":\"", 3));
+    compressor_reset(compressor);
+    assert_null(memmem(texts->data, texts->size, "\":\"", 3));
+    assert_int_equal(compressor_memory(compressor), 0);
+    send(&traffic, 1, 1, 120 * KIB);
+    assert_in_range(send(&traffic, 1, 1, 64 * KIB), 10, 30);
+    traffic_close(&traffic);
+}
+
+/* ---- Backing off ---- */
+
 static size_t skips_left(const struct compressor *compressor) {
     size_t skips = 0;
     for (size_t i = 0; i < BACKOFF_CLASSES; i++)
@@ -92,100 +179,39 @@ static size_t skips_left(const struct compressor *compressor) {
     return skips;
 }
 
+/* Each failure adds a skip, so n values in one class get about the root of 2n tries: 200 here. A
+ * few more are for those that fall into another class by chance. */
 TEST(random_values_get_no_dictionary_and_are_seldom_tried) {
     struct traffic traffic = traffic_open();
-    size_t memory = compressor_memory(traffic.compressor);
     size_t tries = 0;
-    for (size_t i = 0; i < 100000; i++) {
+    for (size_t i = 0; i < 20000; i++) {
         size_t skips = skips_left(traffic.compressor);
-        assert_int_equal(pack(&traffic, RANDOM).length, 0);
+        assert_int_equal(compress(&traffic, RANDOM, SIZE).length, 0);
         tries += skips_left(traffic.compressor) >= skips;
     }
-    assert_in_range(tries, 100, 2000);
-    assert_int_equal(compressor_memory(traffic.compressor), memory);
+    assert_in_range(tries, 200, 400);
+    assert_int_equal(compressor_memory(traffic.compressor), 0);
     traffic_close(&traffic);
 }
 
-TEST(text_among_random_values_still_shrinks) {
+/* One value in 100 is a record, which is enough failures in a row for any class to back off.
+ * Returns how many of the last 100 records shrank to half. */
+static size_t records_shrunk_among(unsigned kind, size_t size) {
     struct traffic traffic = traffic_open();
-    size_t shrunk = 0;
-    for (size_t i = 0; i < 2000; i++) {
-        send(&traffic, RANDOM, 1, 10 * SIZE);
-        shrunk += pack(&traffic, 0).length > 0 && i >= 1000;
-    }
-    assert_in_range(shrunk, 990, 1000);
-    traffic_close(&traffic);
-}
-
-TEST(an_old_dictionary_stays_as_long_as_a_value_uses_it) {
-    struct traffic traffic = traffic_open();
-    struct compressor *compressor = traffic.compressor;
     send(&traffic, 0, 1, 128 * KIB);
-    struct buffer packed = {0};
-    struct buffer original = {0};
-    grow_by(&packed, pack(&traffic, 0), 1);
-    grow_by(&original, buffer_slice(&traffic.value), 1);
-    compressor_add_user(compressor, buffer_slice(&packed));
-    for (unsigned kind = 1; kind < 3; kind++)
-        send(&traffic, kind, 1, 4 * MIB);
-    assert_slice(compressor_unpack(compressor, buffer_slice(&packed)), buffer_slice(&original));
-
-    size_t memory = compressor_memory(compressor);
-    compressor_remove_user(compressor, buffer_slice(&packed));
-    compressor_collect(compressor);
-    assert_int_equal(memory - compressor_memory(compressor), 64 * KIB);
-    buffer_free(&packed);
-    buffer_free(&original);
-    traffic_close(&traffic);
-}
-
-TEST(dictionaries_in_use_take_at_most_a_32nd_of_the_cache) {
-    struct traffic traffic = traffic_open();
-    for (unsigned kind = 0; kind < 12; kind++) {
-        send(&traffic, kind, 1, 3 * MIB + MIB / 2);
-        struct slice packed = pack(&traffic, kind);
-        if (packed.length > 0)
-            compressor_add_user(traffic.compressor, packed);
+    size_t shrunk = 0;
+    for (size_t i = 0; i < 150; i++) {
+        for (size_t other = 0; other < 99; other++)
+            compress(&traffic, kind, size);
+        size_t length = compress(&traffic, 0, SIZE).length;
+        shrunk += i >= 50 && length > 0 && length < SIZE / 2;
     }
-    assert_int_equal(traffic.compressor->count, LIMIT / 32 / (64 * KIB));
     traffic_close(&traffic);
+    return shrunk;
 }
 
-TEST(no_dictionary_is_begun_without_leave_to_grow) {
-    struct traffic traffic = traffic_open();
-    traffic.compressor->may_grow = false;
-    size_t memory = compressor_memory(traffic.compressor);
-    assert_in_range(send(&traffic, 0, 1, MIB), 85, 100);
-    assert_int_equal(compressor_memory(traffic.compressor), memory);
-    traffic_close(&traffic);
-}
-
-TEST(a_reset_leaves_no_byte_of_any_value) {
-    struct traffic traffic = traffic_open();
-    struct compressor *compressor = traffic.compressor;
-    send(&traffic, 0, 1, MIB);
-    assert_non_null(memmem(compressor->space.data, compressor->space.size, "\":\"", 3));
-    compressor_reset(compressor);
-    assert_null(memmem(compressor->space.data, compressor->space.size, "\":\"", 3));
-    assert_null(memmem(compressor, sizeof *compressor, "\":\"", 3));
-    assert_int_equal(compressor_memory(compressor), sizeof *compressor);
-    send(&traffic, 1, 1, 100 * KIB);
-    assert_in_range(send(&traffic, 1, 1, 64 * KIB), 10, 30);
-    traffic_close(&traffic);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_first_dictionary_comes_within_a_hundred_kilobytes),
-        cmocka_unit_test(steady_traffic_keeps_its_dictionary),
-        cmocka_unit_test(a_change_in_the_kind_of_values_is_followed),
-        cmocka_unit_test(every_kind_in_a_mix_shrinks),
-        cmocka_unit_test(random_values_get_no_dictionary_and_are_seldom_tried),
-        cmocka_unit_test(text_among_random_values_still_shrinks),
-        cmocka_unit_test(an_old_dictionary_stays_as_long_as_a_value_uses_it),
-        cmocka_unit_test(dictionaries_in_use_take_at_most_a_32nd_of_the_cache),
-        cmocka_unit_test(no_dictionary_is_begun_without_leave_to_grow),
-        cmocka_unit_test(a_reset_leaves_no_byte_of_any_value),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
+TEST(records_still_shrink_among_values_that_do_not) {
+    assert_int_equal(records_shrunk_among(RANDOM, SIZE), 100);
+    assert_int_equal(records_shrunk_among(TOKEN, 64), 100);
+    assert_in_range(records_shrunk_among(TOKEN, SIZE), 95, 100);
 }

@@ -196,13 +196,14 @@ SCRATCH_TEST(a_smaller_cache_keeps_the_hot_items) {
     buffer_free(&reads);
 }
 
-/* The fixtures hold the same items, are dated the first day of 2025, and must stay as they are. No
+/* The fixtures all hold these items, are dated the first day of 2025, and must stay as they are. No
  * live item in them can expire: the one with a time is due in the year 9999. */
-static void assert_fixture_loads(void **state, const char *path) {
+static struct run begin_with_fixture(void **state, const char *path, const char *option,
+                                     const char *message) {
     struct buffer file = whole_file_read(path);
     whole_file_write(scratch_path(state, "cache").text, buffer_slice(&file));
-    struct run run = begin(state);
-    assert_contains(buffer_slice(&run.server.errors), "loaded 5 of 6 items");
+    struct run run = begin_with(state, option);
+    assert_contains(buffer_slice(&run.server.errors), message);
     assert_reply(&run.link, "mg expired\r\n", "EN\r\n");
     assert_true(number_in_reply(&run, "mg plain l u\r\n", "HD l") > 0);
     assert_reply(&run.link, "mg plain f c t h v\r\n", "VA 5 f0 c11 t-1 h0\r\nhello\r\n");
@@ -213,15 +214,38 @@ static void assert_fixture_loads(void **state, const char *path) {
     assert_reply(&run.link, "mg claimed c s\r\n", "HD c14 s0 Z\r\n");
     assert_contains(link_ask(&run.link, "lru_crawler mgdump all\r\n", "EN\r\n"), "mg YmluYXJ5 b");
     assert_int_equal(next_cas(&run), 1001);
-    end(&run);
     buffer_free(&file);
+    return run;
 }
 
 SCRATCH_TEST(a_version_1_file_loads) {
-    assert_fixture_loads(state, "tests/end_to_end/fixtures/version-1.snapshot");
+    struct run run = begin_with_fixture(state, "tests/end_to_end/fixtures/version-1.snapshot", NULL,
+                                        "loaded 5 of 6 items");
+    end(&run);
 }
 
 /* Its chunks end within a value and among the fields, and its header expects one item too many. */
 SCRATCH_TEST(a_version_2_file_loads) {
-    assert_fixture_loads(state, "tests/end_to_end/fixtures/version-2.snapshot");
+    struct run run = begin_with_fixture(state, "tests/end_to_end/fixtures/version-2.snapshot", NULL,
+                                        "loaded 5 of 6 items");
+    end(&run);
+}
+
+/* It adds two dictionaries, a record of an unknown kind, and two compressed items. One is a block
+ * with every kind of step. The other is a plain block, a full one, and one with a dictionary. */
+SCRATCH_TEST(a_version_3_file_loads_with_or_without_compression) {
+    struct buffer reply = {0};
+    grow_by(&reply, SLICE("VA 16394\r\nplain"), 1);
+    grow_by(&reply, SLICE("z"), 16384);
+    grow_printf(&reply, "older\r\n");
+    for (int compress = 0; compress <= 1; compress++) {
+        struct run run = begin_with_fixture(state, "tests/end_to_end/fixtures/version-3.snapshot",
+                                            compress ? "--compress" : NULL, "loaded 7 of 8 items");
+        assert_reply(&run.link, "mg short c v\r\n", "VA 19 c21\r\n<dict>#0fa9xyxyxyxy\r\n");
+        assert_slice(link_ask(&run.link, "mg long v\r\n", "older\r\n"), buffer_slice(&reply));
+        if (compress)
+            assert_int_equal(link_statistic(&run.link, "compressed_items"), 2);
+        end(&run);
+    }
+    buffer_free(&reply);
 }

@@ -19,9 +19,10 @@ static void put_checksum(int fd, struct slice bytes) {
     put(fd, slice_between(field, number_store_big_endian(field, crc32c_value(&crc), sizeof field)));
 }
 
-static void put_in_chunks(int fd, struct slice bytes, size_t chunk_size) {
+static void put_in_chunks(int fd, struct slice bytes, uint8_t chunk_size) {
     struct chunk_writer writer;
-    chunk_writer_open(&writer, fd, SLICE("MCSNAP\r\n\0\0\0\2"));
+    chunk_writer_open(&writer, fd,
+                      chunk_size % 2 ? SLICE("MCSNAP\r\n\0\0\0\3") : SLICE("MCSNAP\r\n\0\0\0\2"));
     while (bytes.length > 0) {
         struct slice chunk = slice_first(bytes, chunk_size);
         chunk_writer_put(&writer, chunk);
@@ -30,8 +31,21 @@ static void put_in_chunks(int fd, struct slice bytes, size_t chunk_size) {
     }
 }
 
+/* Whatever has been loaded must be safe to expand, and give as many bytes as it says. */
+static enum store_verdict read_value(void *context, const struct store_entry *entry) {
+    struct cache *cache = context;
+    struct buffer value = {0};
+    struct operation get = {entry->key, .options = WITH_NO_BUMP};
+    cache_read(cache, cache_run(cache, get).value, &value);
+    if (value.length != entry->value.length)
+        abort();
+    buffer_free(&value);
+    return STORE_KEEP;
+}
+
 /* Hardly any input would get past the checksums, so its first byte says how to add right ones: 0
- * for none, 1 as version 1 does, and otherwise in chunks of that size. */
+ * for none, 1 as version 1 does, and otherwise in chunks of that size, as version 3 if it is odd
+ * and version 2 if not. Its second bit says whether the store compresses. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (size == 0)
         return 0;
@@ -44,13 +58,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (data[0] == 1)
         put_checksum(fd, input);
 
-    struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
+    struct cache cache =
+        cache_open((struct store_config){.limit = 2 * MIB, .compress = data[0] & 2});
     struct snapshot_totals totals;
     enum snapshot_verdict verdict = snapshot_read(fd, cache.store, cache.now, &totals);
     bool is_version_1 = data[0] <= 1 && slice_starts_with(input, SLICE("MCSNAP\r\n\0\0\0\1"));
     if (totals.kept != store_stats(cache.store).items ||
         (is_version_1 && verdict != SNAPSHOT_GOOD && totals.kept > 0))
         abort();
+    for (uint64_t cursor = 0; store_scan(cache.store, &cursor, read_value, &cache);)
+        continue;
     cache_settle(&cache);
     cache_close(&cache);
     close(fd);

@@ -69,8 +69,18 @@ OPTIONS = [
 ]
 
 FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"
-VERSION_1, VERSION_2 = ((FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2))
-UNCHUNKED = VERSION_2[16:48] + VERSION_1[36:-4]
+VERSION_1, VERSION_2, VERSION_3 = ((FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2, 3))
+
+
+def unchunked(snapshot):
+    """The data of its chunks, which follow a signature of 12 bytes."""
+    data, at = b"", 12
+    while at < len(snapshot):
+        length = int.from_bytes(snapshot[at:at + 4], "big")
+        data += snapshot[at + 4:at + 4 + length]
+        at += 4 + length + 4
+    return data
+
 
 VALUES = [
     bytes([option, command, 7, repeats]) + words + b"\nflush_all\r"
@@ -85,11 +95,13 @@ SEEDS = {
     "meta": conversations(META),
     "binary": conversations(BINARY),
     "values": VALUES,
-    "codec": [b"\x80" + b'{"id":"0123456789abcdef","name":"aaaaaaaaaaaaaaaaaaaaaaa"}' * 9],
+    "codec": [b"\x80" + b'{"id":"0123456789abcdef","name":"aaaaaaaaaaaaaaaaaaaaaaa"}' * 9,
+              b"\x58dictionary" + b"\x01\x13\x0f\x20<\x0b\x00\x5f>#\x01\x0f\xa9\x42xy\x02\x00"],
     "metrics": [b"GET /metrics?a HTTP/1.1\r\nHost: h\r\n\r\n", b"HEAD / HTTP/1.0\n\n"],
     "options": OPTIONS,
     "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f\n#g:h\n# i"],
-    "snapshot": [b"\0" + VERSION_2, b"\1" + VERSION_1[:-4], b"\x32" + UNCHUNKED],
+    "snapshot": [b"\0" + VERSION_2, b"\1" + VERSION_1[:-4], b"\x32" + unchunked(VERSION_2),
+                 b"\x31" + unchunked(VERSION_3), b"\x33" + unchunked(VERSION_3)],
 }
 
 for target, inputs in SEEDS.items():

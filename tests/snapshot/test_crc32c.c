@@ -30,11 +30,3 @@ TEST(words_and_single_bytes_agree) {
     for (size_t part_size = 2; part_size < 40; part_size++)
         assert_int_equal(checksum_in_parts(bytes, part_size), checksum_in_parts(bytes, 1));
 }
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(it_gives_the_standard_check_values),
-        cmocka_unit_test(words_and_single_bytes_agree),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
-}

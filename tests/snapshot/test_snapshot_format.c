@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "snapshot/records.h"
 #include "support/cache.h"
 #include "support/test.h"
 
@@ -12,7 +13,8 @@
 #define VERSION_1_FILE "tests/end_to_end/fixtures/version-1.snapshot"
 #define VERSION_2_FILE "tests/end_to_end/fixtures/version-2.snapshot"
 
-enum { MAGIC_SIZE = 8, VERSION_END = 12, HEADER_END = 52 };
+/* Offsets in a file. The header has a chunk to itself, and from version 3 it is a record. */
+enum { MAGIC_SIZE = 8, VERSION_END = 12, VERSION_2_HEADER_END = 52, HEADER_END = 57 };
 enum { FULL_CHUNK = CHUNK_FIELD_SIZE + CHUNK_DATA_MAX + CHUNK_FIELD_SIZE };
 
 /* The machine has just booted, and it is `seconds` after the save. */
@@ -96,7 +98,7 @@ static enum snapshot_verdict loads_nothing(struct buffer file, int64_t seconds_a
 }
 
 /* The expected bytes follow the specification, with checksums from another implementation. */
-TEST(what_is_written_is_version_2) {
+TEST(what_is_written_is_version_3) {
     struct store *store = create(moment_after(0));
     store_import_begin(store, 1);
     struct store_entry entry = {SLICE("key"),        {"value", 5, 0},
@@ -105,17 +107,19 @@ TEST(what_is_written_is_version_2) {
     assert_true(store_import(store, &entry));
     store_import_end(store, (struct store_carryover){.last_cas = 8});
     struct buffer file = save_and_destroy(store);
-    struct slice expected = SLICE("MCSNAP\r\n\0\0\0\2"
-                                  "\0\0\0\x20" /* the header's chunk */
+    struct slice expected = SLICE("MCSNAP\r\n\0\0\0\3"
+                                  "\0\0\0\x25"   /* the first chunk */
+                                  "\1\0\0\0\x20" /* the header */
                                   "\0\0\1\xa3\x18\x5c\x50\0\0\0\0\0\0\0\0\x08"
                                   "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\1"
-                                  "\xe4\xbc\x17\xf5"
-                                  "\0\0\0\x30" /* the item's */
+                                  "\x28\xe2\x9f\x88"
+                                  "\0\0\0\x3b"   /* the second chunk */
+                                  "\3\0\0\0\x29" /* the item */
                                   "\3\5\0\1\2\3\4\0\0\0\x09\0\0\0\5"
-                                  "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\7"
+                                  "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\7\0\0"
                                   "keyvalue"
-                                  "\0\0\0\0\0\0\0\0\1" /* the trailer */
-                                  "\xa2\xfe\xaa\xe9");
+                                  "\0\0\0\0\x08\0\0\0\0\0\0\0\1" /* the end */
+                                  "\x20\x8b\x56\x2b");
     assert_slice(buffer_slice(&file), expected);
     buffer_free(&file);
 }
@@ -163,7 +167,7 @@ TEST(no_part_of_a_chunk_is_loaded) {
 /* The fixture's first item has four bytes of value, of which its first chunk holds two. */
 TEST(no_part_of_a_small_value_is_loaded) {
     struct buffer file = whole_file_read(VERSION_2_FILE);
-    file.length = HEADER_END + CHUNK_FIELD_SIZE + 40 + CHUNK_FIELD_SIZE;
+    file.length = VERSION_2_HEADER_END + CHUNK_FIELD_SIZE + 40 + CHUNK_FIELD_SIZE;
     assert_int_equal(loads_nothing(file, 0), SNAPSHOT_CUT_OFF);
     buffer_free(&file);
 }
@@ -222,7 +226,8 @@ static struct buffer save_many(int64_t flush_delay) {
         struct buffer value = {0};
         grow_by(&value, (struct slice){&key, 1}, length_of(letter));
         struct operation set = {{&key, 1}, .kind = OPERATION_SET};
-        assert_int_equal(store_upload(cache.store, &set.value, buffer_slice(&value)), OUTCOME_OK);
+        assert_int_equal(store_upload(cache.store, &set.value, buffer_slice(&value), &set),
+                         OUTCOME_OK);
         assert_int_equal(cache_run(&cache, set).status, OUTCOME_OK);
         store_release_upload(cache.store, &set.value);
         buffer_free(&value);
@@ -288,14 +293,28 @@ TEST(a_chunk_of_another_save_is_damage) {
     buffer_free(&other);
 }
 
+/* Version 1 has the same fields, but no chunks, no records around them, and no forms. */
 static struct buffer as_version_1(struct buffer file) {
-    struct buffer old = {0};
-    grow_by(&old, SLICE("MCSNAP\r\n\0\0\0\1"), 1);
-    grow_by(&old, (struct slice){file.data + VERSION_END + CHUNK_FIELD_SIZE, 24}, 1);
+    struct buffer records = {0};
     for (size_t at = HEADER_END; at < file.length; at += FULL_CHUNK) {
         size_t length = number_load_big_endian(file.data + at, CHUNK_FIELD_SIZE);
-        grow_by(&old, (struct slice){file.data + at + CHUNK_FIELD_SIZE, length}, 1);
+        grow_by(&records, (struct slice){file.data + at + CHUNK_FIELD_SIZE, length}, 1);
     }
+    enum { RECORD_START = KIND_SIZE + LENGTH_SIZE };
+    struct buffer old = {0};
+    grow_by(&old, SLICE("MCSNAP\r\n\0\0\0\1"), 1);
+    grow_by(&old, (struct slice){file.data + VERSION_END + CHUNK_FIELD_SIZE + RECORD_START, 24}, 1);
+    struct slice rest = buffer_slice(&records);
+    while (rest.data[0] == SAVED_ITEM) {
+        struct slice item = {rest.data + RECORD_START,
+                             number_load_big_endian(rest.data + KIND_SIZE, LENGTH_SIZE)};
+        grow_by(&old, slice_first(item, ITEM_FIELDS_SIZE), 1);
+        grow_by(&old, slice_after(item, ITEM_FIELDS_SIZE + FORM_FIELDS_SIZE), 1);
+        rest = slice_after(rest, RECORD_START + item.length);
+    }
+    grow_by(&old, SLICE("\0"), 1);
+    grow_by(&old, slice_after(rest, RECORD_START), 1);
+    buffer_free(&records);
     struct crc32c crc;
     crc32c_init(&crc);
     crc32c_add(&crc, buffer_slice(&old));
@@ -322,24 +341,4 @@ TEST(a_pending_flush_outlives_the_end_of_the_file) {
     file.data[file.length - FULL_CHUNK] ^= 1;
     assert_int_equal(loads_nothing(file, 50), SNAPSHOT_DAMAGED);
     buffer_free(&file);
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(what_is_written_is_version_2),
-        cmocka_unit_test(time_away_counts_against_each_item),
-        cmocka_unit_test(a_clock_that_was_set_back_gives_no_extra_time),
-        cmocka_unit_test(a_pending_flush_comes_on_time_or_at_once),
-        cmocka_unit_test(no_part_of_a_chunk_is_loaded),
-        cmocka_unit_test(no_part_of_a_small_value_is_loaded),
-        cmocka_unit_test(bytes_after_the_end_are_damage),
-        cmocka_unit_test(every_flipped_byte_is_noticed),
-        cmocka_unit_test(a_version_1_file_loads_whole_or_not_at_all),
-        cmocka_unit_test(a_file_that_is_cut_off_keeps_its_whole_chunks),
-        cmocka_unit_test(a_damaged_file_keeps_the_chunks_before_the_damage),
-        cmocka_unit_test(a_chunk_of_another_save_is_damage),
-        cmocka_unit_test(a_long_version_1_file_is_unloaded_when_its_checksum_fails),
-        cmocka_unit_test(a_pending_flush_outlives_the_end_of_the_file),
-    };
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }

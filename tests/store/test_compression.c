@@ -68,14 +68,17 @@ static size_t capacity_percent(struct records records, bool never_evict) {
     return 100 * count_kept(config, records) / plain;
 }
 
-TEST(values_from_64_bytes_to_8_kib_shrink) {
+/* The records shrink about fivefold. Headers, keys, the index and the dictionaries do not, and the
+ * first three are a third of a small item. */
+TEST(values_from_64_bytes_to_100_kib_shrink) {
     assert_in_range(capacity_percent((struct records){.size = 64}, false), 140, 500);
-    assert_in_range(capacity_percent((struct records){.size = 800}, false), 300, 500);
-    assert_in_range(capacity_percent((struct records){.size = 8 * KIB}, false), 300, 550);
+    assert_in_range(capacity_percent((struct records){.size = 800}, false), 300, 600);
+    assert_in_range(capacity_percent((struct records){.size = 8 * KIB}, false), 300, 600);
+    assert_in_range(capacity_percent((struct records){.size = 100 * KIB}, false), 300, 600);
 }
 
 TEST(they_shrink_without_eviction_too) {
-    assert_in_range(capacity_percent((struct records){.size = 800}, true), 300, 500);
+    assert_in_range(capacity_percent((struct records){.size = 800}, true), 300, 600);
 }
 
 TEST(random_values_take_no_more_space) {
@@ -120,65 +123,4 @@ TEST(a_dictionary_goes_with_the_last_of_its_items) {
     cache_settle(&cache);
     assert_in_range(store_stats(cache.store).dictionaries, 1, dictionaries - 1);
     cache_close(&cache);
-}
-
-static enum store_verdict import_entry(void *context, const struct store_entry *entry) {
-    struct cache *caches = context;
-    struct buffer value = {0};
-    struct store_entry copy = *entry;
-    cache_read(&caches[0], entry->value, &value);
-    copy.value = (struct value){value.data, entry->value.length, 0};
-    store_import(caches[1].store, &copy);
-    buffer_free(&value);
-    return STORE_KEEP;
-}
-
-/* Returns the percentage of a full, compressing cache that a restart brings back. */
-static size_t percent_restored(bool compress) {
-    struct cache caches[] = {
-        cache_open((struct store_config){.limit = LIMIT, .compress = true}),
-        cache_open((struct store_config){.limit = LIMIT, .compress = compress})};
-    struct records kinds[] = {{0, 30000, 800, 0, false}, {30000, 30000, 800, 1, false}};
-    for (size_t i = 0; i < COUNT_OF(kinds); i++)
-        run_all(&caches[0], kinds[i], OPERATION_SET);
-    struct store_stats saved = store_stats(caches[0].store);
-    assert_true(saved.counters.evictions > 0);
-    store_import_begin(caches[1].store, saved.items);
-    store_export(caches[0].store, import_entry, caches);
-    store_import_end(caches[1].store, store_carryover(caches[0].store));
-    cache_settle(&caches[1]);
-    assert_in_range(store_stats(caches[1].store).memory, 0, LIMIT);
-    size_t restored = 0;
-    for (size_t i = 0; i < COUNT_OF(kinds); i++)
-        restored += run_all(&caches[1], kinds[i], OPERATION_GET);
-    cache_close(&caches[0]);
-    cache_close(&caches[1]);
-    return 100 * restored / saved.items;
-}
-
-TEST(nearly_all_items_come_back_after_a_restart) {
-    assert_in_range(percent_restored(true), 95, 100);
-}
-
-TEST(a_store_that_does_not_compress_takes_what_fits) {
-    assert_in_range(percent_restored(false), 20, 35);
-}
-
-/* Ten kinds of record would each earn a dictionary, and a few long-lived items of each keep it. The
- * newest third of the limit is then values that do not shrink, which nobody reads. */
-TEST(dictionaries_leave_room_for_the_stay_in_a_tiny_cache) {
-    for (uint64_t limit = 2 * MIB; limit <= 4 * MIB; limit += MIB) {
-        struct cache cache = cache_open((struct store_config){.limit = limit, .compress = true});
-        for (unsigned kind = 0; kind < 10; kind++) {
-            run_all(&cache, (struct records){kind * 100000, 6000, 600, kind, false}, OPERATION_SET);
-            for (unsigned old = 0; old <= kind; old++)
-                run_all(&cache, (struct records){old * 100000 + 5900, 100, 600, old, false},
-                        OPERATION_GET);
-        }
-        assert_true(store_stats(cache.store).dictionaries > 1);
-        struct records newest = {2000000, limit / 3 / (16 + 8 + 20), 20, 0, true};
-        run_all(&cache, newest, OPERATION_SET);
-        assert_int_equal(run_all(&cache, newest, OPERATION_GET), newest.count);
-        cache_close(&cache);
-    }
 }

@@ -47,6 +47,18 @@ struct outcome cache_run(struct cache *cache, struct operation operation) {
     }
 }
 
+struct value cache_upload(struct cache *cache, const struct operation *operation,
+                          struct slice bytes) {
+    struct value upload = {0};
+    while (upload.length < bytes.length) {
+        struct slice part = slice_first(slice_after(bytes, upload.length), 16 * KIB);
+        enum outcome_status status = store_upload(cache->store, &upload, part, operation);
+        assert_true(status == OUTCOME_OK || status == OUTCOME_BUSY);
+        store_begin_turn(cache->store);
+    }
+    return upload;
+}
+
 void cache_read(struct cache *cache, struct value value, struct buffer *into) {
     assert_true(buffer_reserve(into, value.length));
     if (!value.blob) {

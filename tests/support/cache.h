@@ -27,6 +27,10 @@ void cache_settle(struct cache *cache);
 /* Gives it turns for as long as it is busy. */
 struct outcome cache_run(struct cache *cache, struct operation operation);
 
+/* Uploads bytes for an operation as a session does, in parts of 16 KiB. The caller releases it. */
+struct value cache_upload(struct cache *cache, const struct operation *operation,
+                          struct slice bytes);
+
 /* Appends a value's bytes, whether it is a blob or not. */
 void cache_read(struct cache *cache, struct value value, struct buffer *into);
 

@@ -17,7 +17,7 @@ static void require(bool holds, const char *condition, int line) {
 /* What walking the log finds, to set against what the store believes. */
 struct recount {
     struct item_totals totals;
-    struct compression_totals compressed;
+    struct compressed_totals compressed;
     uint64_t dictionary_users[1 + DICTIONARIES_MAX];
     struct stay stay;
     uint64_t pinned_bytes;
@@ -28,14 +28,25 @@ struct recount {
     uint64_t sizes[STORE_SIZE_CLASSES];
 };
 
-static void check_compressed(const struct store *store, const struct item *item,
+static void count_compressed(const struct store *store, const struct item *item,
                              struct recount *recount) {
-    struct slice packed = item_inline_value(item);
+    struct item_tally tally = items_tally(store, item);
+    recount->compressed.items += tally.original_bytes > 0;
+    recount->compressed.bytes += tally.compressed_bytes;
+    recount->compressed.original_bytes += tally.original_bytes;
+}
+
+static void check_inline_block(const struct store *store, const struct item *item,
+                               struct recount *recount) {
     REQUIRE(store->compressor && !(item->marks & HAS_BLOB));
-    recount->dictionary_users[(uint8_t)packed.data[0]]++;
-    recount->compressed.items++;
-    recount->compressed.bytes += packed.length;
-    recount->compressed.original_bytes += items_original_value(store, item).length;
+    const struct dictionaries *dictionaries = &store->compressor->dictionaries;
+    struct slice bytes = item_inline_value(item);
+    struct block block = block_header(bytes);
+    REQUIRE(!block.is_plain && block_stored_size(block) == bytes.length);
+    REQUIRE(dictionaries_have(dictionaries, block.dictionary));
+    REQUIRE(codec_check(dictionaries->numbered[block.dictionary],
+                        slice_after(bytes, block.header_size), block.length));
+    recount->dictionary_users[block.dictionary] += block.length;
 }
 
 static void count_in_epoch(const struct store *store, const struct item *item,
@@ -66,10 +77,11 @@ static void check_item(const struct store *store, const struct segment *segment,
         REQUIRE(blobs_get(&store->blobs, item_field(item, HAS_BLOB))->item == address);
         recount->items_with_blobs++;
     }
+    if (item_is_compressed(item))
+        check_inline_block(store, item, recount);
     REQUIRE(item_expiry(item) == NEVER || segment->by_due.key != NOT_DUE);
     if (items_liveness(store, item) != ITEM_FLUSHED) {
-        if (item_is_compressed(item))
-            check_compressed(store, item, recount);
+        count_compressed(store, item, recount);
         count_in_epoch(store, item, recount);
         recount->totals.items++;
         recount->totals.bytes += items_footprint(store, item);
@@ -160,7 +172,28 @@ static uint64_t check_chain(const struct store *store, uint32_t number, bool who
     return pieces;
 }
 
-static void check_blobs(const struct store *store, const struct recount *recount) {
+/* A compressed blob's headers agree with its encoding. */
+static void check_blocks(const struct store *store, uint32_t number, struct recount *recount) {
+    const struct blobs *blobs = &store->blobs;
+    struct blob_encoding encoding = blobs_get(blobs, number)->encoding;
+    REQUIRE(store->compressor && dictionaries_have(blobs->dictionaries, encoding.dictionary));
+    struct blob_cursor cursor = blob_start(blobs, number);
+    struct block block = {0};
+    uint64_t length = 0;
+    for (size_t left; (left = blob_bytes_after(blobs, &cursor)) > 0; length += block.length) {
+        char space[BLOCK_HEADER_MAX];
+        block = block_header(blob_gather(blobs, &cursor, min_u64(left, sizeof space), space));
+        REQUIRE(block_stored_size(block) <= left);
+        REQUIRE(block.dictionary == NO_DICTIONARY || block.dictionary == encoding.dictionary);
+        cursor.position += (uint32_t)block_stored_size(block);
+    }
+    REQUIRE(length == encoding.original_length);
+    REQUIRE(encoding.short_last_block == 0 ||
+            encoding.short_last_block == block_stored_size(block));
+    recount->dictionary_users[encoding.dictionary] += length;
+}
+
+static void check_blobs(const struct store *store, struct recount *recount) {
     const struct blobs *blobs = &store->blobs;
     struct blobs found = {0};
     uint64_t pieces = 0;
@@ -174,6 +207,8 @@ static void check_blobs(const struct store *store, const struct recount *recount
         found.detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
         owned += blob->item != NO_ADDRESS;
         pieces += check_chain(store, number, true);
+        if (blob_is_compressed(blob))
+            check_blocks(store, number, recount);
     }
     for (uint32_t dead = blobs->first_dead; dead; dead = blobs_get(blobs, dead)->next_dead) {
         REQUIRE(blobs_get(blobs, dead)->item == NO_ADDRESS && blobs_get(blobs, dead)->holders == 0);
@@ -204,9 +239,10 @@ static void check_index(const struct index *index, const struct recount *recount
     REQUIRE(displacement == index->displacement);
 }
 
-static void check_compressor(const struct compressor *compressor, const struct recount *recount) {
-    REQUIRE(memcmp(&recount->compressed, &compressor->totals, sizeof compressor->totals) == 0);
-    REQUIRE(memcmp(recount->dictionary_users, compressor->users, sizeof compressor->users) == 0);
+static void check_compression(const struct store *store, const struct recount *recount) {
+    const uint64_t *used_by = store->compressor->dictionaries.used_by;
+    REQUIRE(memcmp(&recount->compressed, &store->compressed, sizeof store->compressed) == 0);
+    REQUIRE(memcmp(recount->dictionary_users, used_by, sizeof recount->dictionary_users) == 0);
 }
 
 void store_check_invariants(const struct store *store) {
@@ -223,7 +259,7 @@ void store_check_invariants(const struct store *store) {
     check_blobs(store, &recount);
     check_index(&store->index, &recount);
     if (store->compressor)
-        check_compressor(store->compressor, &recount);
+        check_compression(store, &recount);
     REQUIRE(memcmp(recount.stay.epochs, store->stay.epochs, sizeof store->stay.epochs) == 0);
     REQUIRE(recount.pinned_bytes == store->pinned_bytes);
     REQUIRE(recount.totals.items == store->totals.items);

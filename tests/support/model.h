@@ -50,6 +50,7 @@ struct expected {
 
 /* A large value half way in or half way out. */
 struct transfer {
+    uint8_t kind; /* of the operation that the upload is for */
     struct value upload;
     struct buffer uploaded;
     struct store_reader reader;

@@ -26,12 +26,16 @@ static int64_t random_exptime(struct model *model) {
     return choices[roll(model, COUNT_OF(choices))];
 }
 
-static struct operation random_operation(struct model *model, size_t number, bool must_write) {
+static uint8_t random_kind(struct model *model, bool must_write) {
     uint64_t kind =
         must_write ? OPERATION_SET + roll(model, 5) : roll(model, OPERATION_DECREMENT + 1);
+    return (uint8_t)(roll(model, 3) == 0 ? OPERATION_SET : kind);
+}
+
+static struct operation random_operation(struct model *model, size_t number, uint8_t kind) {
     struct operation operation = {
         .key = model_key(model, number),
-        .kind = (uint8_t)(roll(model, 3) == 0 ? OPERATION_SET : kind),
+        .kind = kind,
         .flags = roll(model, 2) ? (uint32_t)random_next(&model->random) : 0,
         .exptime = random_exptime(model),
         .cas = model->items[number].cas + (roll(model, 4) == 0),
@@ -54,7 +58,8 @@ static void operate(struct model *model, const struct transfer *transfer) {
     size_t number = roll(model, model->scenario.keys);
     model_check_key(model, number);
     struct slice bytes = transfer ? buffer_slice(&transfer->uploaded) : random_bytes(model);
-    struct operation operation = random_operation(model, number, transfer != NULL);
+    struct operation operation =
+        random_operation(model, number, transfer ? transfer->kind : random_kind(model, false));
     operation.value =
         transfer ? transfer->upload : (struct value){bytes.data, (uint32_t)bytes.length, 0};
     model_operate(model, operation, bytes);
@@ -64,7 +69,10 @@ static void operate(struct model *model, const struct transfer *transfer) {
 
 static void step_upload(struct model *model, struct transfer *transfer) {
     struct slice part = {model->content.data + roll(model, KIB), KIB + roll(model, 15 * KIB)};
-    if (store_upload(model->cache.store, &transfer->upload, part) == OUTCOME_OK)
+    if (transfer->upload.length == 0)
+        transfer->kind = random_kind(model, true);
+    struct operation operation = {.kind = transfer->kind};
+    if (store_upload(model->cache.store, &transfer->upload, part, &operation) == OUTCOME_OK)
         grow_by(&transfer->uploaded, part, 1);
     if (transfer->upload.length == 0 || (roll(model, 4) > 0 && transfer->upload.length < 100 * KIB))
         return;
@@ -77,7 +85,7 @@ static void step_upload(struct model *model, struct transfer *transfer) {
 static void step_reader(struct model *model, struct transfer *transfer) {
     struct store *store = model->cache.store;
     struct slice runs[3];
-    if (!transfer->reader.blob) {
+    if (!transfer->reader.cursor.blob) {
         size_t number = roll(model, model->scenario.keys);
         struct outcome found =
             cache_run(&model->cache, (struct operation){.key = model_key(model, number)});

@@ -1,0 +1,51 @@
+#include "compression/block.h"
+
+#include <stdlib.h>
+
+enum { PLAIN_MARK = 255, DIGIT_BITS = 7, CONTINUED = 1 << DIGIT_BITS };
+
+static char *put_number(char *to, uint32_t number) {
+    for (; number >= CONTINUED; number >>= DIGIT_BITS)
+        *to++ = (char)(number | CONTINUED);
+    *to = (char)number;
+    return to + 1;
+}
+
+struct slice block_write_header(struct block block, char space[BLOCK_HEADER_MAX]) {
+    space[0] = (char)(block.is_plain ? PLAIN_MARK : block.dictionary);
+    char *end = put_number(space + 1, block.length);
+    return slice_between(space, block.is_plain ? end : put_number(end, block.size));
+}
+
+/* Reads the number at `*at`, and moves past it. It is 0 if the bytes end first. */
+static inline uint64_t take_number(struct slice bytes, size_t *at) {
+    uint64_t number = 0;
+    for (unsigned shift = 0; *at < bytes.length; shift += DIGIT_BITS) {
+        uint8_t byte = (uint8_t)bytes.data[(*at)++];
+        number |= (uint64_t)(byte % CONTINUED) << shift;
+        if (byte < CONTINUED)
+            return number;
+    }
+    return 0;
+}
+
+bool block_parse_header(struct slice bytes, struct block *block) {
+    bytes = slice_first(bytes, BLOCK_HEADER_MAX);
+    if (bytes.length == 0)
+        return false;
+    uint8_t mark = (uint8_t)bytes.data[0];
+    bool is_plain = mark == PLAIN_MARK;
+    size_t at = 1;
+    uint64_t length = take_number(bytes, &at);
+    uint64_t size = is_plain ? length : take_number(bytes, &at);
+    *block = (struct block){(uint32_t)length, (uint32_t)size, (uint8_t)at,
+                            is_plain ? NO_DICTIONARY : mark, is_plain};
+    return size > 0 && size <= length && length <= (is_plain ? UINT32_MAX : BLOCK_MAX);
+}
+
+struct block block_header(struct slice bytes) {
+    struct block block;
+    if (!block_parse_header(bytes, &block))
+        abort();
+    return block;
+}

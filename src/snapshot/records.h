@@ -1,0 +1,31 @@
+/* What writing and reading agree on about the bytes of a file. docs/warm-restart.md specifies them.
+ * The numbers here are the file's own, so that those in memory are free to change. */
+#pragma once
+
+#include "base/operation.h"
+
+#define MAGIC SLICE("MCSNAP\r\n")
+
+enum {
+    FORMAT_VERSION = 3,
+    SIGNATURE_SIZE = 12, /* the magic and the version */
+
+    /* A record is a kind, a length, and that many bytes. */
+    KIND_SIZE = 1,
+    LENGTH_SIZE = 4,
+
+    /* The fixed fields at the start of each kind. */
+    HEADER_SIZE = 32,
+    DICTIONARY_FIELDS_SIZE = 2,
+    ITEM_FIELDS_SIZE = 31,
+    FORM_FIELDS_SIZE = 2, /* follow the item's, from version 3 */
+    END_SIZE = 8,
+};
+
+/* A kind that the reader does not know is skipped. */
+enum saved_kind { SAVED_END, SAVED_HEADER, SAVED_DICTIONARY, SAVED_ITEM };
+
+enum saved_form { SAVED_ORIGINAL, SAVED_PLAIN, SAVED_COMPRESSED };
+
+/* By their number in the file. */
+static const uint8_t STATE_BITS[] = {ITEM_FETCHED, ITEM_STALE, ITEM_CLAIMED, ITEM_BINARY_KEY};

@@ -1,0 +1,111 @@
+/* Writing a cache as records, in the newest version. */
+#include "base/buffer.h"
+#include "compression/dictionaries.h"
+#include "progress.h"
+#include "records.h"
+#include "snapshot_format.h"
+
+struct save {
+    struct chunk_writer *writer;
+    struct store *store;
+    uint64_t records; /* after the header */
+    struct progress progress;
+};
+
+static void put_number(struct chunk_writer *writer, uint64_t number, size_t size) {
+    char bytes[8];
+    chunk_writer_put(writer, slice_between(bytes, number_store_big_endian(bytes, number, size)));
+}
+
+static void begin_record(struct chunk_writer *writer, enum saved_kind kind, size_t length) {
+    put_number(writer, (uint64_t)kind << 8 * LENGTH_SIZE | length, KIND_SIZE + LENGTH_SIZE);
+}
+
+bool snapshot_write_header(struct chunk_writer *writer, int fd, struct store *store,
+                           struct moment now) {
+    char signature[SIGNATURE_SIZE];
+    number_store_big_endian(put_slice(signature, MAGIC), FORMAT_VERSION, 4);
+    chunk_writer_open(writer, fd, (struct slice){signature, sizeof signature});
+    struct store_carryover carryover = store_carryover(store);
+    begin_record(writer, SAVED_HEADER, HEADER_SIZE);
+    put_number(writer, (uint64_t)(now.wall / MILLISECOND), 8);
+    put_number(writer, carryover.last_cas, 8);
+    put_number(writer, (uint64_t)carryover.flush_at_ms, 8);
+    put_number(writer, store_stats(store).items, 8);
+    return chunk_writer_flush(writer);
+}
+
+/* ---- Dictionaries ---- */
+
+static void put_dictionary(struct save *save, const struct dictionaries *dictionaries,
+                           unsigned number) {
+    struct dictionary dictionary = dictionaries->numbered[number];
+    begin_record(save->writer, SAVED_DICTIONARY, DICTIONARY_FIELDS_SIZE + dictionary.length);
+    put_number(save->writer, number, 1);
+    put_number(save->writer, number == dictionaries->current, 1);
+    chunk_writer_put(save->writer, (struct slice){dictionary.text, dictionary.length});
+    save->records++;
+}
+
+/* The current one goes first, since a smaller cache takes only the first few. */
+static void put_dictionaries(struct save *save, const struct dictionaries *dictionaries) {
+    if (dictionaries->current != NO_DICTIONARY)
+        put_dictionary(save, dictionaries, dictionaries->current);
+    for (unsigned number = 1; number <= DICTIONARIES_MAX; number++)
+        if (number != dictionaries->current && dictionaries->used_by[number] > 0)
+            put_dictionary(save, dictionaries, number);
+}
+
+/* ---- Items ---- */
+
+static void put_stored_bytes(struct save *save, struct value value) {
+    if (!value.blob) {
+        chunk_writer_put(save->writer, (struct slice){value.data, value.length});
+        return;
+    }
+    struct store_reader reader;
+    store_reader_open_stored(save->store, &reader, value);
+    for (struct slice run; store_reader_take(save->store, &reader, &run);)
+        chunk_writer_put(save->writer, run);
+}
+
+static enum store_verdict put_item(void *context, const struct store_entry *entry) {
+    static const uint8_t forms[] = {[FORM_ORIGINAL] = SAVED_ORIGINAL,
+                                    [FORM_PLAIN] = SAVED_PLAIN,
+                                    [FORM_COMPRESSED] = SAVED_COMPRESSED};
+    struct save *save = context;
+    uint64_t state = 0;
+    for (size_t bit = 0; bit < COUNT_OF(STATE_BITS); bit++)
+        state |= (uint64_t)((entry->state & STATE_BITS[bit]) != 0) << bit;
+    uint32_t length = entry->form == FORM_COMPRESSED ? entry->original_length : entry->value.length;
+    char fields[ITEM_FIELDS_SIZE + FORM_FIELDS_SIZE];
+    char *at = number_store_big_endian(fields, entry->key.length, 1);
+    at = number_store_big_endian(at, state, 1);
+    at = number_store_big_endian(at, entry->heat, 1);
+    at = number_store_big_endian(at, entry->flags, 4);
+    at = number_store_big_endian(at, entry->idle_seconds, 4);
+    at = number_store_big_endian(at, length, 4);
+    at = number_store_big_endian(at, (uint64_t)entry->expires_ms, 8);
+    at = number_store_big_endian(at, entry->cas, 8);
+    at = number_store_big_endian(at, forms[entry->form], 1);
+    at = number_store_big_endian(at, entry->dictionary, 1);
+
+    begin_record(save->writer, SAVED_ITEM, sizeof fields + entry->key.length + entry->value.length);
+    chunk_writer_put(save->writer, slice_between(fields, at));
+    chunk_writer_put(save->writer, entry->key);
+    put_stored_bytes(save, entry->value);
+    save->records++;
+    progress_count_item(&save->progress, entry->value.length, save->writer->bytes_written);
+    return STORE_KEEP;
+}
+
+bool snapshot_write_items(struct chunk_writer *writer, struct store *store, uint64_t *items) {
+    struct save save = {writer, store, 0, progress_begin("saving")};
+    if (store_dictionaries(store))
+        put_dictionaries(&save, store_dictionaries(store));
+    store_export(store, put_item, &save);
+    *items = save.progress.items;
+    begin_record(writer, SAVED_END, END_SIZE);
+    put_number(writer, save.records, END_SIZE);
+    return chunk_writer_flush(writer);
+}

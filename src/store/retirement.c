@@ -1,0 +1,137 @@
+#include "retirement.h"
+
+#include <assert.h>
+
+#include "values.h"
+
+void retirement_review(struct store *store) {
+    if (!store->retirement.is_searching && compressor_review(store->compressor))
+        store->retirement = (struct retirement){.is_searching = true};
+}
+
+static struct place place_of(const struct store *store, uint64_t address) {
+    struct item *item = segments_at(&store->segments, address);
+    return (struct place){items_hash(store, item_key(item)), item};
+}
+
+/* Gives an item its own value in another form. */
+static enum outcome_status replace_value(struct store *store, uint64_t address,
+                                         struct value value) {
+    struct place place = place_of(store, address);
+    struct draft draft = items_draft(store, place.item);
+    draft.value = value;
+    draft.compressed = false;
+    enum outcome_status status = values_save(store, &place, &draft, &(struct first_block){0});
+    store->counters.recompressed += status == OUTCOME_OK;
+    return status;
+}
+
+/* ---- Long values ----
+ *
+ * These would take too long in one go. They are copied a block at a time, as if a client read them
+ * and uploaded them again, and the copy takes the value's place unless that has changed. */
+
+static void end_copy(struct store *store) {
+    struct retirement *retirement = &store->retirement;
+    items_release_blob(store, retirement->source.cursor.blob);
+    if (retirement->copy.blob)
+        items_release_blob(store, retirement->copy.blob);
+    retirement->source = (struct store_reader){0};
+    retirement->copy = (struct value){0};
+}
+
+/* A blob that is held can change only by growing. */
+static bool is_copy_wanted(const struct store *store) {
+    const struct retirement *retirement = &store->retirement;
+    const struct blob *blob = blobs_get(&store->blobs, retirement->source.cursor.blob);
+    return blob->item != NO_ADDRESS &&
+           items_liveness(store, segments_at(&store->segments, blob->item)) == ITEM_LIVE &&
+           blob_original_length(blob) == retirement->copy.length + retirement->source.remaining;
+}
+
+static enum outcome_status continue_copy(struct store *store) {
+    struct retirement *retirement = &store->retirement;
+    if (!is_copy_wanted(store)) {
+        end_copy(store);
+        return OUTCOME_OK;
+    }
+    uint64_t address = blobs_get(&store->blobs, retirement->source.cursor.blob)->item;
+    struct slice run;
+    if (values_peek(store, &retirement->source, &run, 1) == 0) {
+        enum outcome_status status = replace_value(store, address, retirement->copy);
+        if (status == OUTCOME_OK)
+            end_copy(store);
+        return status;
+    }
+    run = slice_first(run, BLOCK_MAX);
+    struct operation set = {.kind = OPERATION_SET,
+                            .flags = item_field(segments_at(&store->segments, address), HAS_FLAGS)};
+    enum outcome_status status = values_upload(store, &retirement->copy, run, &set);
+    if (status == OUTCOME_OK)
+        store_reader_advance(&retirement->source, run.length);
+    return status;
+}
+
+/* ---- Searching ---- */
+
+static bool needs_recompressing(const struct store *store, const void *record) {
+    return record_kind(record) == RECORD_ITEM &&
+           store->compressor->dictionaries.is_retiring[items_dictionary(store, record)] &&
+           items_liveness(store, record) == ITEM_LIVE;
+}
+
+static enum outcome_status recompress(struct store *store, uint64_t address) {
+    const struct item *item = segments_at(&store->segments, address);
+    struct value value = items_value_outline(store, item);
+    if (value.length > BLOCK_MAX) {
+        items_hold_blob(store, value.blob);
+        store->retirement.source = values_reader(store, value.blob);
+        return OUTCOME_OK;
+    }
+    char original[BLOCK_MAX];
+    uint64_t began = store->compressor->codec_time;
+    values_copy(store, item, original);
+    enum outcome_status status =
+        replace_value(store, address, (struct value){original, value.length, 0});
+    store->allowance -= (int64_t)(store->compressor->codec_time - began);
+    return status;
+}
+
+/* The segment may have been cleaned since the last step, so the place to go on from need not be
+ * the start of a record any more. That is why the walk always begins at the segment's start. */
+static enum outcome_status search_segment(struct store *store) {
+    struct retirement *retirement = &store->retirement;
+    const struct segments *segments = &store->segments;
+    const struct segment *segment = segment_of(segments, retirement->next_address);
+    uint64_t start = segment_start(segments, segment);
+    for (uint64_t address = start; address < start + segment->used;
+         address += record_size(segments_at(segments, address))) {
+        store->allowance -= COST_PER_RECORD_READ;
+        if (address < retirement->next_address ||
+            !needs_recompressing(store, segments_at(segments, address)))
+            continue;
+        enum outcome_status status = recompress(store, address);
+        retirement->next_address = status == OUTCOME_OK ? address + 1 : address;
+        if (status != OUTCOME_OK || retirement->source.cursor.blob || store->allowance <= 0)
+            return status;
+    }
+    retirement->next_address = start + segments->size;
+    return OUTCOME_OK;
+}
+
+enum outcome_status retirement_step(struct store *store) {
+    struct retirement *retirement = &store->retirement;
+    assert(retirement->is_searching);
+    if (retirement->source.cursor.blob)
+        return continue_copy(store);
+    retirement->is_searching = store->compressor->dictionaries.retiring_count > 0 &&
+                               retirement->next_address < store->segments.arena.size;
+    return retirement->is_searching ? search_segment(store) : OUTCOME_OK;
+}
+
+void retirement_skip(struct store *store) {
+    if (store->retirement.source.cursor.blob)
+        end_copy(store);
+    else
+        store->retirement.next_address++;
+}
