@@ -131,6 +131,7 @@ TEST(top_prints_one_frame) {
     struct process server = server_start(WORDS("-m", "32"));
     CHECK(&server, .command = WORDS("top"),
           .output_part = " of 32.0 MiB\nItems                 0   0.0 KiB\n");
+    CHECK(&server, .command = WORDS("top"), .output_part = "0 lookups are too few");
     server_stop(&server);
 }
 

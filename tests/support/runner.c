@@ -20,7 +20,7 @@ void test_register(struct CMUnitTest test, int line) {
 }
 
 /* An argument is a pattern, with * and ?, for the names of the tests to run. */
-__attribute__((weak)) int main(int count, char **words) {
+int main(int count, char **words) {
     if (count > 1)
         cmocka_set_test_filter(words[1]);
     return _cmocka_run_group_tests(words[0], tests, test_count, NULL, NULL);

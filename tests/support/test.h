@@ -47,10 +47,6 @@ struct buffer whole_file_read(const char *path);
 void whole_file_write(const char *path, struct slice contents);
 void assert_file_holds(const char *path, struct slice contents);
 
-/* For the files that still list their tests in a main() of their own. */
-#define scratch_unit_test(name) \
-    cmocka_unit_test_setup_teardown(name, scratch_setup, scratch_teardown)
-
 int scratch_setup(void **state);
 int scratch_teardown(void **state);
 
