@@ -310,8 +310,10 @@ enum parse_result admin_parse(struct line *line, struct slice name) {
         arguments.count++;
     /* A web page can make a browser post to the cache. Hanging up keeps the body from being run.
      * PURGE is an HTTP method as well as a command. */
-    if (ends_like_http && (!command->name || arguments.count >= 2))
-        return parse_quit(&arguments);
+    if (ends_like_http && (!command->name || arguments.count >= 2)) {
+        line->request->style |= STYLE_CLOSE;
+        return ask(&arguments, COMMAND_IGNORE);
+    }
     arguments.count -= (line->request->style & STYLE_QUIET) != 0;
     return command->parse(&arguments);
 }

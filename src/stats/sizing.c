@@ -11,8 +11,8 @@ enum {
     TABLES_DIVISOR = 100, /* the part of that which is tables */
     WORKING_BYTES = 128 * KIB,
 
-    /* A sample takes about 150 ns, so this many in a second are half a percent of a core. */
-    REQUESTS_PER_SECOND_MAX = 32000,
+    /* A sample takes 200 to 600 ns, so this many in a second are under 1% of a core. */
+    REQUESTS_PER_SECOND_MAX = 16000,
     QUIET_SECONDS = 60,
 
     /* With so many, chance moves a ratio by about one point. */
@@ -22,8 +22,7 @@ enum {
 /* How much of the sample is kept when it takes too much time. */
 static const double BUSY_THINNING = 0.75;
 
-/* A shadow of the real size that is off by no more than this is taken to be off as much at others.
- */
+/* If the shadow of the real size is off by up to this, the others are taken to be off as much. */
 static const double BIAS_MAX = 0.03;
 
 /* ---- Starting ---- */

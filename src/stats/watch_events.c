@@ -51,13 +51,13 @@ static void note_fetch(struct watch *watch, int fd, const struct operation *oper
     watch_append(watch, WATCH_FETCHERS, buffer_slice(&event.line));
 }
 
-/* A counter that is created counts as added, as in memcached. */
+/* As in memcached, a counter that is created is added, and an item that is emptied is set. */
 static const char *store_command(const struct operation *operation) {
     static const char *const commands[] = {
         [OPERATION_SET] = "set",         [OPERATION_ADD] = "add",
         [OPERATION_REPLACE] = "replace", [OPERATION_APPEND] = "append",
         [OPERATION_PREPEND] = "prepend", [OPERATION_INCREMENT] = "add",
-        [OPERATION_DECREMENT] = "add",
+        [OPERATION_DECREMENT] = "add",   [OPERATION_DELETE] = "set",
     };
     bool swaps = operation->options & WITH_COMPARE &&
                  (operation->kind == OPERATION_SET || operation->kind == OPERATION_REPLACE);
@@ -84,12 +84,13 @@ static void note_store(struct watch *watch, int fd, const struct operation *oper
         return;
     /* What was stored can differ from what was sent: an append keeps the item's expiry. */
     bool stored = outcome->status == OUTCOME_OK;
+    uint32_t size = stored ? outcome->value.length : operation->value.length;
     int64_t ttl = stored ? outcome->ttl : requested_ttl(watch, operation);
     add_key(&event, operation->key);
     buffer_printf(&event.line,
                   " status=%s cmd=%s ttl=%" PRId64 " clsid=1 cfd=%d size=%" PRIu32 "\n",
                   statuses[outcome->status], store_command(operation), ttl > 0 ? ttl : 0, fd,
-                  stored ? outcome->value.length : operation->value.length);
+                  operation->kind == OPERATION_DELETE ? 0 : size);
     watch_append(watch, WATCH_MUTATIONS, buffer_slice(&event.line));
 }
 
@@ -105,17 +106,24 @@ static void note_deletion(struct watch *watch, const struct request *request,
     watch_append(watch, WATCH_DELETIONS, buffer_slice(&event.line));
 }
 
+/* Whether an operation that brought no value has made an item all the same. */
+static bool made_item(const struct operation *operation, const struct outcome *outcome) {
+    if (outcome->status != OUTCOME_OK || operation->kind == OPERATION_GET)
+        return false;
+    return operation->kind == OPERATION_DELETE ? operation->options & WITH_EMPTYING
+                                               : outcome->created;
+}
+
 void watch_operation(struct watch *watch, int fd, const struct request *request,
                      const struct outcome *outcome) {
-    if (operation_has_value(&request->operation))
-        note_store(watch, fd, &request->operation, outcome);
-    else if (request->operation.kind == OPERATION_DELETE)
+    const struct operation *operation = &request->operation;
+    bool deletes = operation->kind == OPERATION_DELETE;
+    if (!operation_has_value(operation) && !deletes)
+        note_fetch(watch, fd, operation, outcome);
+    if (operation_has_value(operation) || made_item(operation, outcome))
+        note_store(watch, fd, operation, outcome);
+    if (deletes)
         note_deletion(watch, request, outcome);
-    else
-        note_fetch(watch, fd, &request->operation, outcome);
-    bool counts = request->operation.kind >= OPERATION_INCREMENT;
-    if (counts && outcome->status == OUTCOME_OK && outcome->created)
-        note_store(watch, fd, &request->operation, outcome);
 }
 
 void watch_eviction(void *context, const struct store_entry *entry) {

@@ -148,7 +148,7 @@ TEST(fewer_keys_are_sampled_while_the_server_is_busy_and_more_after_a_long_quiet
     struct run run = run_open(LIMIT, false);
     play(&run,
          (struct traffic){.keys = 1000, .lookups = 1000000, .is_loop = true, .gap = MICROSECOND});
-    assert_in_range(sizing_estimate(run.sizing, run.cache.store).samples, 20000, 150000);
+    assert_in_range(sizing_estimate(run.sizing, run.cache.store).samples, 16000, 100000);
     assert_true(shadow_share(&run.sizing->shadow) < 0.1);
     play(&run,
          (struct traffic){.keys = 1000, .lookups = 10000, .is_loop = true, .gap = SECOND / 10});

@@ -59,15 +59,18 @@ TEST(a_mutation_describes_the_item_that_it_leaves) {
     rig_set(&crowd.rig, crowd.good, "a", 'x', 5, 60);
     int watcher = join_watcher(&crowd, "watch mutations\r\n");
     assert_dialogue(&crowd.rig, crowd.good,
-                    "append a 0 9 2\r\nyz\r\nappend b 0 9 2\r\nyz\r\nma n N30 J123\r\nma n N30\r\n",
-                    "STORED\r\nNOT_STORED\r\nHD\r\nHD\r\n");
+                    "append a 0 9 2\r\nyz\r\nappend b 0 9 2\r\nyz\r\nma n N30 J123\r\nma n N30\r\n"
+                    "md a x\r\n",
+                    "STORED\r\nNOT_STORED\r\nHD\r\nHD\r\nHD\r\n");
     assert_events(
         &crowd, watcher,
         AT_START
         "gid=1 type=item_store key=a status=stored cmd=append ttl=60 clsid=1 cfd size=7\n" /**/
         AT_START
         "gid=2 type=item_store key=b status=not_stored cmd=append ttl=9 clsid=1 cfd size=2\n" /**/
-        AT_START "gid=3 type=item_store key=n status=stored cmd=add ttl=30 clsid=1 cfd size=3\n");
+        AT_START
+        "gid=3 type=item_store key=n status=stored cmd=add ttl=30 clsid=1 cfd size=3\n" /**/
+        AT_START "gid=4 type=item_store key=a status=stored cmd=set ttl=0 clsid=1 cfd size=0\n");
     crowd_close(&crowd);
 }
 
@@ -80,6 +83,7 @@ TEST(a_connection_that_is_closed_for_bad_input_has_ended_in_error) {
         const char *reason;
     } cases[] = {
         {SLICE("set k 0 0 4294967314\r\n"), "reason=error"},
+        {SLICE("POST / HTTP/1.1\r\n"), "reason=error"},
         {{get, sizeof get}, "reason=error"},
         {{quit, sizeof quit}, "reason=normal"},
     };
