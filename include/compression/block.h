@@ -42,3 +42,8 @@ bool block_parse_header(struct slice bytes, struct block *block);
 
 /* For bytes that are known to begin with a header. */
 struct block block_header(struct slice bytes);
+
+/* For bytes that are known to begin with a compressed block. */
+static inline uint8_t block_dictionary(struct slice bytes) {
+    return (uint8_t)bytes.data[0];
+}

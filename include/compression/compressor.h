@@ -5,7 +5,7 @@
 
 #include "compression/trainer.h"
 
-enum { COMPRESSOR_INPUT_MIN = 48, BACKOFF_CLASSES = 256 };
+enum { COMPRESSOR_INPUT_MIN = 48, COMPRESSOR_SMALL_VALUE = 2 * KIB, BACKOFF_CLASSES = 256 };
 
 /* Tries fewer and fewer of a class of values while they do not shrink. */
 struct backoff {
@@ -17,6 +17,8 @@ struct compressor {
     struct dictionaries dictionaries;
     struct trainer trainer;
     struct backoff backoffs[BACKOFF_CLASSES];
+    uint32_t fruitless; /* values in a row that have neither shrunk nor been worth sampling */
+    uint32_t glances_to_skip;
     uint64_t next_review; /* in bytes that the trainer has seen */
     uint64_t codec_time;  /* nanoseconds, as estimated from the bytes compressed and expanded */
     char block[BLOCK_HEADER_MAX + BLOCK_MAX];
@@ -28,6 +30,18 @@ void compressor_destroy(struct compressor *compressor);
 
 /* Of its dictionaries and their tables, which is none until values come that are worth one. */
 size_t compressor_memory(const struct compressor *compressor);
+
+/* Whether to keep a client's value plain without showing it to the compressor at all. Even a glance
+ * is a tenth of the cost of a small write, so most get none while nothing has shrunk for long. */
+static inline bool compressor_passes_over(struct compressor *compressor, size_t length) {
+    if (length < COMPRESSOR_INPUT_MIN)
+        return true;
+    if (compressor->glances_to_skip == 0 || length > COMPRESSOR_SMALL_VALUE)
+        return false;
+    compressor->glances_to_skip--;
+    compressor->trainer.bytes_seen += length; /* so that samples are no further apart */
+    return true;
+}
 
 /* Shows it bytes that a client has written, to learn from. This may change the current dictionary.
  */

@@ -133,7 +133,7 @@ struct store_entry {
     int64_t expires_ms; /* Unix time, or 0 for never */
     uint32_t idle_seconds;
     uint8_t state;
-    uint8_t heat; /* its credit with the eviction policy, on the snapshot's scale of 0 to 255 */
+    uint8_t credit; /* with the eviction policy, scaled to run from 0 to 255 */
     uint64_t footprint;
     uint8_t form;
     /* Of a compressed value. */

@@ -8,6 +8,8 @@ enum {
     SAVING_DIVISOR = 16, /* bytes that shrink by less than this fraction are kept plain */
     FAILURES_BEFORE_BACKOFF = 32,
     SKIPS_MAX = 1023,
+    FRUITLESS_BEFORE_PASSING_OVER = 4096,
+    GLANCES_SKIPPED_MAX = 63,
     NANOSECONDS_PER_BYTE_COMPRESSED = 8,
     BYTES_EXPANDED_PER_NANOSECOND = 2,
     /* A search reads the whole cache, so this fraction of it has to be written between two. */
@@ -43,6 +45,8 @@ void compressor_learn(struct compressor *compressor, struct slice bytes) {
         trainer_observe(&compressor->trainer, part);
         bytes = slice_after(bytes, part.length);
     }
+    if (compressor->trainer.useless_samples == 0)
+        compressor->fruitless = 0;
     /* What failed with the old dictionary may shrink with the new. */
     if (compressor->dictionaries.current != current)
         memset(compressor->backoffs, 0, sizeof compressor->backoffs);
@@ -58,7 +62,7 @@ bool compressor_review(struct compressor *compressor) {
 }
 
 void compressor_reset(struct compressor *compressor) {
-    compressor->next_review = 0;
+    compressor->next_review = compressor->fruitless = compressor->glances_to_skip = 0;
     trainer_reset(&compressor->trainer);
     dictionaries_discard_unused(&compressor->dictionaries);
     memset(compressor->backoffs, 0, sizeof compressor->backoffs);
@@ -126,11 +130,8 @@ static struct slice try_compressing(struct compressor *compressor, struct slice 
     return slice_between(data - header.length, data + size);
 }
 
-struct slice compressor_compress(struct compressor *compressor, struct slice bytes, uint32_t flags,
-                                 uint8_t dictionary) {
-    assert(bytes.length <= BLOCK_MAX);
-    if (bytes.length < COMPRESSOR_INPUT_MIN)
-        return (struct slice){0};
+static struct slice try_unless_backing_off(struct compressor *compressor, struct slice bytes,
+                                           uint32_t flags, uint8_t dictionary) {
     struct backoff *backoff = backoff_for(compressor, bytes, flags);
     if (backoff->skips_left > 0) {
         backoff->skips_left--;
@@ -141,6 +142,22 @@ struct slice compressor_compress(struct compressor *compressor, struct slice byt
         backoff->failures = 0;
     else
         note_failure(backoff);
+    return block;
+}
+
+struct slice compressor_compress(struct compressor *compressor, struct slice bytes, uint32_t flags,
+                                 uint8_t dictionary) {
+    assert(bytes.length <= BLOCK_MAX);
+    if (bytes.length < COMPRESSOR_INPUT_MIN)
+        return (struct slice){0};
+    struct slice block = try_unless_backing_off(compressor, bytes, flags, dictionary);
+    if (block.length > 0)
+        compressor->fruitless = compressor->glances_to_skip = 0;
+    else if (compressor->fruitless < FRUITLESS_BEFORE_PASSING_OVER)
+        compressor->fruitless++;
+    else /* A fixed number could keep step with a pattern in the traffic. */
+        compressor->glances_to_skip =
+            (uint32_t)random_below(&compressor->trainer.random, GLANCES_SKIPPED_MAX + 1);
     return block;
 }
 

@@ -56,7 +56,7 @@ static struct store_entry parse_item(struct load *load, struct slice *fields) {
     uint64_t state = next_field(fields, 1);
     for (size_t bit = 0; bit < COUNT_OF(STATE_BITS); bit++)
         entry.state |= state >> bit & 1 ? STATE_BITS[bit] : 0;
-    entry.heat = (uint8_t)next_field(fields, 1);
+    entry.credit = (uint8_t)next_field(fields, 1);
     entry.flags = (uint32_t)next_field(fields, 4);
     uint64_t away_seconds = load->away_ms > 0 ? (uint64_t)load->away_ms / 1000 : 0;
     entry.idle_seconds = (uint32_t)min_u64(next_field(fields, 4) + away_seconds, UINT32_MAX);

@@ -81,7 +81,7 @@ static enum store_verdict put_item(void *context, const struct store_entry *entr
     char fields[ITEM_FIELDS_SIZE + FORM_FIELDS_SIZE];
     char *at = number_store_big_endian(fields, entry->key.length, 1);
     at = number_store_big_endian(at, state, 1);
-    at = number_store_big_endian(at, entry->heat, 1);
+    at = number_store_big_endian(at, entry->credit, 1);
     at = number_store_big_endian(at, entry->flags, 4);
     at = number_store_big_endian(at, entry->idle_seconds, 4);
     at = number_store_big_endian(at, length, 4);

@@ -76,9 +76,14 @@ static bool take_plain(struct transfer *transfer, uint32_t size) {
     return import(transfer);
 }
 
-/* Nothing but the header itself tells how long it is. */
+/* Nothing but the header itself tells how long it is. So unless all of it is in the chunk at hand,
+ * it is read byte by byte. */
 static struct block take_block_header(struct chunk_reader *reader, char space[BLOCK_HEADER_MAX]) {
     struct block block = {0};
+    if (block_parse_header(reader->unread, &block)) {
+        chunk_reader_take(reader, space, block.header_size);
+        return block;
+    }
     for (size_t length = 1; length <= BLOCK_HEADER_MAX; length++) {
         chunk_reader_take(reader, space + length - 1, 1);
         if (block_parse_header((struct slice){space, length}, &block))

@@ -108,9 +108,11 @@ static inline enum outcome_status save(struct attempt *attempt, struct draft *dr
 
 /* For a draft that has the operation's value, or one that is too short to compress. */
 static inline enum outcome_status compress_and_save(struct attempt *attempt, struct draft *draft) {
-    if (!attempt->store->compressor)
+    struct compressor *compressor = attempt->store->compressor;
+    bool is_first_try = !attempt->first_block.is_known;
+    if (!compressor || (is_first_try && compressor_passes_over(compressor, draft->value.length)))
         return save(attempt, draft);
-    if (!attempt->first_block.is_known)
+    if (is_first_try)
         values_learn(attempt->store, draft->value);
     begin_write(attempt, draft);
     return end_write(attempt,

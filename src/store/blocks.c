@@ -168,14 +168,21 @@ static void skip_read_blocks(const struct blocks *blocks, struct store_reader *r
     }
 }
 
+/* Each peek costs a system call, but what the socket does not take has been expanded in vain. So a
+ * reader is offered twice what it took last time. */
+static size_t bytes_to_expand(const struct store_reader *reader) {
+    return reader->offset == 0 ? EXPANDED_MAX / 2
+                               : clamp_u64(2 * (uint64_t)reader->offset, BLOCK_MAX, EXPANDED_MAX);
+}
+
 /* Plain blocks are copied too, or a value of many short ones would make as many runs. */
 size_t blocks_peek(struct blocks *blocks, struct store_reader *reader, struct slice *runs,
                    size_t capacity) {
     if (reader->remaining == 0 || capacity == 0)
         return 0;
+    struct buffer out = {blocks->expanded, 0, bytes_to_expand(reader)};
     skip_read_blocks(blocks, reader);
     struct blob_cursor cursor = reader->cursor;
-    struct buffer out = {blocks->expanded, 0, EXPANDED_MAX};
     size_t read = 0; /* at the start of `out` */
     for (uint32_t offset = reader->offset; out.length - read < reader->remaining; offset = 0) {
         struct block block = take_header(blocks, &cursor);

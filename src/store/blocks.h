@@ -11,8 +11,7 @@
 #include "compression/compressor.h"
 
 enum {
-    /* A peek expands no more than this, since a socket may take only part and the rest is lost. */
-    EXPANDED_MAX = 4 * BLOCK_MAX,
+    EXPANDED_MAX = 16 * BLOCK_MAX, /* by one peek */
     /* Blocks shorter than this compress badly, so they are merged with what is joined to them. */
     SHORT_BLOCK = BLOCK_MAX / 2,
 };

@@ -56,14 +56,15 @@ struct item_tally items_tally(const struct store *store, const struct item *item
 
 /* An item with a compressed block uses its dictionary until its record goes, which after a flush is
  * later than it leaves the totals. A blob, which may outlive its item, counts as a user itself. */
-static void use_dictionary(struct store *store, const struct item *item) {
-    struct block block = block_header(item_inline_value(item));
-    dictionaries_add_user(&store->compressor->dictionaries, block.dictionary, block.length);
+static void use_dictionary(struct store *store, const struct item *item, struct item_tally tally) {
+    dictionaries_add_user(&store->compressor->dictionaries, items_dictionary(store, item),
+                          tally.original_bytes);
 }
 
-static void leave_dictionary(struct store *store, const struct item *item) {
-    struct block block = block_header(item_inline_value(item));
-    dictionaries_remove_user(&store->compressor->dictionaries, block.dictionary, block.length);
+static void leave_dictionary(struct store *store, const struct item *item,
+                             struct item_tally tally) {
+    dictionaries_remove_user(&store->compressor->dictionaries, items_dictionary(store, item),
+                             tally.original_bytes);
 }
 
 /* Whatever changes an item's record stands between these two calls. It is a write, as far as the
@@ -73,7 +74,7 @@ enter_totals(struct store *store, const struct item *item, struct write_order or
     struct item_tally tally = tally_of(store, item);
     struct epoch *epoch = stay_epoch_of(&store->stay, order);
     if (item_is_compressed(item))
-        use_dictionary(store, item);
+        use_dictionary(store, item, tally);
     if (tally.original_bytes > 0) {
         store->compressed.items++;
         store->compressed.bytes += tally.compressed_bytes;
@@ -91,7 +92,7 @@ __attribute__((always_inline)) static inline void
 leave_totals(struct store *store, const struct item *item, struct item_tally tally) {
     struct epoch *epoch = epoch_of(store, item);
     if (item_is_compressed(item))
-        leave_dictionary(store, item);
+        leave_dictionary(store, item, tally);
     if (tally.original_bytes > 0) {
         store->compressed.items--;
         store->compressed.bytes -= tally.compressed_bytes;
@@ -139,7 +140,7 @@ void items_remove(struct store *store, struct place *place) {
     if (items_liveness(store, item) != ITEM_FLUSHED)
         leave_totals(store, item, tally_of(store, item));
     else if (item_is_compressed(item))
-        leave_dictionary(store, item);
+        leave_dictionary(store, item, tally_of(store, item));
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
     index_remove(&store->index, place->hash,
@@ -356,7 +357,7 @@ struct store_entry items_describe(const struct store *store, const struct item *
         .expires_ms = time_to_wall_ms(store, draft.expiry),
         .idle_seconds = time_since(store, draft.accessed),
         .state = draft.state,
-        .heat = (uint8_t)(draft.credit * HEAT_PER_CREDIT),
+        .credit = (uint8_t)(draft.credit * CREDIT_SCALE),
         .footprint = items_footprint(store, item),
     };
 }

@@ -9,7 +9,8 @@ struct place {
     struct item *item; /* NULL if there is none */
 };
 
-enum { HEAT_PER_CREDIT = 256 / (CREDIT_MAX + 1) };
+/* From an item's credit to that of a store_entry. */
+enum { CREDIT_SCALE = 256 / (CREDIT_MAX + 1) };
 
 /* Stores a draft in place of whatever is there, and updates `place`. The draft's value may be the
  * item's own. OUTCOME_BUSY, with nothing changed, means that room is needed first. */
@@ -107,8 +108,7 @@ static inline struct value items_value_outline(const struct store *store, const 
 static inline uint8_t items_dictionary(const struct store *store, const struct item *item) {
     if (item->marks & HAS_BLOB)
         return blobs_get(&store->blobs, item_field(item, HAS_BLOB))->encoding.dictionary;
-    return item_is_compressed(item) ? block_header(item_inline_value(item)).dictionary
-                                    : NO_DICTIONARY;
+    return item_is_compressed(item) ? block_dictionary(item_inline_value(item)) : NO_DICTIONARY;
 }
 
 static inline uint64_t items_footprint(const struct store *store, const struct item *item) {

@@ -129,7 +129,7 @@ bool store_import(struct store *store, const struct store_entry *entry) {
         .flags = entry->flags,
         .accessed = (store->segments.second - idle) & ACCESS_MASK,
         .state = entry->state & (uint8_t)~FIELD_MARKS,
-        .credit = entry->heat / HEAT_PER_CREDIT,
+        .credit = entry->credit / CREDIT_SCALE,
         .compressed = is_compressed && !entry->value.blob,
     };
     uint32_t length = is_compressed ? entry->original_length : entry->value.length;

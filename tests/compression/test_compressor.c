@@ -54,6 +54,8 @@ static struct slice compress(struct traffic *traffic, unsigned kind, size_t size
     struct compressor *compressor = traffic->compressor;
     make_value(traffic, kind, size);
     struct slice value = buffer_slice(&traffic->value);
+    if (compressor_passes_over(compressor, size))
+        return (struct slice){0};
     compressor_learn(compressor, value);
     struct slice stored =
         compressor_compress(compressor, value, 0, compressor->dictionaries.current);
@@ -172,25 +174,29 @@ TEST(a_reset_leaves_no_byte_of_any_value_in_a_dictionary) {
 
 /* ---- Backing off ---- */
 
-static size_t skips_left(const struct compressor *compressor) {
-    size_t skips = 0;
-    for (size_t i = 0; i < BACKOFF_CLASSES; i++)
-        skips += compressor->backoffs[i].skips_left;
-    return skips;
-}
-
-/* Each failure adds a skip, so n values in one class get about the root of 2n tries: 200 here. A
- * few more are for those that fall into another class by chance. */
+/* Each failure adds a skip, so n values in one class get about the root of 2n tries beyond the
+ * first 32: 120 here. A few dozen more are for those that fall into another class by chance. */
 TEST(random_values_get_no_dictionary_and_are_seldom_tried) {
     struct traffic traffic = traffic_open();
-    size_t tries = 0;
-    for (size_t i = 0; i < 20000; i++) {
-        size_t skips = skips_left(traffic.compressor);
-        assert_int_equal(compress(&traffic, RANDOM, SIZE).length, 0);
-        tries += skips_left(traffic.compressor) >= skips;
-    }
-    assert_in_range(tries, 200, 400);
+    assert_int_equal(send(&traffic, RANDOM, 1, 4000 * SIZE), 100);
     assert_int_equal(compressor_memory(traffic.compressor), 0);
+    uint64_t time_for_all = traffic.compressor->codec_time;
+    traffic.compressor->codec_time = 0;
+    compress(&traffic, 0, SIZE);
+    assert_in_range(time_for_all / traffic.compressor->codec_time, 100, 250);
+    traffic_close(&traffic);
+}
+
+/* They shrink only with a dictionary, so nothing but sampling can tell that the traffic has
+ * changed. */
+TEST(values_are_passed_over_after_many_random_ones_until_a_kind_comes_that_can_be_learned) {
+    struct traffic traffic = traffic_open();
+    send(&traffic, RANDOM, 1, 6000 * SIZE);
+    assert_int_equal(compressor_memory(traffic.compressor), 0);
+    assert_true(compressor_passes_over(traffic.compressor, SIZE));
+    assert_false(compressor_passes_over(traffic.compressor, BLOCK_MAX));
+    send(&traffic, BINARY_RECORD, 1, 4 * MIB);
+    assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 40, 60);
     traffic_close(&traffic);
 }
 

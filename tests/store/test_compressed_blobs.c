@@ -88,7 +88,7 @@ static void learn(struct subject *subject, unsigned kind) {
 }
 
 TEST(a_value_of_any_length_shrinks_by_either_route) {
-    /* Around one block, around what one peek expands, and across many segments. */
+    /* Around one block, around the most that one peek expands, and across many segments. */
     const size_t lengths[] = {BLOCK_MAX, BLOCK_MAX + 1, EXPANDED_MAX, EXPANDED_MAX + 1, 2 * MIB};
     struct subject subject = subject_open();
     for (size_t i = 0; i < 2 * COUNT_OF(lengths); i++) {

@@ -94,7 +94,7 @@ TEST(a_full_cache_makes_room_for_a_new_dictionary) {
     run_all(&cache, (struct records){LIMIT, 1000, 800, 0, false}, OPERATION_SET);
     cache_settle(&cache);
     struct store_stats after = store_stats(cache.store);
-    assert_in_range(after.compressed_original_bytes, 2 * after.compressed_bytes, UINT64_MAX);
+    assert_in_range(after.compressed_original_bytes, 2 * after.compressed_bytes + 1, UINT64_MAX);
     assert_in_range(after.memory, 0, LIMIT);
     assert_in_range(after.segments, 0, before.segments - 128 * KIB / before.segment_size);
     cache_close(&cache);

@@ -92,7 +92,7 @@ TEST(without_eviction_the_space_of_one_item_is_reused) {
 TEST(without_eviction_a_write_that_fits_no_head_fails) {
     struct cache cache = new_cache(true);
     store_import_begin(cache.store, 0);
-    store_import(cache.store, &(struct store_entry){.key = SLICE("hot"), .heat = UINT8_MAX});
+    store_import(cache.store, &(struct store_entry){.key = SLICE("hot"), .credit = UINT8_MAX});
     store_import_end(cache.store, (struct store_carryover){0});
     struct key_set keys = share("key", 120, 900);
     keys.count = cache_fill(&cache, keys);

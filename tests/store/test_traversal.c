@@ -30,7 +30,7 @@ struct restart {
     struct cache old;
     struct cache new;
     struct buffer value;
-    uint8_t last_heat;
+    uint8_t last_credit;
 };
 
 static enum store_verdict copy_entry(void *context, const struct store_entry *entry) {
@@ -40,8 +40,8 @@ static enum store_verdict copy_entry(void *context, const struct store_entry *en
     cache_read(&restart->old, entry->value, &restart->value);
     copy.value = (struct value){restart->value.data, entry->value.length, 0};
     store_import(restart->new.store, &copy);
-    assert_true(entry->heat == 0 || restart->last_heat > 0);
-    restart->last_heat = entry->heat;
+    assert_true(entry->credit == 0 || restart->last_credit > 0);
+    restart->last_credit = entry->credit;
     return STORE_KEEP;
 }
 

@@ -67,6 +67,7 @@ struct model {
     uint64_t lent;
     size_t writes;
     uint64_t *footprint_sums; /* see model_stay.c */
+    uint64_t recompressed;    /* values, when the footprints were last compared with the store's */
     int64_t flush_at;
     uint64_t scan_cursor;
     char key[KEY_MAX + NUMBER_DIGITS_MAX];

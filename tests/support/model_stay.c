@@ -2,6 +2,7 @@
  *
  * That needs the sum of the footprints of all items written after a given one. Adding them up each
  * time would be too slow, so they are kept in a Fenwick tree, by the serial number of the write. */
+#include "store/items.h"
 #include "support/model.h"
 #include "support/test.h"
 
@@ -39,11 +40,29 @@ static bool would_fit(const struct model *model, uint64_t bytes) {
     return bytes + tables + connections + spare <= model->limit;
 }
 
+/* A value that is compressed again changes its footprint without any operation. */
+static void catch_up_with_recompression(struct model *model) {
+    const struct store *store = model->cache.store;
+    if (model->recompressed == store->counters.recompressed)
+        return;
+    model->recompressed = store->counters.recompressed;
+    char key_in_use[sizeof model->key];
+    memcpy(key_in_use, model->key, sizeof key_in_use);
+    for (size_t number = 0; number < model->scenario.keys; number++) {
+        struct slice key = model_key(model, number);
+        const struct item *stored = items_search_index(store, key, items_hash(store, key));
+        if (stored && model->items[number].present)
+            model_set_footprint(model, &model->items[number], items_footprint(store, stored));
+    }
+    memcpy(model->key, key_in_use, sizeof key_in_use);
+}
+
 void model_check_eviction(void *context, const struct store_entry *entry) {
     struct model *model = context;
     struct expected *item = model_item(model, entry->key);
     assert_true(item->present);
     assert_int_equal(entry->cas, item->cas);
+    catch_up_with_recompression(model);
     uint64_t newer = bytes_written_after(model, item);
     if (would_fit(model, newer + item->footprint))
         assert_in_range(newer, model->limit / 3, UINT64_MAX);
