@@ -124,3 +124,41 @@ TEST(a_dictionary_goes_with_the_last_of_its_items) {
     assert_in_range(store_stats(cache.store).dictionaries, 1, dictionaries - 1);
     cache_close(&cache);
 }
+
+static void note_eviction(void *context, const struct store_entry *entry) {
+    *(bool *)context |= slice_equals(entry->key, SLICE("item"));
+}
+
+/* Four dictionaries and two tables would be a quarter of the smallest cache. Connections have been
+ * promised all that the stay leaves, and the items are tiny, so the index is as large as it gets.
+ */
+TEST(dictionaries_never_cut_the_stay_short_in_a_tiny_cache) {
+    for (uint64_t limit = 2 * MIB; limit <= 4 * MIB; limit += MIB) {
+        struct cache cache = cache_open((struct store_config){.limit = limit, .compress = true});
+        for (unsigned kind = 0; kind < 6; kind++)
+            run_all(&cache, (struct records){kind * (size_t)MIB, 1000, 800, kind, false},
+                    OPERATION_SET);
+        assert_in_range(store_stats(cache.store).dictionaries, 3, 4);
+        cache_make_popular(&cache, key_share(limit, "old", 60, 1));
+        bool evicted = false;
+        store_on_eviction(cache.store, note_eviction, &evicted);
+        cache_run(&cache, (struct operation){SLICE("item"), .kind = OPERATION_SET});
+        store_lend(cache.store, store_unprotected_bytes(cache.store));
+        /* Each has a header of 16 bytes, a key of 10 and a value of 1. */
+        cache_make_popular(&cache, (struct key_set){"new", limit / 3 / 27 - 1, 1, 0});
+        assert_false(evicted);
+        cache_close(&cache);
+    }
+}
+
+/* Sessions end their rounds by this. Expanding is far quicker than compressing. */
+TEST(the_codec_time_counts_both_compressing_and_expanding) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+    struct records records = {0, 1, 100 * KIB, 0, false};
+    run_all(&cache, records, OPERATION_SET);
+    uint64_t compressing = store_codec_time(cache.store);
+    run_all(&cache, records, OPERATION_GET);
+    assert_in_range(store_codec_time(cache.store) - compressing, compressing / 32, compressing / 8);
+    assert_in_range(compressing, records.size, 20 * records.size);
+    cache_close(&cache);
+}
