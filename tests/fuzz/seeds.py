@@ -69,7 +69,8 @@ OPTIONS = [
 ]
 
 FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"
-VERSION_1, VERSION_2, VERSION_3 = ((FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2, 3))
+VERSION_1, VERSION_2, VERSION_3 = (
+    (FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2, 3))
 
 
 def unchunked(snapshot):

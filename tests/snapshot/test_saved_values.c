@@ -33,24 +33,15 @@ static struct slice make_value(struct buffer *value, struct values values, uint3
 /* Returns how many succeeded. The value of each hit is checked. */
 static size_t run_all(struct cache *cache, struct values values, enum operation_kind kind) {
     struct buffer value = {0};
-    struct buffer found = {0};
     size_t successes = 0;
     for (uint32_t number = 0; number < values.count; number++) {
         struct slice bytes = make_value(&value, values, number);
-        struct outcome outcome =
-            cache_run(cache, (struct operation){.key = {(const char *)&number, sizeof number},
-                                                .kind = (uint8_t)kind,
-                                                .value = {bytes.data, (uint32_t)bytes.length, 0}});
-        successes += outcome.status == OUTCOME_OK;
-        if (outcome.status == OUTCOME_OK && kind == OPERATION_GET) {
-            found.length = 0;
-            cache_read(cache, outcome.value, &found);
-            assert_slice(buffer_slice(&found), bytes);
-        }
+        struct operation operation = {{(const char *)&number, sizeof number},
+                                      .kind = (uint8_t)kind};
+        successes += cache_run_with(cache, operation, bytes).status == OUTCOME_OK;
         store_begin_turn(cache->store);
     }
     buffer_free(&value);
-    buffer_free(&found);
     return successes;
 }
 

@@ -27,25 +27,16 @@ static struct slice make_value(struct buffer *value, struct records records, siz
 /* Returns how many succeeded. The value of each hit is checked. */
 static size_t run_all(struct cache *cache, struct records records, enum operation_kind kind) {
     struct buffer value = {0};
-    struct buffer found = {0};
     size_t successes = 0;
     for (size_t number = records.first; number < records.first + records.count; number++) {
         struct slice bytes = make_value(&value, records, number);
-        struct outcome outcome =
-            cache_run(cache, (struct operation){.key = {(const char *)&number, sizeof number},
-                                                .kind = (uint8_t)kind,
-                                                .value = {bytes.data, (uint32_t)bytes.length, 0}});
-        successes += outcome.status == OUTCOME_OK;
-        if (outcome.status == OUTCOME_OK && kind == OPERATION_GET) {
-            found.length = 0;
-            cache_read(cache, outcome.value, &found);
-            assert_slice(buffer_slice(&found), bytes);
-        }
+        struct operation operation = {{(const char *)&number, sizeof number},
+                                      .kind = (uint8_t)kind};
+        successes += cache_run_with(cache, operation, bytes).status == OUTCOME_OK;
         if (number % 16 == 0)
             store_begin_turn(cache->store);
     }
     buffer_free(&value);
-    buffer_free(&found);
     return successes;
 }
 

@@ -19,15 +19,7 @@ static struct outcome run(struct cache *cache, struct record record, struct oper
     struct buffer value = {0};
     append_record(&value, &(struct random){record.number}, record.kind, record.size);
     operation.key = (struct slice){(const char *)&record, sizeof record};
-    if (operation_has_value(&operation))
-        operation.value = (struct value){value.data, record.size, 0};
-    struct outcome outcome = cache_run(cache, operation);
-    if (operation.kind == OPERATION_GET && outcome.status == OUTCOME_OK) {
-        struct buffer found = {0};
-        cache_read(cache, outcome.value, &found);
-        assert_slice(buffer_slice(&found), buffer_slice(&value));
-        buffer_free(&found);
-    }
+    struct outcome outcome = cache_run_with(cache, operation, buffer_slice(&value));
     buffer_free(&value);
     return outcome;
 }

@@ -71,6 +71,19 @@ void cache_read(struct cache *cache, struct value value, struct buffer *into) {
         buffer_append(into, run);
 }
 
+struct outcome cache_run_with(struct cache *cache, struct operation operation, struct slice bytes) {
+    if (operation_has_value(&operation))
+        operation.value = (struct value){bytes.data, (uint32_t)bytes.length, 0};
+    struct outcome outcome = cache_run(cache, operation);
+    if (operation.kind == OPERATION_GET && outcome.status == OUTCOME_OK) {
+        struct buffer found = {0};
+        cache_read(cache, outcome.value, &found);
+        assert_slice(buffer_slice(&found), bytes);
+        buffer_free(&found);
+    }
+    return outcome;
+}
+
 struct outcome cache_run_on(struct cache *cache, struct key_set keys, size_t number,
                             struct operation operation) {
     char space[KEY_MAX];

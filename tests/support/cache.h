@@ -34,6 +34,10 @@ struct value cache_upload(struct cache *cache, const struct operation *operation
 /* Appends a value's bytes, whether it is a blob or not. */
 void cache_read(struct cache *cache, struct value value, struct buffer *into);
 
+/* Runs an operation on a key whose value is always these bytes: a write stores them, and a hit is
+ * checked against them. */
+struct outcome cache_run_with(struct cache *cache, struct operation operation, struct slice bytes);
+
 /* A run of keys with a common prefix, each with a value of `size` bytes. */
 struct key_set {
     const char *prefix;
