@@ -35,7 +35,7 @@ export PYTHONDONTWRITEBYTECODE := 1
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(1)))
 folders = $(call objects,$(1:%=src/%/*.c) $(1:%=src/%/*/*.c))
 BASE := $(call folders,base)
-SERVER_FOLDERS := compression store protocol net options snapshot stats session server
+SERVER_FOLDERS := compression disk store protocol net options snapshot stats session server
 SERVER := $(call folders,$(SERVER_FOLDERS))
 CONNECT := $(call folders,connect)
 CLIENT := $(call folders,client)

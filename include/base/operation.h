@@ -33,6 +33,7 @@ enum operation_option {
     WITH_INVALIDATE = 1 << 9,    /* delete, or set with an older cas: mark the item stale */
     WITH_EMPTYING = 1 << 10,     /* delete: leave an item with no value */
     WITH_BINARY_KEY = 1 << 11,   /* the key came in base64, and is to be shown that way */
+    WITH_NO_VALUE = 1 << 12,     /* get: the value itself is not wanted */
 };
 
 /* Bytes in one run, or a blob: a large value that lies in pieces inside the store. A value with a
@@ -76,9 +77,10 @@ enum outcome_status {
     OUTCOME_NOT_A_NUMBER,
     OUTCOME_TOO_LARGE,
     OUTCOME_NO_MEMORY,
-    /* This is not an answer. Making room needs more work than one turn allows, so nothing was done,
-     * and the operation is to be tried again in the next. */
-    OUTCOME_BUSY,
+    /* These are not answers: nothing was done, and the operation is to be tried again. */
+    OUTCOME_BUSY,    /* in the next turn, since making room takes more work than one allows */
+    OUTCOME_READING, /* once its value has come from the disk */
+    OUTCOME_WRITING, /* once the disk has taken other values, to make room */
 };
 
 enum item_liveness { ITEM_LIVE, ITEM_EXPIRED, ITEM_FLUSHED };

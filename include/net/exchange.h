@@ -25,6 +25,7 @@ enum wait {
     /* For the server. */
     WAIT_TURN,   /* there is more to do, once others have been served */
     WAIT_MEMORY, /* from a session: loop_request_upload has just refused */
+    WAIT_DISK,   /* from a session: until loop_resume picks it */
     WAIT_CLOSED, /* from a session: close once the output has gone */
     /* A round's result only: there is more to do, and it could go on at once. */
     WAIT_NOTHING,

@@ -37,12 +37,16 @@ void loop_adopt(struct loop *loop, int fd, int service);
 /* Makes loop_wait return true while `fd` is readable. */
 bool loop_watch(struct loop *loop, int fd);
 
+/* Ends loop_wait each time that an eventfd is written, which need never be read. */
+bool loop_wake_on(struct loop *loop, int event_fd);
+
 /* What the cache, which shares the memory limit with the connections, says of it in each turn. */
 struct cache_memory {
     uint64_t lent;        /* how much of loop_memory_wanted it has given up */
     bool lending_more;    /* that is not all of it, but more is being freed */
     uint64_t unprotected; /* what connections may hold in all without cutting a stay short */
     bool evicting;        /* it has had to evict an item, or refuse one, since the last turn */
+    bool lacking;         /* it cannot read from the disk until connections let go of values */
 };
 
 /* A turn is these three calls. The first sleeps until there is work or the steady time `deadline`
@@ -54,6 +58,11 @@ void loop_end_turn(struct loop *loop, int64_t began, struct cache_memory cache);
 
 /* Gives a turn to a connection that waits for input, because its session has something to send. */
 void loop_wake(struct loop *loop, struct connection *connection);
+
+/* Asks about each session that waits for the disk, the longest waiting first, and gives a turn to
+ * those for which `is_due` returns true. `waited` is for how long. Returns whether any are left. */
+typedef bool resume_callback(void *context, void *session, int64_t waited);
+bool loop_resume(struct loop *loop, resume_callback *is_due, void *context);
 
 /* The steady time at which the loop has work even if no socket is ready, or INT64_MAX. */
 int64_t loop_next_work(const struct loop *loop);

@@ -7,7 +7,7 @@
 #include "base/buffer.h"
 #include "base/wire.h"
 
-enum { HOST_MAX = 256, ENDPOINTS_MAX = 16, NOTICE_LIST_MAX = 256 };
+enum { HOST_MAX = 256, ENDPOINTS_MAX = 16, NOTICE_LIST_MAX = 256, EXT_PATHS_MAX = 16 };
 
 struct endpoint {
     char host[HOST_MAX]; /* "*" is every interface */
@@ -20,6 +20,15 @@ struct endpoint {
 
 struct endpoints {
     struct endpoint each[ENDPOINTS_MAX];
+    size_t count;
+};
+
+/* The files of the disk tier. A path is not NUL-terminated. */
+struct ext_paths {
+    struct ext_path {
+        struct slice path;
+        uint64_t size;
+    } each[EXT_PATHS_MAX];
     size_t count;
 };
 
@@ -39,6 +48,7 @@ struct settings {
     bool without_cas;
     bool compress;
     const char *snapshot_path;
+    struct ext_paths ext_paths;
 
     uint64_t connection_limit;
     uint64_t requests_per_turn;

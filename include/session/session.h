@@ -48,6 +48,10 @@ void session_set_log(struct session_context *context, struct log_queue *log);
 /* Has those that watch served if there are new events. To be called at the end of a turn. */
 void session_wake_watchers(struct session_context *context);
 
+/* Has those that wait for the disk served, if it has moved on or they have waited too long. Returns
+ * the steady time by which to call it again, or INT64_MAX. */
+int64_t session_resume_disk_waits(struct session_context *context);
+
 /* The heap memory of sessions that has to be paid for from the memory limit. */
 uint64_t session_heap_bytes(const struct session_context *context);
 

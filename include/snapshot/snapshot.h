@@ -10,6 +10,8 @@
  * snapshot_consume. A start is claim, load, consume, and then serving. */
 #pragma once
 
+#include <limits.h>
+
 #include "store/store.h"
 
 enum snapshot_verdict {
@@ -36,6 +38,15 @@ struct snapshot {
     enum snapshot_verdict verdict; /* of the load */
     struct snapshot_totals totals;
 };
+
+enum { SNAPSHOT_FILES = 4 };
+
+struct snapshot_paths {
+    char each[SNAPSHOT_FILES][PATH_MAX];
+};
+
+/* Those of all the files that go with a path, which may be NULL. */
+struct snapshot_paths snapshot_paths(const char *path);
 
 /* Claims the file, if it is ours to claim and a save could be written. It changes nothing in it. */
 bool snapshot_claim(struct snapshot *snapshot, const char *path);

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/operation.h"
+#include "disk/disk.h"
 
 struct store_config {
     uint64_t limit;   /* bytes for items, index and all other tables */
@@ -15,7 +16,8 @@ struct store_config {
     bool never_evict;
     bool without_cas; /* every cas reads as 0 and matches nothing */
     struct hash_seed seed;
-    bool compress; /* shows in nothing but footprints and statistics */
+    bool compress;     /* shows in nothing but footprints and statistics */
+    struct disk *disk; /* for values that would be evicted, or NULL; it must outlive the store */
 };
 
 /* NULL if memory or address space is out. */
@@ -89,6 +91,46 @@ static inline void store_reader_advance(struct store_reader *reader, size_t coun
 /* For reading all of it in one go: takes the next run, or closes the reader and returns false. */
 bool store_reader_take(struct store *store, struct store_reader *reader, struct slice *run);
 
+/* ---- The disk ----
+ *
+ * An item whose value is on the disk is like any other, except that an operation on it may be told
+ * OUTCOME_READING. And one that needs room, or an upload, may be told OUTCOME_WRITING. Whoever owns
+ * the disk polls it before store_begin_turn, and submits its requests at the end of the turn. */
+
+/* Shorter values stay in memory, since their places on the disk would take nearly as much. */
+enum { STORE_SPILLED_VALUE_MIN = 64 };
+
+/* NULL if there is none. */
+struct disk *store_disk(const struct store *store);
+
+/* What an operation waits for. It holds nothing, so it can simply be forgotten. */
+struct store_wait {
+    uint64_t mark;
+    uint32_t length; /* of the value that is being read or written */
+    bool is_read;
+};
+
+/* For an operation that has just been told one of those two. */
+struct store_wait store_begin_wait(struct store *store, const struct operation *operation,
+                                   enum outcome_status status);
+
+/* False once the operation is worth trying again. */
+bool store_must_wait(const struct store *store, struct store_wait wait);
+
+/* Begins the reads that some prepared operations will need, so that they overlap. */
+void store_read_ahead(struct store *store, const struct operation *const *operations, size_t count);
+
+/* While the store has no patience, nothing waits for the disk: a value that has not come is lost,
+ * and room is made by evicting. That is for operations that have waited long enough. */
+void store_set_patience(struct store *store, bool patient);
+
+/* Whether reads wait until connections let go of the values that they hold. */
+bool store_lacks_memory_to_read(const struct store *store);
+
+/* About how many bytes of items like today's a store would hold, with their part of the index, if
+ * it had the same disk and this much memory for them. */
+uint64_t store_bytes_held_with(const struct store *store, uint64_t memory);
+
 /* ---- Upkeep ---- */
 
 /* Renews the allowance, and may spend it on background work. */
@@ -139,6 +181,9 @@ struct store_entry {
     /* Of a compressed value. */
     uint8_t dictionary;
     uint32_t original_length;
+    /* In an export or an import, such a value has its stored length and no bytes. */
+    bool is_on_disk;
+    uint64_t disk_address;
 };
 
 enum store_verdict { STORE_KEEP, STORE_REMOVE };
@@ -182,7 +227,8 @@ bool store_import(struct store *store, const struct store_entry *entry);
 void store_import_end(struct store *store, struct store_carryover carryover);
 
 /* Returns whether the store has taken it. A compressed value may be imported only by a store that
- * compresses and has its dictionary, and only if every block of it is good. */
+ * compresses and has its dictionary, and only if every block of it is good. One that is on the disk
+ * may be imported only after disk_restore_layout has succeeded. */
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
                              bool is_current);
 
@@ -205,11 +251,17 @@ struct store_counters {
     uint64_t moves_within_lru; /* items that were spared there */
     uint64_t segments_cleaned, bytes_moved;
     uint64_t recompressed; /* values, to free their dictionaries */
+    uint64_t get_extstore, get_aborted_extstore, get_oom_extstore, recache_from_extstore;
+    uint64_t miss_from_extstore, badcrc_from_extstore;
+    uint64_t compact_rescues, compact_skipped, compact_lost, disk_objects_evicted,
+        disk_bytes_evicted;
 };
 
 struct store_stats {
     struct store_counters counters;
     uint64_t items, bytes, limit;
+    uint64_t disk_items;
+    struct disk_stats disk;
     uint64_t compressed_items, compressed_bytes, compressed_original_bytes, dictionaries;
     uint64_t memory;     /* all that counts against the limit */
     uint64_t free_bytes; /* of the limit: what writes can have before anything is evicted */

@@ -3,7 +3,8 @@
 
 Every round runs the same loads against a cache that is too small for them. It fails if memory,
 descriptors, probe lengths or throughput drift between the first third of the rounds and the last.
-The second half of the time is a new server with --compress, and adds records of changing kinds.
+The second third of the time is a new server with --compress, and adds records of changing kinds.
+The last is one with a disk tier, which is too small as well.
 """
 
 import json
@@ -110,7 +111,7 @@ def soak(build: Path, seconds: float, options: list[str], loads: list[str]) -> d
 
 
 def main() -> None:
-    build, seconds = Path(sys.argv[1]), float(sys.argv[2]) / 2
+    build, seconds = Path(sys.argv[1]), float(sys.argv[2]) / 3
     soak(build, seconds, [], [*LOADS])
     with tempfile.TemporaryDirectory() as folder:
         stats = soak(build, seconds, ["--compress"], [*LOADS, *record_loads(Path(folder))])
@@ -118,6 +119,11 @@ def main() -> None:
     print(f"{before:,} bytes compressed to {after:,}")
     if before <= 2 * after:
         raise Failure("the records do not shrink by half")
+    with tempfile.TemporaryDirectory(dir=build) as folder:
+        stats = soak(build, seconds, ["-o", f"ext_path={folder}/disk:64m"], [*LOADS])
+    print(f"{stats['get_extstore']} reads of the disk, {stats['extstore_compact_rescues']} moves")
+    if stats["get_extstore"] == "0" or stats["extstore_errors"] != "0":
+        raise Failure("the disk was not read, or gave errors")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import asyncio
 import resource
 import socket
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -99,6 +100,16 @@ def ignore_compressed(server: Server) -> None:
     misbehave(server, lambda _: b"get medium\r\n" * 3000)
 
 
+def ignore_disk(server: Server) -> None:
+    """The crowd asks for values that are on the disk, twice as many bytes as the memory holds."""
+    sizes = (LARGE, 30_000, 3000)
+    for number in range(360):
+        list(server.ask(store_command(f"far{number}", b"v" * sizes[number % 3]).decode() + "mn"))
+    misbehave(server, lambda n: b"get far%d\r\n" % (n % 360) * 20)
+    if server.stats()["get_extstore"] == "0":
+        raise Failure("nothing was read from the disk")
+
+
 def overcrowd(server: Server) -> None:
     """Under -M nothing can be evicted to pay for connections, so the last ones are refused."""
     with ExitStack() as stack:
@@ -130,6 +141,9 @@ def main() -> None:
         check(build, f"{CROWD:,} clients that {name}", crowd_that(behaviour))
     check(build, "All of those at once", crowd_that(lambda n: MIXED[n % len(MIXED)](n)))
     check(build, f"{CROWD:,} that never read compressed values", ignore_compressed, "--compress")
+    with tempfile.TemporaryDirectory(dir=build) as folder:
+        disk = f"ext_path={folder}/disk:512m"
+        check(build, f"{CROWD:,} that never read values from a disk", ignore_disk, "-o", disk)
     check(
         build,
         "1,000 clients that set and get 1 MB",

@@ -298,11 +298,14 @@ bool budget_lacks_pages(const struct loop *loop) {
                                                page_debt(loop, 0) > eighths_of_limit(loop, 7)));
 }
 
-/* Held values cost nobody anything until memory is wanted: by a connection, by a cache that has to
- * evict from the little that is left to it, or by a limit that has been lowered. */
+/* Held values cost nobody anything until memory is wanted: by a connection, for reading from
+ * the disk, by a cache that has to evict from the little that is left to it, or by a lowered limit.
+ */
 bool budget_lacks_values(const struct loop *loop, bool cache_is_evicting) {
     const struct list *uploads = &loop->budget.queues[NEED_UPLOAD];
     uint64_t held = held_in_all(loop);
+    if (loop->budget.cache.lacking)
+        return true;
     if (!list_is_empty(uploads) &&
         held + first_in_queue(uploads)->wanted > eighths_of_limit(loop, 7))
         return true;

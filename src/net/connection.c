@@ -111,6 +111,8 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
     if (connection->wait == WAIT_TURN) {
         budget_leave_queue(loop, connection);
         list_move_last(connection->bulk ? &loop->bulk : &loop->light, &connection->queue);
+    } else if (wait == WAIT_DISK) {
+        list_move_last(&loop->for_disk, &connection->queue);
     } else if (wait == WAIT_INPUT || wait == WAIT_OUTPUT) {
         bool drained = wait == WAIT_INPUT && !(connection->events & EPOLLIN);
         connection->kernel_bytes = drained ? 0 : kernel_bytes(connection);

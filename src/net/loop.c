@@ -13,9 +13,10 @@ struct loop *loop_create(const struct loop_config *config) {
     loop->config = *config;
     loop->now = clock_read_steady(config->clock);
     loop->watch = SOURCE_WATCH;
+    loop->waker = SOURCE_WAKER;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
-    struct list *lists[] = {&loop->free,    &loop->light,     &loop->bulk,
+    struct list *lists[] = {&loop->free,    &loop->light,     &loop->bulk, &loop->for_disk,
                             &loop->holders, &loop->auxiliary, &loop->idle};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
@@ -53,6 +54,10 @@ void loop_set_log(struct loop *loop, struct log_queue *log) {
 
 bool loop_watch(struct loop *loop, int fd) {
     return loop_control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->watch);
+}
+
+bool loop_wake_on(struct loop *loop, int event_fd) {
+    return loop_control(loop, EPOLL_CTL_ADD, event_fd, EPOLLIN | EPOLLET, &loop->waker);
 }
 
 int64_t loop_now(const struct loop *loop) {
@@ -106,6 +111,16 @@ void loop_wake(struct loop *loop, struct connection *connection) {
         connection_wait(loop, connection, WAIT_TURN);
 }
 
+bool loop_resume(struct loop *loop, resume_callback *is_due, void *context) {
+    for (struct list *link = loop->for_disk.next; link != &loop->for_disk;) {
+        struct connection *connection = connection_in_queue(link);
+        link = link->next;
+        if (is_due(context, connection_session(connection), loop->now - connection->last_active))
+            connection_wait(loop, connection, WAIT_TURN);
+    }
+    return !list_is_empty(&loop->for_disk);
+}
+
 bool loop_wait(struct loop *loop, int64_t deadline) {
     struct epoll_event events[EVENTS_MAX];
     int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
@@ -118,7 +133,7 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
         else if (*source == SOURCE_LISTENER)
             CONTAINER_OF(source, struct listener, source)->ready = true;
         else
-            watched = true;
+            watched |= *source == SOURCE_WATCH;
     }
     return watched;
 }
@@ -180,6 +195,8 @@ void loop_reset_counters(struct loop *loop) {
 static const char *state_name(const struct connection *connection) {
     if (connection->wait == WAIT_OUTPUT)
         return "conn_mwrite";
+    if (connection->wait == WAIT_DISK)
+        return "conn_io_queue";
     if (connection->phase == PHASE_UPLOAD)
         return "conn_nread";
     return connection->wait == WAIT_INPUT ? "conn_waiting" : "conn_parse_cmd";

@@ -42,7 +42,7 @@ enum {
 #define TURN_LENGTH (400 * MICROSECOND)
 
 /* The first member of whatever epoll reports. */
-enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH };
+enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH, SOURCE_WAKER };
 
 /* What a connection can lack memory for. Each has a queue. */
 enum need {
@@ -79,7 +79,7 @@ struct connection {
     struct page_queue input;
     struct page_queue output;
     int64_t last_active;  /* when it began to wait */
-    struct list queue;    /* for a turn or for memory, or among the free slots */
+    struct list queue;    /* for a turn, memory or the disk, or among the free slots */
     struct list holders;  /* while it holds pages or a value */
     struct list activity; /* among the idle connections, or the auxiliary ones */
     /* The session follows. */
@@ -118,6 +118,7 @@ struct loop {
     struct async_io io;
     int64_t now;
     enum source watch;
+    enum source waker;
     struct listener listeners[2 * LISTENERS_MAX];
     size_t listener_count;
     bool accepting;
@@ -129,8 +130,9 @@ struct loop {
     uint32_t connections;
     uint32_t auxiliary_connections;
     struct list free;
-    struct list light; /* those that wait for a turn ... */
-    struct list bulk;  /* ... in two classes */
+    struct list light;    /* those that wait for a turn ... */
+    struct list bulk;     /* ... in two classes */
+    struct list for_disk; /* those that wait for it */
     struct list holders;
     /* These have the least recently active first. The second is kept only for idle_timeout. */
     struct list auxiliary;

@@ -92,12 +92,12 @@ const struct option_row OPTIONS[] = {
 const struct option_row EXTENDED_OPTIONS[] = {
     {0, "idle_timeout", "SECONDS", OPTION_SECONDS, FIELD(idle_seconds), 0, INT32_MAX, "0",
      "idle_timeout", .help = "close connections idle for this long; 0 never does"},
+    {0, "ext_path", "FILE:SIZE", OPTION_EXT_PATHS, FIELD(ext_paths), 2 * MIB, UINT64_C(1) << 48,
+     .stat = "ext_path", .help = "keep values that memory has no room for here; may be repeated"},
     {0, "drop_privileges", NULL, OPTION_SWITCH, FIELD(filter_system_calls), .stat = "drop_privileges",
      .help = "once started, allow only the system calls that serving needs"},
 
     {0, "ssl_", .kind = OPTION_REFUSED, .help = NO_TLS},
-    {0, "ext_path", .kind = OPTION_REFUSED,
-     .help = "extstore is not supported; raise -m, or run more instances"},
     {0, "proxy_", .kind = OPTION_REFUSED,
      .help = "there is no built-in proxy; put twemproxy in front, as docs/operations.md shows"},
     {0, "sock_cookie_id", .kind = OPTION_REFUSED,

@@ -18,6 +18,7 @@ enum option_kind {
     OPTION_TEXT_OR_NONE, /* empty, as an unset variable in a service file leaves it, is none */
     OPTION_CHARACTER,
     OPTION_ENDPOINTS,
+    OPTION_EXT_PATHS,
     OPTION_WIRE,
     OPTION_EXTENDED,
     /* These do if the row names one. */

@@ -181,3 +181,33 @@ bool value_parse_endpoint(struct slice text, struct endpoint *endpoint) {
     endpoint->port = (uint16_t)number;
     return true;
 }
+
+/* ---- Files of the disk tier ---- */
+
+static bool is_bucket(struct slice word) {
+    for (struct slice names = SLICE("default compact lowttl chunked coldcompact old");
+         names.length > 0;)
+        if (slice_equals(slice_take_word(&names), word))
+            return true;
+    return false;
+}
+
+/* Removes and returns what follows the last colon, which is nothing if there is none. */
+static struct slice take_last_field(struct slice *text) {
+    const char *colon = text->length > 0 ? memrchr(text->data, ':', text->length) : NULL;
+    if (!colon)
+        return SLICE("");
+    struct slice field = slice_between(colon + 1, slice_end(*text));
+    *text = slice_between(text->data, colon);
+    return field;
+}
+
+/* The fields are taken from the end, so that the path may have colons of its own. */
+bool value_parse_ext_path(struct slice text, struct ext_path *file) {
+    struct slice size = take_last_field(&text);
+    if (size.length == 0 || is_bucket(size))
+        size = take_last_field(&text);
+    file->path = text;
+    return text.length > 0 && size.length > 0 && isalpha((unsigned char)slice_end(size)[-1]) &&
+           value_parse_size(size, 1, &file->size);
+}

@@ -20,3 +20,7 @@ bool value_parse_size(struct slice text, uint64_t unit, uint64_t *bytes);
 
 /* [notls:][proto[NAME]:][tag[NAME]:]HOST[:PORT], where an IPv6 host with a port is in brackets. */
 bool value_parse_endpoint(struct slice text, struct endpoint *endpoint);
+
+/* FILE:SIZE[:BUCKET], where the size has a unit. The bucket is one of memcached's, and is ignored.
+ */
+bool value_parse_ext_path(struct slice text, struct ext_path *file);

@@ -1,6 +1,7 @@
 #include "options/settings.h"
 
 #include <inttypes.h>
+#include <limits.h>
 
 #include "base/log.h"
 #include "option_table.h"
@@ -75,6 +76,21 @@ static bool add_endpoints(const struct given *given, struct endpoints *endpoints
     return endpoints->count > count_before || reject(given, "a host or host:port");
 }
 
+static bool add_ext_path(const struct given *given, struct ext_paths *paths) {
+    if (paths->count == EXT_PATHS_MAX)
+        return log_failure("%s: more than %d files", given->spelling, EXT_PATHS_MAX);
+    struct ext_path *file = &paths->each[paths->count++];
+    if (!value_parse_ext_path(given->value, file) || file->path.length >= PATH_MAX)
+        return reject(given, "FILE:SIZE with a unit of m, g or t, such as /var/cache/values:64g");
+    uint64_t total = 0;
+    for (size_t i = 0; i < paths->count; i++)
+        total += min_u64(paths->each[i].size, given->row->most + 1);
+    return (file->size >= given->row->least && total <= given->row->most) ||
+           log_failure("%s: a file must have at least %" PRIu64
+                       "m, and all together at most %" PRIu64 "t",
+                       given->spelling, given->row->least / MIB, given->row->most / MIB / MIB);
+}
+
 static bool set_wire(const struct given *given, uint64_t *field) {
     for (*field = 0; *field < WIRE_NAME_COUNT; ++*field)
         if (slice_is(value_trimmed(given->value), WIRE_NAMES[*field].typed))
@@ -115,6 +131,8 @@ static bool apply(struct settings *settings, const struct given *given) {
         return true;
     case OPTION_ENDPOINTS:
         return add_endpoints(given, field);
+    case OPTION_EXT_PATHS:
+        return add_ext_path(given, field);
     case OPTION_WIRE:
         return set_wire(given, field);
     case OPTION_IGNORED:
@@ -148,7 +166,7 @@ static bool apply_extended(struct settings *settings, struct slice list) {
         const struct option_row *row = find_extended(slice_after(name, negated ? 3 : 0));
         struct given given = given_as(row, "-o ", name);
         given.value = value;
-        if (!row || (negated && row->kind == OPTION_SECONDS))
+        if (!row || (negated && row->argument))
             return log_failure("unknown option %s; see --help", given.spelling);
         if (negated && row->kind == OPTION_SWITCH)
             *((bool *)((char *)settings + row->field)) = false;

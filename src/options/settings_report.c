@@ -54,6 +54,16 @@ static void format_endpoints(struct buffer *value, const struct endpoints *endpo
     }
 }
 
+/* A path is cut to the length of a host, for which there is room. */
+static void format_ext_paths(struct buffer *value, const struct ext_paths *paths) {
+    _Static_assert(EXT_PATHS_MAX <= ENDPOINTS_MAX, "they share a buffer");
+    for (size_t i = 0; i < paths->count; i++) {
+        buffer_append(value, slice_of(i > 0 ? "," : ""));
+        encode_word(value, slice_first(paths->each[i].path, HOST_MAX));
+        buffer_printf(value, ":%" PRIu64 "m", paths->each[i].size / MIB);
+    }
+}
+
 static void format_value(struct buffer *value, const struct option_row *row, const void *field) {
     struct slice words = slice_of(row->words ? row->words : "yes no");
     struct slice yes = slice_take_until(&words, ' ');
@@ -70,6 +80,9 @@ static void format_value(struct buffer *value, const struct option_row *row, con
         break;
     case OPTION_ENDPOINTS:
         format_endpoints(value, field);
+        break;
+    case OPTION_EXT_PATHS:
+        format_ext_paths(value, field);
         break;
     case OPTION_WIRE:
         buffer_append(value, slice_of(WIRE_NAMES[*(const uint64_t *)field].reported));

@@ -120,6 +120,7 @@ bool admin_parse_report(struct slice subject, struct request *request) {
         {"sizing", NULL, COMMAND_STATS_SIZING},
         {"conns", NULL, COMMAND_STATS_CONNS},
         {"hotkeys", NULL, COMMAND_STATS_HOTKEYS},
+        {"extstore", NULL, COMMAND_STATS_EXTSTORE},
         {"reset", NULL, COMMAND_STATS_RESET},
         {"detail", "on", COMMAND_DETAIL_ON},
         {"detail", "off", COMMAND_DETAIL_OFF},
@@ -162,7 +163,7 @@ static enum parse_result parse_stats(struct arguments *arguments) {
     return answer(arguments, "ERROR");
 }
 
-/* ---- Slabs and the LRU, of which only the dumps do anything ---- */
+/* ---- Slabs, the LRU and extstore, of which only the dumps do anything ---- */
 
 /* all, hash, or a list of classes. Sets how many items that covers. */
 static bool parse_classes(struct slice list, uint64_t *items) {
@@ -261,6 +262,21 @@ static enum parse_result parse_lru(struct arguments *arguments) {
     return answer(arguments, known ? "OK" : "ERROR");
 }
 
+/* extstore <setting> <number>, or extstore free_memchunks <class> <number> */
+static enum parse_result parse_extstore(struct arguments *arguments) {
+    struct slice setting = arguments->words[0];
+    uint64_t number = 0;
+    bool has_number = number_parse(arguments->words[1], &number) && number <= UINT32_MAX;
+    bool known = slice_is(setting, "max_frag") && is_decimal(arguments->words[1]);
+    if (slice_is(setting, "free_memchunks"))
+        known = has_number && number < CLASS_COUNT && number_parse(arguments->words[2], &number);
+    struct slice names = SLICE("item_size item_age low_ttl recache_rate compact_under drop_under "
+                               "max_sleep drop_unread");
+    while (names.length > 0)
+        known |= slice_equals(slice_take_word(&names), setting) && has_number;
+    return answer(arguments, known ? "OK" : "ERROR");
+}
+
 /* ---- Dispatch ---- */
 
 static enum parse_result parse_unknown(struct arguments *arguments) {
@@ -290,6 +306,7 @@ static const struct admin_command *find_command(struct slice name) {
         {"lru_crawler", parse_crawler, true},
         {"slabs", parse_slabs, true},
         {"lru", parse_lru, true},
+        {"extstore", parse_extstore, true},
         {NULL, parse_unknown, true},
     };
     const struct admin_command *command = commands;

@@ -6,6 +6,7 @@
 
 #include "base/log_queue.h"
 #include "daemon.h"
+#include "disk_tier.h"
 #include "entry_point.h"
 #include "packed_words.h"
 #include "probe.h"
@@ -32,6 +33,7 @@ struct program {
     int parent;  /* under -d, the descriptor on which it waits */
     struct pid_file pid_file;
     struct snapshot snapshot;
+    struct disk_tier disk_tier;
     struct server *server;
     struct log_queue log; /* for what is logged while serving */
     bool serving;
@@ -61,14 +63,15 @@ static bool prepare(struct program *program) {
     const struct settings *settings = &program->settings;
     program->systemd = systemd_connect();
     program->signals = daemon_catch_signals();
-    if (program->signals < 0 || !acquire_and_drop_privileges(program))
+    if (program->signals < 0 || !acquire_and_drop_privileges(program) ||
+        !disk_tier_open(&program->disk_tier, settings))
         return false;
     if (settings->snapshot_path && !snapshot_claim(&program->snapshot, settings->snapshot_path))
         return false;
     if (settings->lock_memory)
         resources_lock_memory(&program->resources, settings);
     program->server = server_create(settings, settings->auth_path ? &program->credentials : NULL,
-                                    (struct clock){0});
+                                    disk_tier_config(&program->disk_tier), (struct clock){0});
     if (!program->server)
         return false;
     if (!loop_watch(program->server->loop, program->signals))
@@ -122,6 +125,7 @@ static void serve_until_stopped(struct program *program) {
     struct server *server = program->server;
     program->serving = true;
     program->credentials.log = &program->log;
+    server->disk_log.queue = &program->log;
     session_set_log(&server->sessions, &program->log);
     turn_meter_reset(&server->sessions.stats.turn_meter);
     for (bool stop = false; !stop && !server->sessions.stopping;) {
@@ -137,6 +141,7 @@ static bool serve(struct program *program) {
     struct server *server = program->server;
     if (!sockets_listen(&program->sockets, settings, server->loop) ||
         (settings->filter_system_calls && !system_call_filter_install()) ||
+        !disk_tier_begin(&program->disk_tier, server) ||
         (settings->snapshot_path && !consume_snapshot(&program->snapshot)))
         return false;
     announce(program);
@@ -145,12 +150,15 @@ static bool serve(struct program *program) {
     sockets_close(&program->sockets);
     server_disconnect(server);
     log_queue_finish(&program->log, LOG_PATIENCE);
-    return !settings->snapshot_path ||
-           snapshot_save(&program->snapshot, server->store, server_sync_time(server));
+    if (!settings->snapshot_path)
+        return true;
+    disk_tier_finish(&program->disk_tier, server);
+    return snapshot_save(&program->snapshot, server->store, server_sync_time(server));
 }
 
 static void clean_up(struct program *program) {
     sockets_close(&program->sockets);
+    disk_tier_close(&program->disk_tier);
     server_destroy(program->server);
     if (program->snapshot.path)
         snapshot_release(&program->snapshot);

@@ -12,8 +12,9 @@
 enum { SPARE_ADDRESS_SPACE = 16 * MIB };
 
 /* `ceiling` is the most memory that cache_memlimit will be able to make use of. */
-static struct store *create_store(const struct settings *settings, uint64_t ceiling,
+static struct store *create_store(const struct server *server, uint64_t ceiling,
                                   struct moment now) {
+    const struct settings *settings = &server->sessions.settings;
     struct store_config config = {
         .limit = settings->memory_limit,
         .ceiling = ceiling,
@@ -21,6 +22,7 @@ static struct store *create_store(const struct settings *settings, uint64_t ceil
         .never_evict = settings->never_evict,
         .without_cas = settings->without_cas,
         .compress = settings->compress,
+        .disk = server->disk,
     };
     return getentropy(&config.seed, sizeof config.seed) == 0 ? store_create(&config, now) : NULL;
 }
@@ -50,7 +52,7 @@ static struct moment read_clocks(struct server *server, int64_t steady) {
 static bool create_parts(struct server *server, uint64_t ceiling, uint64_t buffer_space) {
     struct session_context *sessions = &server->sessions;
     struct moment now = read_clocks(server, clock_read_steady(server->clock));
-    struct store *store = create_store(&sessions->settings, ceiling, now);
+    struct store *store = create_store(server, ceiling, now);
     struct loop *loop = store ? create_loop(server, buffer_space) : NULL;
     if (!loop) {
         store_destroy(store);
@@ -79,17 +81,24 @@ static bool create_largest_parts(struct server *server) {
     return true;
 }
 
+static bool create_disk(struct server *server, struct disk_config config) {
+    config.memory_limit = server->sessions.settings.memory_limit;
+    server->disk = disk_create(&config);
+    return server->disk != NULL;
+}
+
 struct server *server_create(const struct settings *settings, const struct credentials *credentials,
-                             struct clock clock) {
+                             const struct disk_config *disk, struct clock clock) {
     struct server *server = calloc(1, sizeof *server);
     if (server) {
         struct session_context *sessions = &server->sessions;
         server->clock = clock;
+        server->next_disk_work = INT64_MAX;
         sessions->settings = *settings;
         sessions->credentials = credentials;
         struct region spare = {0};
         bool created = region_reserve(&spare, SPARE_ADDRESS_SPACE, REGION_SMALL_PAGES) &&
-                       create_largest_parts(server);
+                       (!disk || create_disk(server, *disk)) && create_largest_parts(server);
         region_free(&spare);
         if (created && stats_init(&sessions->stats, &sessions->settings, clock_read_steady(clock)))
             return server;
@@ -109,6 +118,7 @@ void server_destroy(struct server *server) {
         return;
     server_disconnect(server);
     store_destroy(server->store);
+    disk_destroy(server->disk);
     free(server);
 }
 
@@ -137,22 +147,46 @@ static struct cache_memory share_memory(struct server *server) {
         .lent = saturating_subtract(lent, heap),
         .lending_more = lent < wanted && store_next_work(server->store) <= loop_now(server->loop),
         .unprotected = saturating_subtract(store_unprotected_bytes(server->store), heap),
+        .lacking = store_lacks_memory_to_read(server->store),
         .evicting = has_evicted_or_refused(server, wanted),
     };
 }
 
-bool server_turn(struct server *server, int64_t deadline) {
-    int64_t next_work = store_next_work(server->store);
-    bool watched = loop_wait(server->loop, earlier(next_work, deadline));
-    int64_t began = loop_now(server->loop);
+/* What has come from the disk is taken in first, so that those who wait for it run in this turn. */
+static void begin_turn(struct server *server, int64_t began) {
     struct moment now = read_clocks(server, began);
     store_set_time(server->store, now);
     server->sessions.stats.watch.wall_time = now.wall;
     hot_keys_set_time(&server->sessions.stats.hot_keys, began);
+    if (server->disk)
+        disk_poll(server->disk, began, &server->disk_log);
     store_begin_turn(server->store);
-    loop_serve(server->loop, began);
+    if (server->disk)
+        session_resume_disk_waits(&server->sessions);
+}
+
+/* The disk is given all the requests of a turn together. */
+static void end_turn(struct server *server, int64_t began) {
     loop_end_turn(server->loop, began, share_memory(server));
     session_wake_watchers(&server->sessions);
+    if (server->disk) {
+        disk_submit(server->disk);
+        server->next_disk_work =
+            earlier(session_resume_disk_waits(&server->sessions), disk_next_work(server->disk));
+    }
     turn_meter_add(&server->sessions.stats.turn_meter, clock_read_steady(server->clock) - began);
+}
+
+int64_t server_next_work(const struct server *server) {
+    return earlier(earlier(store_next_work(server->store), server->next_disk_work),
+                   loop_next_work(server->loop));
+}
+
+bool server_turn(struct server *server, int64_t deadline) {
+    bool watched = loop_wait(server->loop, earlier(server_next_work(server), deadline));
+    int64_t began = loop_now(server->loop);
+    begin_turn(server, began);
+    loop_serve(server->loop, began);
+    end_turn(server, began);
     return watched;
 }

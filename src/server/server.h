@@ -5,6 +5,9 @@
 
 struct server {
     struct clock clock;
+    struct disk *disk; /* or NULL */
+    struct log_limit disk_log;
+    int64_t next_disk_work;
     struct store *store;
     struct loop *loop;
     struct session_context sessions;
@@ -12,9 +15,10 @@ struct server {
 };
 
 /* `credentials` is NULL if no login is needed. It must outlive the server, and may be changed
- * between turns. A failure is logged. */
+ * between turns. `disk` is NULL if there is none, and its memory limit is filled in. A failure is
+ * logged. */
 struct server *server_create(const struct settings *settings, const struct credentials *credentials,
-                             struct clock clock);
+                             const struct disk_config *disk, struct clock clock);
 void server_destroy(struct server *server);
 
 /* Closes every connection. Only the store is of use afterwards. */
@@ -23,6 +27,9 @@ void server_disconnect(struct server *server);
 /* Waits for work, at most until the steady time `deadline`, and does one turn of it. Returns
  * whether the descriptor that was given to loop_watch is readable. */
 bool server_turn(struct server *server, int64_t deadline);
+
+/* The steady time at which it has work even if no descriptor is ready, or INT64_MAX. */
+int64_t server_next_work(const struct server *server);
 
 /* Reads the clocks for the store, when no turn is doing so. */
 struct moment server_sync_time(struct server *server);

@@ -120,6 +120,7 @@ enum step admin_run(struct round *round, const struct request *request) {
     case COMMAND_STATS_SLABS:
     case COMMAND_STATS_SIZES:
     case COMMAND_STATS_SIZING:
+    case COMMAND_STATS_EXTSTORE:
     case COMMAND_STATS_CONNS:
     case COMMAND_STATS_HOTKEYS:
     case COMMAND_DETAIL_DUMP:

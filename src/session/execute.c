@@ -2,12 +2,25 @@
 #include "state.h"
 #include "trace.h"
 
+static void execute_after_waiting(struct round *round, const struct operation *operation,
+                                  struct outcome *outcome) {
+    struct store *store = round->context->store;
+    store_set_patience(store, !disk_wait_is_overdue(round->session));
+    store_execute(store, operation, outcome);
+    store_set_patience(store, true);
+    if (outcome->status < OUTCOME_BUSY)
+        round->session->disk.waited = 0;
+}
+
 static inline enum step run_operation(struct round *round, const struct request *request) {
     struct session_context *context = round->context;
     struct outcome outcome;
-    store_execute(context->store, &request->operation, &outcome);
-    if (outcome.status == OUTCOME_BUSY)
-        return STEP_NEEDS_TURN;
+    if (round->session->disk.waited > 0)
+        execute_after_waiting(round, &request->operation, &outcome);
+    else
+        store_execute(context->store, &request->operation, &outcome);
+    if (outcome.status >= OUTCOME_BUSY)
+        return disk_wait_begin(round, &request->operation, outcome.status);
     context->stats.counters.cmd_meta += request->dialect == DIALECT_META;
     hot_keys_note(&context->stats.hot_keys, &request->operation);
     sizing_note(&context->stats.sizing, context->store, &request->operation, &outcome,

@@ -19,8 +19,11 @@ static size_t parse_ahead(struct round *round, enum parse_result *ending) {
         if (*ending != PARSE_COMPLETE)
             break;
         input = slice_after(input, request->size);
-        if (request->command == COMMAND_OPERATION)
-            operations[operation_count++] = &request->operation;
+        if (request->command != COMMAND_OPERATION)
+            continue;
+        if (request->operation.kind == OPERATION_GET && !(request->style & STYLE_VALUE))
+            request->operation.options |= WITH_NO_VALUE;
+        operations[operation_count++] = &request->operation;
     }
     store_prepare(round->context->store, operations, operation_count);
     return count;
@@ -46,6 +49,8 @@ static enum step run_parsed(struct round *round, size_t count) {
             round->exchange->consumed += request->size;
         if (step != STEP_DONE) {
             round->session->parser = lookahead->parsers[i];
+            if (step == STEP_NEEDS_DISK)
+                disk_wait_read_ahead(round, request + 1, count - i - 1);
             return step;
         }
         round->requests_left -=
@@ -83,7 +88,7 @@ enum wait pipeline_serve(struct round *round) {
     static const enum wait waits[] = {
         [STEP_DONE_AND_CLOSE] = WAIT_CLOSED, [STEP_NEEDS_TURN] = WAIT_TURN,
         [STEP_NEEDS_OUTPUT] = WAIT_OUTPUT,   [STEP_NEEDS_MEMORY] = WAIT_MEMORY,
-        [STEP_NEEDS_INPUT] = WAIT_INPUT,
+        [STEP_NEEDS_DISK] = WAIT_DISK,       [STEP_NEEDS_INPUT] = WAIT_INPUT,
     };
     enum step step = STEP_DONE;
     while (step == STEP_DONE)

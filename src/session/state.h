@@ -4,6 +4,7 @@
  *     pipeline.c    parsing requests ahead, and running them in order
  *     upload.c      values that come in parts
  *     execute.c     running one request
+ *     disk_waits.c  requests that wait for the disk
  *     admin.c       commands about the server as a whole
  *     login.c       until the client has authenticated
  *     watching.c    after `watch`
@@ -35,6 +36,12 @@ struct job {
     uint64_t count;
 };
 
+/* Of the first request in the input, or the upload. */
+struct disk_wait {
+    struct store_wait wait; /* the latest */
+    int64_t waited;         /* in all */
+};
+
 struct session {
     struct session_context *context;
     int fd;
@@ -45,6 +52,7 @@ struct session {
     struct upload *upload;
     struct watcher *watcher;
     struct job job;
+    struct disk_wait disk;
     struct attachment attachment;
 };
 
@@ -84,6 +92,7 @@ enum step {
     STEP_NEEDS_TURN,
     STEP_NEEDS_OUTPUT, /* to be sent first */
     STEP_NEEDS_MEMORY,
+    STEP_NEEDS_DISK,
     STEP_NEEDS_INPUT,
 };
 
@@ -129,6 +138,18 @@ void upload_end(struct session *session);
 
 /* An operation must have been prepared. */
 enum step execute_request(struct round *round, const struct request *request);
+
+/* ---- disk_waits.c ---- */
+
+/* The step for an operation that the store has put off with this status. */
+enum step disk_wait_begin(struct round *round, const struct operation *operation,
+                          enum outcome_status status);
+
+/* Whether the request has waited so long that the store is to have no patience with it. */
+bool disk_wait_is_overdue(const struct session *session);
+
+/* Begins the reads that the requests behind one that waits will need. */
+void disk_wait_read_ahead(struct round *round, const struct request *requests, size_t count);
 
 /* ---- admin.c ---- */
 

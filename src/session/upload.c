@@ -56,6 +56,7 @@ static uint32_t bytes_remaining(const struct upload *upload) {
 }
 
 static void release_upload(struct round *round) {
+    round->session->disk.waited = 0;
     upload_end(round->session);
     loop_end_upload(round->context->loop, round->exchange->connection);
 }
@@ -92,11 +93,14 @@ enum step upload_continue(struct round *round) {
             return STEP_NEEDS_TURN;
         if (!has_memory_for(round, remaining))
             return STEP_NEEDS_MEMORY;
+        const struct operation *operation = &upload->kept.request.operation;
+        store_set_patience(context->store, !disk_wait_is_overdue(round->session));
         enum outcome_status status =
-            store_upload(context->store, &upload->received, part, &upload->kept.request.operation);
+            store_upload(context->store, &upload->received, part, operation);
+        store_set_patience(context->store, true);
         round_charge_for_codec(round);
-        if (status == OUTCOME_BUSY)
-            return STEP_NEEDS_TURN;
+        if (status >= OUTCOME_BUSY)
+            return disk_wait_begin(round, operation, status);
         if (status != OUTCOME_OK) {
             fail_upload(round);
             return STEP_DONE;

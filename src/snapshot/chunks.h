@@ -7,7 +7,7 @@
  * in its own place in its own file. Chunks end without regard to what the bytes mean. */
 #pragma once
 
-#include "crc32c.h"
+#include "base/crc32c.h"
 
 enum { CHUNK_DATA_MAX = 64 * KIB, CHUNK_FIELD_SIZE = 4 };
 

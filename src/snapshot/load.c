@@ -19,6 +19,7 @@ struct load {
     struct store_carryover carryover;
     struct progress progress;
     uint64_t kept;
+    bool has_disk; /* the store's files are those that were saved with it */
 };
 
 /* ---- Fields ---- */
@@ -102,7 +103,27 @@ static struct record begin_record(struct load *load) {
     return (struct record){(uint8_t)(both >> 8 * LENGTH_SIZE), (uint32_t)both};
 }
 
-static void take_item_record(struct load *load, uint32_t length) {
+/* A compressed value on the disk cannot be expanded here, so it needs the store to have taken its
+ * dictionary. */
+static void take_place(struct load *load, struct store_entry entry, uint32_t size) {
+    entry.is_on_disk = true;
+    entry.disk_address = take_number(load, 8);
+    entry.value.length = (uint32_t)take_number(load, 4);
+    bool compressed = entry.form == FORM_COMPRESSED;
+    if (!chunk_reader_require(
+            &load->reader,
+            size == PLACE_SIZE &&
+                (compressed ? entry.original_length > 0 &&
+                                  dictionaries_have(&load->values.dictionaries, entry.dictionary)
+                            : entry.value.length == entry.original_length)))
+        return;
+    if (load->has_disk && (!compressed || load->values.store_has[entry.dictionary]))
+        load->kept += store_import(load->values.store, &entry);
+    progress_count_item(&load->progress, size, load->reader.offset);
+}
+
+static void take_item_record(struct load *load, struct record record) {
+    uint32_t length = record.length;
     static const uint8_t forms[] = {[SAVED_ORIGINAL] = FORM_ORIGINAL,
                                     [SAVED_PLAIN] = FORM_PLAIN,
                                     [SAVED_COMPRESSED] = FORM_COMPRESSED};
@@ -119,7 +140,11 @@ static void take_item_record(struct load *load, uint32_t length) {
     char key[KEY_MAX];
     entry.form = forms[form];
     entry.key = chunk_reader_take(&load->reader, key, key_length);
-    take_value(load, entry, (uint32_t)(length - sizeof space - key_length));
+    uint32_t size = (uint32_t)(length - sizeof space - key_length);
+    if (record.kind == SAVED_DISK_ITEM)
+        take_place(load, entry, size);
+    else
+        take_value(load, entry, size);
 }
 
 static void take_dictionary_record(struct load *load, uint32_t length) {
@@ -128,6 +153,23 @@ static void take_dictionary_record(struct load *load, uint32_t length) {
     if (chunk_reader_require(&load->reader, length >= DICTIONARY_FIELDS_SIZE))
         value_loader_take_dictionary(&load->values, number, is_current,
                                      length - DICTIONARY_FIELDS_SIZE);
+}
+
+static void take_disk_record(struct load *load, uint32_t length) {
+    struct disk_layout layout = {.zone_count = (length - DISK_FIELDS_SIZE) / ZONE_SIZE};
+    if (!chunk_reader_require(&load->reader,
+                              layout.zone_count <= DISK_ZONES_MAX &&
+                                  length == DISK_FIELDS_SIZE + layout.zone_count * ZONE_SIZE))
+        return;
+    layout.run = take_number(load, 8);
+    layout.zone_size = take_number(load, 8);
+    for (struct saved_zone *zone = layout.zones; zone < layout.zones + layout.zone_count; zone++) {
+        zone->serial = take_number(load, 8);
+        zone->age = take_number(load, 8);
+        zone->next = (uint16_t)take_number(load, 2);
+    }
+    struct disk *disk = store_disk(load->values.store);
+    load->has_disk = disk && is_good(load) && disk_restore_layout(disk, &layout);
 }
 
 static void skip_record(struct load *load, size_t length) {
@@ -141,8 +183,10 @@ static void take_records(struct load *load) {
     uint64_t count = 0;
     struct record record = begin_record(load);
     for (; record.kind != SAVED_END; record = begin_record(load), count++) {
-        if (record.kind == SAVED_ITEM)
-            take_item_record(load, record.length);
+        if (record.kind == SAVED_ITEM || record.kind == SAVED_DISK_ITEM)
+            take_item_record(load, record);
+        else if (record.kind == SAVED_DISK)
+            take_disk_record(load, record.length);
         else if (record.kind == SAVED_DICTIONARY)
             take_dictionary_record(load, record.length);
         else

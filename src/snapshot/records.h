@@ -19,11 +19,21 @@ enum {
     DICTIONARY_FIELDS_SIZE = 2,
     ITEM_FIELDS_SIZE = 31,
     FORM_FIELDS_SIZE = 2, /* follow the item's, from version 3 */
+    DISK_FIELDS_SIZE = 16,
+    ZONE_SIZE = 18,  /* these follow the disk's fields */
+    PLACE_SIZE = 12, /* in the place of a value that is on the disk */
     END_SIZE = 8,
 };
 
 /* A kind that the reader does not know is skipped. */
-enum saved_kind { SAVED_END, SAVED_HEADER, SAVED_DICTIONARY, SAVED_ITEM };
+enum saved_kind {
+    SAVED_END,
+    SAVED_HEADER,
+    SAVED_DICTIONARY,
+    SAVED_ITEM,
+    SAVED_DISK,
+    SAVED_DISK_ITEM
+};
 
 enum saved_form { SAVED_ORIGINAL, SAVED_PLAIN, SAVED_COMPRESSED };
 

@@ -56,6 +56,24 @@ static void put_dictionaries(struct save *save, const struct dictionaries *dicti
             put_dictionary(save, dictionaries, number);
 }
 
+/* ---- The disk ---- */
+
+static void put_disk(struct save *save, const struct disk *disk) {
+    struct disk_layout layout;
+    disk_save_layout(disk, &layout);
+    begin_record(save->writer, SAVED_DISK,
+                 DISK_FIELDS_SIZE + (size_t)layout.zone_count * ZONE_SIZE);
+    put_number(save->writer, layout.run, 8);
+    put_number(save->writer, layout.zone_size, 8);
+    for (const struct saved_zone *zone = layout.zones; zone < layout.zones + layout.zone_count;
+         zone++) {
+        put_number(save->writer, zone->serial, 8);
+        put_number(save->writer, zone->age, 8);
+        put_number(save->writer, zone->next, 2);
+    }
+    save->records++;
+}
+
 /* ---- Items ---- */
 
 static void put_stored_bytes(struct save *save, struct value value) {
@@ -90,12 +108,19 @@ static enum store_verdict put_item(void *context, const struct store_entry *entr
     at = number_store_big_endian(at, forms[entry->form], 1);
     at = number_store_big_endian(at, entry->dictionary, 1);
 
-    begin_record(save->writer, SAVED_ITEM, sizeof fields + entry->key.length + entry->value.length);
+    uint32_t size = entry->is_on_disk ? PLACE_SIZE : entry->value.length;
+    begin_record(save->writer, entry->is_on_disk ? SAVED_DISK_ITEM : SAVED_ITEM,
+                 sizeof fields + entry->key.length + size);
     chunk_writer_put(save->writer, slice_between(fields, at));
     chunk_writer_put(save->writer, entry->key);
-    put_stored_bytes(save, entry->value);
+    if (entry->is_on_disk) {
+        put_number(save->writer, entry->disk_address, 8);
+        put_number(save->writer, entry->value.length, 4);
+    } else {
+        put_stored_bytes(save, entry->value);
+    }
     save->records++;
-    progress_count_item(&save->progress, entry->value.length, save->writer->bytes_written);
+    progress_count_item(&save->progress, size, save->writer->bytes_written);
     return STORE_KEEP;
 }
 
@@ -103,6 +128,8 @@ bool snapshot_write_items(struct chunk_writer *writer, struct store *store, uint
     struct save save = {writer, store, 0, progress_begin("saving")};
     if (store_dictionaries(store))
         put_dictionaries(&save, store_dictionaries(store));
+    if (store_disk(store))
+        put_disk(&save, store_disk(store));
     store_export(store, put_item, &save);
     *items = save.progress.items;
     begin_record(writer, SAVED_END, END_SIZE);

@@ -77,6 +77,14 @@ static bool cannot_write(const struct snapshot *snapshot) {
     return log_failure("cannot write in the folder of %s: %s", snapshot->path, strerror(errno));
 }
 
+struct snapshot_paths snapshot_paths(const char *path) {
+    static const char *const suffixes[SNAPSHOT_FILES] = {"", ".tmp", ".lock", ".damaged"};
+    struct snapshot_paths paths = {0};
+    for (size_t i = 0; i < SNAPSHOT_FILES && path && strlen(path) < PATH_MAX - SUFFIX_MAX; i++)
+        buffer_printf(&BUFFER_OVER(paths.each[i]), "%s%s", path, suffixes[i]);
+    return paths;
+}
+
 bool snapshot_claim(struct snapshot *snapshot, const char *path) {
     *snapshot = (struct snapshot){.path = path, .folder = -1, .lock = -1};
     if (strlen(path) >= PATH_MAX - SUFFIX_MAX)

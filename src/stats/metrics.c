@@ -53,6 +53,8 @@ static void write_metrics(struct buffer *out, const struct stats_sources *source
     write_sizing(out, &sources->stats->sizing.published);
     if (sources->settings->compress)
         write_table(out, COMPRESSION_STATISTICS, &figures);
+    if (store_disk(sources->store))
+        write_table(out, DISK_STATISTICS, &figures);
 }
 
 static void write_head(struct buffer *out, const char *status, size_t length) {

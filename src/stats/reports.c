@@ -48,6 +48,8 @@ static void report_figures(struct report *report) {
         add_table(report, GENERAL_STATISTICS, &figures);
         if (report->sources->settings->compress)
             add_table(report, COMPRESSION_STATISTICS, &figures);
+        if (store_disk(report->sources->store))
+            add_table(report, DISK_STATISTICS, &figures);
     } else if (report->request->command == COMMAND_STATS_SLABS) {
         if (store->segments > 0)
             add_table(report, SLAB_STATISTICS, &figures);
@@ -68,6 +70,8 @@ static void report_settings(struct report *report) {
     add_number(report, "num_threads", 1);
     add_number(report, "client_flags_size", sizeof(uint32_t));
     add_number(report, "watcher_logbuf_size", WATCH_BUFFER_BYTES);
+    if (store_disk(report->sources->store))
+        add_number(report, "ext_item_size", STORE_SPILLED_VALUE_MIN);
     add(report, "maxconns_fast", SLICE("yes"));
     add(report, "batched_system_calls", yes_or_no(loop_stats(report->sources->loop).batching));
     add(report, "track_sizes", SLICE("yes"));
@@ -119,6 +123,29 @@ static bool report_sizes(struct report *report) {
         char size[NUMBER_DIGITS_MAX + 1];
         *number_format(size, class.up_to) = '\0';
         add_number(report, size, class.items);
+    }
+    return true;
+}
+
+/* memcached's buckets set pages aside for kinds of item. Every zone is in the default one. */
+static bool report_zones(struct report *report) {
+    const struct disk *disk = store_disk(report->sources->store);
+    for (struct zone_report zone; disk && disk_report_zone(disk, *report->cursor, &zone);
+         ++*report->cursor) {
+        if (is_full(report))
+            return false;
+        const struct {
+            const char *name;
+            uint64_t value;
+        } fields[] = {{"version", zone.version},
+                      {"bytes", zone.live_bytes},
+                      {"bucket", 0},
+                      {"free_bucket", 0}};
+        for (size_t i = 0; i < COUNT_OF(fields); i++) {
+            char name[48];
+            buffer_printf(&BUFFER_OVER(name), "%" PRIu64 ":%s", *report->cursor, fields[i].name);
+            add_number(report, name, fields[i].value);
+        }
     }
     return true;
 }
@@ -190,6 +217,9 @@ bool report_write(struct report *report) {
         break;
     case COMMAND_STATS_SIZES:
         finished = report_sizes(report);
+        break;
+    case COMMAND_STATS_EXTSTORE:
+        finished = report_zones(report);
         break;
     case COMMAND_STATS_CONNS:
         finished = report_connections(report);

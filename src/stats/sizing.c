@@ -40,12 +40,15 @@ static uint64_t misses_in(const struct store_counters *counters) {
 }
 
 /* Gives each shadow the room that a store of its size has for items and their index. `fixed` is the
- * memory that goes to other things at any size. */
-static void set_capacities(struct sizing *sizing, uint64_t fixed) {
+ * memory that goes to other things at any size. The store, if it is given, adds that of its disk.
+ */
+static void set_capacities(struct sizing *sizing, const struct store *store, uint64_t fixed) {
     for (size_t size = 0; size < SIZING_SIZES; size++) {
         uint64_t limit = limit_at(sizing, size);
         uint64_t overhead = limit / OVERHEAD_DIVISOR + WORKING_BYTES + fixed;
-        shadow_set_capacity(&sizing->shadow, size, saturating_subtract(limit, overhead));
+        uint64_t memory = saturating_subtract(limit, overhead);
+        shadow_set_capacity(&sizing->shadow, size,
+                            store ? store_bytes_held_with(store, memory) : memory);
     }
 }
 
@@ -61,7 +64,7 @@ void sizing_init(struct sizing *sizing, uint64_t limit, int64_t now) {
     shadow_clear(&sizing->shadow);
     shadow_set_share(&sizing->shadow, 1);
     sizing->limit = limit;
-    set_capacities(sizing, 0);
+    set_capacities(sizing, NULL, 0);
 }
 
 void sizing_reset(struct sizing *sizing, const struct store *store) {
@@ -71,7 +74,7 @@ void sizing_reset(struct sizing *sizing, const struct store *store) {
     sizing->counts = (struct sizing_counts){0};
     sizing->published = (struct sizing_estimate){0};
     sizing->limit = stats.limit;
-    set_capacities(sizing, fixed_memory(store));
+    set_capacities(sizing, store, fixed_memory(store));
 }
 
 /* ---- The pace ----
@@ -85,7 +88,7 @@ static void keep_pace(struct sizing *sizing, const struct store *store, int64_t 
         sizing->second_began = now;
         sizing->requests_this_second = 0;
         sizing->unswept = shadow->records_used;
-        set_capacities(sizing, fixed_memory(store));
+        set_capacities(sizing, store, fixed_memory(store));
     }
     if (++sizing->requests_this_second > REQUESTS_PER_SECOND_MAX / 4 ||
         shadow->key_count > SHADOW_RECORDS / 4)

@@ -44,6 +44,7 @@ struct statistic {
 /* Each ends with a row that has neither name nor metric. */
 extern const struct statistic GENERAL_STATISTICS[];
 extern const struct statistic COMPRESSION_STATISTICS[]; /* follow those, under --compress */
+extern const struct statistic DISK_STATISTICS[];        /* and these, under -o ext_path */
 extern const struct statistic ITEM_STATISTICS[];
 extern const struct statistic SLAB_STATISTICS[];
 

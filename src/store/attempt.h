@@ -9,6 +9,8 @@ struct attempt {
     struct outcome *outcome;
     struct place place;
     struct first_block first_block; /* of the operation's value */
+    bool used_disk;
+    struct value fetched; /* the value of a stub, for a get */
 };
 
 static inline bool has(const struct attempt *attempt, unsigned any_option) {
@@ -47,6 +49,7 @@ static inline struct draft fresh_draft(const struct attempt *attempt, struct val
     const struct item *old = attempt->place.item;
     return (struct draft){
         .key = attempt->operation->key,
+        .padding = attempt->store->blob_padding,
         .value = value,
         .cas = next_cas(attempt),
         .expiry = expiry,
@@ -75,7 +78,7 @@ describe(const struct attempt *attempt) {
     outcome->flags = item_field(item, HAS_FLAGS);
     outcome->cas = items_visible_cas(store, item);
     outcome->ttl = time_to_live(store, item_expiry(item));
-    outcome->footprint = items_footprint(store, item);
+    outcome->footprint = items_full_footprint(store, item);
     return OUTCOME_OK;
 }
 

@@ -94,7 +94,7 @@ static void expiries_add(struct expiries *expiries, const struct store *store,
     unsigned band = floor_log2(expiry - store->tick);
     if (expiries->bytes[band] == 0 || expiry < expiries->earliest[band])
         expiries->earliest[band] = expiry;
-    expiries->bytes[band] += items_footprint(store, item);
+    expiries->bytes[band] += items_full_footprint(store, item);
 }
 
 static uint64_t expiries_due(const struct expiries *expiries, const struct store *store,
@@ -176,6 +176,8 @@ static inline void clean_item(struct cleaner *cleaner, struct walked next) {
             blob_set_item(&store->blobs, item_field(item, HAS_BLOB), address);
     }
     segments_note_expiry(segments, address, item_expiry(item));
+    if (item_is_stub(item))
+        items_note_zones(store, item);
 }
 
 static void clean_piece(struct cleaner *cleaner, uint64_t address) {

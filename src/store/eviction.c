@@ -1,7 +1,7 @@
 #include "eviction.h"
 
 #include "cleaner.h"
-#include "items.h"
+#include "spill.h"
 #include "usage.h"
 
 /* The longer a search has gone on, the less choosy it is. Its length is counted in peeks, which
@@ -22,11 +22,21 @@ enum { EVICTABLE_DIVISOR = 32 };
 
 enum { BATCH = 32 }; /* evictions whose misses in the index overlap (see prepare.c) */
 
+/* What a pass does differently if there is a disk. It is zeroed if there is none. */
+struct spilling {
+    bool spills;
+    struct stay_window window; /* of the values that are not spilled yet */
+    /* Each of these is kept, whatever the policy says, as long as values can make room instead. */
+    bool keeps_stubs;
+    bool keeps_small_items;
+};
+
 /* One pass over a segment. */
 struct pass {
     struct store *store;
     enum queue queue;
     struct stay_window window;
+    struct spilling spilling;
     bool sampling;
     uint64_t rank_max; /* of the items that sampling evicts */
     uint64_t evicted;  /* bytes, wherever they lay */
@@ -35,6 +45,9 @@ struct pass {
 };
 
 bool eviction_is_possible(const struct store *store) {
+    enum spill_state spill = spill_state(store);
+    if (spill != SPILL_IMPOSSIBLE)
+        return spill == SPILL_READY;
     return !store->config.never_evict && !store->importing &&
            store->totals.bytes > store->pinned_bytes;
 }
@@ -55,10 +68,30 @@ uint64_t eviction_recent_bytes(const struct store *store) {
     return recent_bytes(store, &window);
 }
 
+/* Spilling a value loses nothing, so it comes before evicting anything: at first of the values
+ * beyond their stay, and as stubs crowd the memory, of the older half. Stubs go only when they
+ * leave values too little. Small items go too once the disk is full, or they would in the end push
+ * all values out of memory. */
+static struct spilling plan_spilling(const struct store *store) {
+    uint64_t capacity = store_capacity(store);
+    uint64_t values = saturating_subtract(store->tiers.spillable_bytes, store->pinned_bytes);
+    struct spilling plan = {.spills = spill_state(store) == SPILL_READY};
+    bool never_evict = store->config.never_evict;
+    bool within_stay = plan.spills && (never_evict || spill_outlasts_stay(store));
+    plan.window = stay_window(&store->stay, capacity, within_stay ? values / 2 : UINT64_MAX);
+    uint64_t values_min =
+        within_stay ? capacity / VALUES_DIVISOR : plan.window.bytes + capacity / EVICTABLE_DIVISOR;
+    plan.keeps_stubs = never_evict || values > values_min;
+    plan.keeps_small_items =
+        never_evict || (plan.keeps_stubs && plan.spills && usage_disk_room(store) > 0);
+    if (!within_stay)
+        plan.window = current_window(store);
+    return plan;
+}
+
 /* ---- Removing ---- */
 
-static void evict(struct pass *pass, struct place *place) {
-    struct store *store = pass->store;
+void eviction_evict(struct store *store, struct place *place, enum queue queue) {
     const struct item *item = place->item;
     struct store_counters *counters = &store->counters;
     counters->evictions++;
@@ -70,10 +103,29 @@ static void evict(struct pass *pass, struct place *place) {
         struct store_entry entry = items_describe(store, item);
         store->on_eviction(store->eviction_context, &entry);
     }
-    uint64_t footprint = items_footprint(store, item);
-    pass->evicted += footprint;
-    ghosts_add(&store->policy.ghosts, place->hash, pass->queue, footprint);
+    if (item_is_stub(item)) {
+        counters->disk_objects_evicted++;
+        counters->disk_bytes_evicted += stub_read(item).place.length;
+    }
+    ghosts_add(&store->policy.ghosts, place->hash, queue, items_footprint(store, item));
     items_remove(store, place);
+}
+
+static bool would_spill(const struct pass *pass, const struct item *item) {
+    return pass->spilling.spills &&
+           items_is_spillable(pass->store, item, items_footprint(pass->store, item));
+}
+
+/* A value that the disk cannot take just now gets another trip. */
+static void spill_or_evict(struct pass *pass, struct place *place) {
+    uint64_t footprint = items_footprint(pass->store, place->item);
+    uint64_t stub_size = sizeof *place->item + place->item->key_length + STUB_SHORT_PLAIN;
+    if (!would_spill(pass, place->item)) {
+        pass->evicted += footprint;
+        eviction_evict(pass->store, place, pass->queue);
+    } else if (spill_item(pass->store, place)) {
+        pass->evicted += footprint - stub_size;
+    }
 }
 
 static void remove_batch(struct pass *pass) {
@@ -93,7 +145,7 @@ static void remove_batch(struct pass *pass) {
     for (size_t i = 0; i < count; i++) {
         struct place place = {hashes[i], pass->batch[i]};
         if (items_liveness(store, place.item) == ITEM_LIVE)
-            evict(pass, &place);
+            spill_or_evict(pass, &place);
         else
             items_reclaim(store, &place);
     }
@@ -103,12 +155,23 @@ static void remove_batch(struct pass *pass) {
 
 /* ---- Choosing ---- */
 
+/* For a store with a disk: whether the policy has no say over an item. */
+static bool is_exempt(const struct pass *pass, const struct item *item) {
+    const struct store *store = pass->store;
+    if (would_spill(pass, item))
+        return stay_covers(&store->stay, &pass->spilling.window, items_write_order(item));
+    if (item_is_stub(item) ? pass->spilling.keeps_stubs : pass->spilling.keeps_small_items)
+        return true;
+    return stay_covers(&store->stay, &pass->window, items_write_order(item));
+}
+
 /* Charges an item that stays on its credit. */
 static inline bool must_go(struct pass *pass, struct item *item) {
     struct store *store = pass->store;
     if (items_liveness(store, item) != ITEM_LIVE)
         return true;
-    if (stay_covers(&store->stay, &pass->window, items_write_order(item)))
+    if (store->disk ? is_exempt(pass, item)
+                    : stay_covers(&store->stay, &pass->window, items_write_order(item)))
         return false;
     uint64_t footprint = items_footprint(store, item);
     if (pass->sampling)
@@ -141,7 +204,6 @@ static void examine(struct pass *pass, const struct segment *segment) {
     for (uint64_t end = address + segment->used; address < end;) {
         const char *record = segments_at(&store->segments, address);
         __builtin_prefetch(record + 2 * KIB);
-        uint64_t next = address + record_size(record);
         struct item *item = item_to_judge(pass, address);
         if (item && must_go(pass, item))
             pass->batch[pass->batched++] = item;
@@ -152,7 +214,7 @@ static void examine(struct pass *pass, const struct segment *segment) {
         if (is_piece)
             blobs_free_piece_if_dead(&store->blobs, address);
         store->allowance -= is_piece ? COST_PER_RECORD : COST_PER_RECORD_READ;
-        address = next;
+        address += record_size(record); /* which has changed if it has become a stub */
     }
     remove_batch(pass);
     store->search.peeks += PEEKS_PER_PASS;
@@ -160,6 +222,16 @@ static void examine(struct pass *pass, const struct segment *segment) {
 
 static enum queue chosen_queue(const struct pass *pass) {
     const struct store *store = pass->store;
+    /* Stubs pile up in the main queue, and free nothing there. So the queues are measured against
+     * the values alone, whose newer half or stay is what probation should hold. */
+    const uint32_t *queued = store->segments.queued;
+    if (pass->spilling.keeps_stubs && store->tiers.stubs > 0 && queued[QUEUE_MAIN] > 0) {
+        uint64_t recent = pass->spilling.window.bytes + store->blobs.detached_bytes;
+        uint64_t probation = (uint64_t)queued[QUEUE_PROBATION] * store->segments.size;
+        return probation > recent + recent / COMPACTION_DIVISOR + store->segments.size
+                   ? QUEUE_PROBATION
+                   : QUEUE_MAIN;
+    }
     return policy_choose_queue(&store->policy, &store->segments,
                                recent_bytes(store, &pass->window));
 }
@@ -215,10 +287,16 @@ void eviction_step(struct store *store) {
     const struct segments *segments = &store->segments;
     struct eviction_search *search = &store->search;
     struct pass pass = {.store = store, .window = current_window(store)};
+    if (store->disk) {
+        pass.spilling = plan_spilling(store);
+        store->spill.is_awaited = false;
+    }
     /* Sampling has seen every segment after three steps for each. If it found nothing, the totals
      * of the epochs are blurred (see stay_find_stamp), and the write matters more than the stay. */
-    if (search->fruitless_steps > PEEKS_BEFORE_ANY_RANK + 3 * (uint64_t)segments->count)
-        pass.window.first = store->stay.count;
+    if (search->fruitless_steps > PEEKS_BEFORE_ANY_RANK + 3 * (uint64_t)segments->count) {
+        pass.window.first = pass.spilling.window.first = store->stay.count;
+        pass.spilling.keeps_stubs = pass.spilling.keeps_small_items = store->config.never_evict;
+    }
     if (search->peeks < PEEKS_BEFORE_SAMPLING)
         evict_from_queue(&pass);
     else

@@ -13,9 +13,9 @@
  * find, and a search ends soon. */
 #pragma once
 
-#include "state.h"
+#include "items.h"
 
-/* Whether there is anything that may be evicted. */
+/* Whether there is anything that may be evicted, or spilled in place of that, now. */
 bool eviction_is_possible(const struct store *store);
 
 /* Examines one segment, and draws on the turn's allowance. Eviction must be possible. */
@@ -23,3 +23,6 @@ void eviction_step(struct store *store);
 
 /* The room that new items need: for a whole stay, and for the uploads in progress. */
 uint64_t eviction_recent_bytes(const struct store *store);
+
+/* Evicts one live item from a queue, and counts it. */
+void eviction_evict(struct store *store, struct place *place, enum queue queue);

@@ -54,17 +54,59 @@ struct item_tally items_tally(const struct store *store, const struct item *item
     return item ? tally_of(store, item) : (struct item_tally){0};
 }
 
-/* An item with a compressed block uses its dictionary until its record goes, which after a flush is
- * later than it leaves the totals. A blob, which may outlive its item, counts as a user itself. */
+/* An item with a compressed block, or the stub of a compressed value, uses its dictionary until its
+ * record goes, which after a flush is later than it leaves the totals. A blob, which may outlive
+ * its item, counts as a user itself. */
+static inline bool uses_dictionary(const struct item *item) {
+    return item_is_compressed(item) || (item_is_stub(item) && stub_read(item).original_length > 0);
+}
+
+static uint32_t original_length(const struct item *item, struct item_tally tally) {
+    return item_is_stub(item) ? stub_read(item).original_length : tally.original_bytes;
+}
+
 static void use_dictionary(struct store *store, const struct item *item, struct item_tally tally) {
     dictionaries_add_user(&store->compressor->dictionaries, items_dictionary(store, item),
-                          tally.original_bytes);
+                          original_length(item, tally));
 }
 
 static void leave_dictionary(struct store *store, const struct item *item,
                              struct item_tally tally) {
     dictionaries_remove_user(&store->compressor->dictionaries, items_dictionary(store, item),
-                             tally.original_bytes);
+                             original_length(item, tally));
+}
+
+void items_note_zones(struct store *store, const struct item *item) {
+    segment_of(&store->segments, items_address(store, item))->zone_bits |=
+        disk_zone_bits(store->disk, stub_read(item).place);
+}
+
+/* The stay counts a stub with its value, so that spilling changes nobody's. */
+static void enter_tiers(struct store *store, const struct item *item, uint64_t footprint,
+                        struct epoch *epoch) {
+    if (item_is_stub(item)) {
+        store->tiers.stubs++;
+        epoch->bytes += items_full_footprint(store, item) - footprint;
+        disk_retain(store->disk, stub_read(item).place);
+        items_note_zones(store, item);
+    } else if (items_is_spillable(store, item, footprint)) {
+        store->tiers.spillable_items++;
+        store->tiers.spillable_bytes += footprint;
+        store->longest_spillable = max_u64(store->longest_spillable, footprint);
+    }
+}
+
+static void leave_tiers(struct store *store, const struct item *item, uint64_t footprint,
+                        struct epoch *epoch) {
+    if (item_is_stub(item)) {
+        store->tiers.stubs--;
+        epoch->bytes =
+            saturating_subtract(epoch->bytes, items_full_footprint(store, item) - footprint);
+        disk_release(store->disk, stub_read(item).place);
+    } else if (items_is_spillable(store, item, footprint)) {
+        store->tiers.spillable_items--;
+        store->tiers.spillable_bytes -= footprint;
+    }
 }
 
 /* Whatever changes an item's record stands between these two calls. It is a write, as far as the
@@ -73,7 +115,9 @@ __attribute__((always_inline)) static inline void
 enter_totals(struct store *store, const struct item *item, struct write_order order) {
     struct item_tally tally = tally_of(store, item);
     struct epoch *epoch = stay_epoch_of(&store->stay, order);
-    if (item_is_compressed(item))
+    if (store->disk)
+        enter_tiers(store, item, tally.footprint, epoch);
+    if (uses_dictionary(item))
         use_dictionary(store, item, tally);
     if (tally.original_bytes > 0) {
         store->compressed.items++;
@@ -91,7 +135,9 @@ enter_totals(struct store *store, const struct item *item, struct write_order or
 __attribute__((always_inline)) static inline void
 leave_totals(struct store *store, const struct item *item, struct item_tally tally) {
     struct epoch *epoch = epoch_of(store, item);
-    if (item_is_compressed(item))
+    if (store->disk)
+        leave_tiers(store, item, tally.footprint, epoch);
+    if (uses_dictionary(item))
         leave_dictionary(store, item, tally);
     if (tally.original_bytes > 0) {
         store->compressed.items--;
@@ -139,7 +185,7 @@ void items_remove(struct store *store, struct place *place) {
     const struct item *item = place->item;
     if (items_liveness(store, item) != ITEM_FLUSHED)
         leave_totals(store, item, tally_of(store, item));
-    else if (item_is_compressed(item))
+    else if (uses_dictionary(item))
         leave_dictionary(store, item, tally_of(store, item));
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
@@ -346,6 +392,32 @@ enum outcome_status items_save(struct store *store, struct place *place, struct 
     return OUTCOME_OK;
 }
 
+/* ---- Stubs ---- */
+
+void items_save_stub(struct store *store, struct place *place, struct stub stub) {
+    char space[STUB_LONG_COMPRESSED];
+    struct draft draft = items_draft(store, place->item);
+    stub_write(&draft, stub, space);
+    bool saved = save_in_place(store, place, &draft, items_tally(store, place->item));
+    assert(saved);
+    (void)saved;
+}
+
+/* A cas would not do to tell that it is still the same value, since clients can choose one. */
+struct place items_find_stub(const struct store *store, uint64_t hash,
+                             const struct disk_read *read) {
+    struct probe probe = index_probe(&store->index, hash);
+    for (struct slot slot; disk_read_is_current(store->disk, read) && probe_next(&probe, &slot);) {
+        struct item *item = segments_at(&store->segments, slot_address(slot));
+        if (item_is_stub(item) && stub_read(item).place.address == read->place.address &&
+            items_liveness(store, item) != ITEM_FLUSHED)
+            return (struct place){hash, item};
+    }
+    return (struct place){hash, NULL};
+}
+
+/* ---- Describing ---- */
+
 struct store_entry items_describe(const struct store *store, const struct item *item) {
     struct draft draft = items_draft(store, item);
     return (struct store_entry){
@@ -358,6 +430,6 @@ struct store_entry items_describe(const struct store *store, const struct item *
         .idle_seconds = time_since(store, draft.accessed),
         .state = draft.state,
         .credit = (uint8_t)(draft.credit * CREDIT_SCALE),
-        .footprint = items_footprint(store, item),
+        .footprint = items_full_footprint(store, item),
     };
 }

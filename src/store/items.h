@@ -16,6 +16,16 @@ enum { CREDIT_SCALE = 256 / (CREDIT_MAX + 1) };
  * item's own. OUTCOME_BUSY, with nothing changed, means that room is needed first. */
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft);
 
+/* Makes an item into a stub, or moves a stub's value. It never needs room. */
+void items_save_stub(struct store *store, struct place *place, struct stub stub);
+
+/* The live stub whose value a read is of, given its key's hash. There may be none any more. */
+struct place items_find_stub(const struct store *store, uint64_t hash,
+                             const struct disk_read *read);
+
+/* Tells a stub's segment which zones of the disk it refers to. */
+void items_note_zones(struct store *store, const struct item *item);
+
 /* What an item adds to the totals. It has to leave them with what it entered them with, so whoever
  * changes its blob takes this beforehand. */
 struct item_tally {
@@ -87,8 +97,8 @@ static inline enum item_liveness items_liveness(const struct store *store,
     return expiry_has_come(item_expiry(item), store->tick) ? ITEM_EXPIRED : ITEM_LIVE;
 }
 
-/* The bytes in the item, which may be a compressed block, or else its blob with the length that
- * clients see. */
+/* The bytes in the item, which may be a compressed block or a stub, or else its blob with the
+ * length that clients see. */
 static inline struct value items_value(const struct store *store, const struct item *item) {
     uint32_t blob = item_field(item, HAS_BLOB);
     if (blob)
@@ -96,11 +106,13 @@ static inline struct value items_value(const struct store *store, const struct i
     return (struct value){item->key + item->key_length, item_inline_length(item), 0};
 }
 
-/* The value with the length that clients see. A compressed block is not expanded, so the result
- * then has no data. */
+/* The value with the length that clients see. A compressed block is not expanded, nor a stub's
+ * value fetched, so the result then has no data. */
 static inline struct value items_value_outline(const struct store *store, const struct item *item) {
     if (item_is_compressed(item))
         return (struct value){.length = block_header(item_inline_value(item)).length};
+    if (item_is_stub(item))
+        return (struct value){.length = stub_value_length(stub_read(item))};
     return items_value(store, item);
 }
 
@@ -108,12 +120,29 @@ static inline struct value items_value_outline(const struct store *store, const 
 static inline uint8_t items_dictionary(const struct store *store, const struct item *item) {
     if (item->marks & HAS_BLOB)
         return blobs_get(&store->blobs, item_field(item, HAS_BLOB))->encoding.dictionary;
+    if (item_is_stub(item))
+        return stub_read(item).dictionary;
     return item_is_compressed(item) ? block_dictionary(item_inline_value(item)) : NO_DICTIONARY;
 }
 
+/* The memory that it takes. */
 static inline uint64_t items_footprint(const struct store *store, const struct item *item) {
     uint32_t blob = item_field(item, HAS_BLOB);
     return item_size(item) + (blob ? blobs_get(&store->blobs, blob)->length : 0);
+}
+
+/* The same, with a value that is on the disk counted as if it were in memory. */
+static inline uint64_t items_full_footprint(const struct store *store, const struct item *item) {
+    if (item_is_stub(item))
+        return item_size(item) - item_inline_length(item) + stub_read(item).place.length;
+    return items_footprint(store, item);
+}
+
+/* Whether the value of an item with this footprint would go to the disk, rather than be evicted. */
+static inline bool items_is_spillable(const struct store *store, const struct item *item,
+                                      uint64_t footprint) {
+    return (item->marks & HAS_BLOB || item_inline_length(item) >= STORE_SPILLED_VALUE_MIN) &&
+           footprint <= store->spillable_max;
 }
 
 static inline struct draft items_draft(const struct store *store, const struct item *item) {
@@ -128,6 +157,8 @@ static inline struct draft items_draft(const struct store *store, const struct i
         .state = item->marks & (uint8_t)~FIELD_MARKS,
         .credit = item_credit(item),
         .compressed = item_is_compressed(item),
+        .is_stub = item_is_stub(item),
+        .padding = store->blob_padding,
     };
 }
 

@@ -7,6 +7,7 @@
 #include "attempt.h"
 #include "base/number.h"
 #include "counters.h"
+#include "disk_operations.h"
 #include "room.h"
 
 /* ---- Get ---- */
@@ -58,6 +59,8 @@ static inline enum outcome_status get(struct attempt *attempt) {
     struct item *item = attempt->place.item;
     if (item_is_compressed(item))
         outcome->value = values_original(store, item);
+    else if (attempt->fetched.blob)
+        outcome->value = attempt->fetched;
     describe_use(store, item, outcome);
     outcome->won = wins_claim(attempt, expiry_before);
     if (outcome->won)
@@ -253,6 +256,9 @@ static inline enum outcome_status try_once(struct attempt *attempt) {
     attempt->outcome->created = false;
     enum item_liveness liveness = items_find(store, operation, &attempt->place);
     attempt->outcome->liveness = (uint8_t)liveness;
+    enum outcome_status status = store->disk ? disk_operations_prepare(attempt) : OUTCOME_OK;
+    if (status != OUTCOME_OK)
+        return status;
     if (!attempt->place.item && wants_the_item(attempt))
         policy_note_miss(&store->policy, operation->hash, &store->segments, store->totals);
     switch (operation->kind) {
@@ -294,6 +300,8 @@ __attribute__((noinline)) static void run_until_answered(struct store *store,
     } while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
+    if (store->disk)
+        disk_operations_finish(&attempt);
     counters_note_outcome(&store->counters, operation, outcome);
 }
 
@@ -303,7 +311,8 @@ static inline bool try_plain_hit(struct store *store, const struct operation *op
     if (operation->kind != OPERATION_GET || operation->options != 0)
         return false;
     struct item *item = items_prepared(store, operation);
-    if (!item || items_liveness(store, item) != ITEM_LIVE || item_is_compressed(item))
+    if (!item || items_liveness(store, item) != ITEM_LIVE || item_is_compressed(item) ||
+        item_is_stub(item))
         return false;
     outcome->status = describe(&(struct attempt){store, operation, outcome, .place.item = item});
     outcome->liveness = ITEM_LIVE;

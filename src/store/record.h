@@ -24,8 +24,9 @@ enum {
     CREDIT_MAX = (1 << 4) - 1,
     CAS_LOW_BITS = 36,
     COMPRESSED_BIT = CAS_LOW_BITS,
-    ACCESS_SHIFT = COMPRESSED_BIT + 1,
-    ACCESS_MASK = (1 << (64 - ACCESS_SHIFT)) - 1, /* four years of seconds */
+    STUB_BIT = COMPRESSED_BIT + 1,
+    ACCESS_SHIFT = STUB_BIT + 1,
+    ACCESS_MASK = (1 << (64 - ACCESS_SHIFT)) - 1, /* two years of seconds */
 
     TAG_TINY_GAP = KEY_MAX, /* plus its size */
     TAG_GAP = 254,
@@ -49,7 +50,8 @@ struct UNALIGNED item {
     uint8_t marks;
     uint16_t length_and_credit; /* 12 bits of value length under 4 of eviction credit */
     uint32_t expiry_low;
-    /* 36 bits of cas, one that marks a compressed block, and 27 of the second of last access */
+    /* 36 bits of cas, one that marks a compressed block, one that marks a stub (see stub.h), and
+     * 26 of the second of last access */
     uint64_t cas_and_access;
     char key[];
 };
@@ -80,6 +82,9 @@ struct draft {
     uint8_t state;
     uint8_t credit;
     bool compressed; /* the value is one compressed block. A blob says that for itself. */
+    bool is_stub;    /* the value is a place on the disk */
+    /* Unused bytes for an item with a blob, so that its record can become a stub where it lies. */
+    uint8_t padding;
 };
 
 /* ---- Items ---- */
@@ -116,7 +121,7 @@ static inline uint32_t item_field(const struct item *item, enum item_field field
 
 /* For an item that has one already. */
 static inline void item_set_blob(struct item *item, uint32_t blob) {
-    memcpy(item->key + item->key_length, &blob, sizeof blob);
+    memcpy(item->key + item->key_length + item_inline_length(item), &blob, sizeof blob);
 }
 
 static inline uint64_t item_expiry(const struct item *item) {
@@ -137,6 +142,10 @@ static inline uint64_t item_cas(const struct item *item) {
 
 static inline bool item_is_compressed(const struct item *item) {
     return item->cas_and_access >> COMPRESSED_BIT & 1;
+}
+
+static inline bool item_is_stub(const struct item *item) {
+    return item->cas_and_access >> STUB_BIT & 1;
 }
 
 static inline uint32_t item_accessed(const struct item *item) {
@@ -174,8 +183,12 @@ static inline unsigned draft_fields(const struct draft *draft) {
            (draft_extension(draft) ? HAS_EXTENSION : 0U);
 }
 
+static inline uint32_t draft_inline_length(const struct draft *draft) {
+    return draft->value.blob ? draft->padding : draft->value.length;
+}
+
 static inline size_t draft_size(const struct draft *draft) {
-    return sizeof(struct item) + draft->key.length + (draft->value.blob ? 0 : draft->value.length) +
+    return sizeof(struct item) + draft->key.length + draft_inline_length(draft) +
            fields_size(draft_fields(draft));
 }
 
@@ -188,16 +201,17 @@ static inline char *put_field(char *to, uint32_t value) {
 
 /* Writes all but the key. The draft's value may be the one that the item already holds. */
 static inline void item_write(struct item *item, const struct draft *draft) {
-    uint32_t length = draft->value.blob ? 0 : draft->value.length;
+    uint32_t length = draft_inline_length(draft);
     unsigned fields = draft_fields(draft);
     item->key_length = (uint8_t)draft->key.length;
     item->marks = (uint8_t)(draft->state | fields);
     item->length_and_credit = (uint16_t)((unsigned)draft->credit << 12 | length);
     item->expiry_low = (uint32_t)draft->expiry;
     item->cas_and_access = (uint64_t)draft->accessed << ACCESS_SHIFT |
+                           (uint64_t)draft->is_stub << STUB_BIT |
                            (uint64_t)draft->compressed << COMPRESSED_BIT | cas_low(draft->cas);
     char *at = item->key + draft->key.length;
-    if (length > 0 && draft->value.data && at != draft->value.data)
+    if (length > 0 && !draft->value.blob && draft->value.data && at != draft->value.data)
         memcpy(at, draft->value.data, length);
     if (fields == 0)
         return;

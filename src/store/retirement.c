@@ -2,6 +2,7 @@
 
 #include <assert.h>
 
+#include "fetch.h"
 #include "values.h"
 
 void retirement_review(struct store *store) {
@@ -80,8 +81,23 @@ static bool needs_recompressing(const struct store *store, const void *record) {
            items_liveness(store, record) == ITEM_LIVE;
 }
 
+/* A value on the disk is brought back for this. It is not worth waiting for memory or losing. */
+static enum outcome_status restore(struct store *store, struct place *place) {
+    if (!fetch_ahead(store, place->item, place->hash) || disk_reads_are_stuck(store->disk))
+        return OUTCOME_NOT_FOUND;
+    enum outcome_status status = fetch_value(store, place, &(struct value){0});
+    return status == OUTCOME_OK ? fetch_restore(store, place) : status;
+}
+
 static enum outcome_status recompress(struct store *store, uint64_t address) {
-    const struct item *item = segments_at(&store->segments, address);
+    struct place place = place_of(store, address);
+    if (item_is_stub(place.item)) {
+        enum outcome_status status = restore(store, &place);
+        if (status != OUTCOME_OK)
+            return status == OUTCOME_NOT_FOUND ? OUTCOME_OK : status;
+        address = items_address(store, place.item);
+    }
+    const struct item *item = place.item;
     struct value value = items_value_outline(store, item);
     if (value.length > BLOCK_MAX) {
         items_hold_blob(store, value.blob);

@@ -14,7 +14,8 @@
 void retirement_review(struct store *store);
 
 /* Does a little of the search, and draws on the turn's allowance. OUTCOME_BUSY means that a value
- * needs room: make some, or else call retirement_skip. */
+ * needs room: make some, or else call retirement_skip. OUTCOME_READING means that one is on its way
+ * from the disk. */
 enum outcome_status retirement_step(struct store *store);
 
 /* Leaves the value that needed room as it is. */

@@ -1,9 +1,12 @@
 #include "room.h"
 
 #include "cleaner.h"
+#include "disk_tasks.h"
 #include "eviction.h"
+#include "fetch.h"
 #include "index_width.h"
 #include "retirement.h"
+#include "spill.h"
 #include "usage.h"
 
 enum {
@@ -60,17 +63,20 @@ static bool free_without_loss(struct store *store) {
 }
 
 static bool evict(struct store *store) {
+    if (spill_continue(store))
+        return true;
     if (!eviction_is_possible(store))
         return false;
     eviction_step(store);
     return true;
 }
 
-/* With nothing to evict, even a byte of garbage is worth collecting, but only if there are
- * `needed` bytes of it in all. */
+/* With nothing to evict or to wait for, even a byte of garbage is worth collecting, but only if
+ * there are `needed` bytes of it in all. */
 static bool free_space(struct store *store, size_t needed) {
     return free_without_loss(store) || evict(store) ||
-           (store->segments.garbage >= needed && collect_garbage(store, 1));
+           (store->segments.garbage >= needed && spill_state(store) != SPILL_WAITING &&
+            collect_garbage(store, 1));
 }
 
 /* ---- Resizing the arena ---- */
@@ -179,9 +185,11 @@ bool room_make(struct store *store, enum outcome_status *status) {
     uint64_t evictions = store->counters.evictions;
     bool progress = store->shortage == SHORT_OF_SLOT ? make_index_slot(store) : make_space(store);
     store->counters.direct_reclaims += store->counters.evictions - evictions;
-    if (!progress)
-        *status = OUTCOME_NO_MEMORY;
-    return progress;
+    if (progress)
+        return true;
+    store->spill.is_awaited = spill_state(store) == SPILL_WAITING;
+    *status = store->spill.is_awaited ? OUTCOME_WRITING : OUTCOME_NO_MEMORY;
+    return false;
 }
 
 /* ---- Importing ---- */
@@ -215,7 +223,8 @@ static bool is_reserve_low(const struct store *store) {
 static bool upkeep_step(struct store *store) {
     return resize_index(store, false) || tend_blobs(store, blobs_free_dead) ||
            tend_blobs(store, blobs_trim) || shrink_arena(store) || drop_flushed(store) ||
-           sweep_expired(store) || (is_reserve_low(store) && free_space(store, 1));
+           sweep_expired(store) || spill_continue(store) || disk_tasks_step(store) ||
+           (is_reserve_low(store) && free_space(store, 1));
 }
 
 /* A new dictionary takes its memory first, and the arena then shrinks to make up for it. In a tiny
@@ -241,11 +250,30 @@ static void tend_dictionaries(struct store *store) {
 
 /* It is never urgent, so it gets one step in a turn rather than all of the allowance. */
 static void continue_retirement(struct store *store) {
-    if (retirement_step(store) == OUTCOME_BUSY && !make_space(store))
+    enum outcome_status status = retirement_step(store);
+    store->retirement.is_fetching = status == OUTCOME_READING;
+    if (status == OUTCOME_BUSY && !make_space(store))
         retirement_skip(store);
 }
 
+/* Clients wait for these, so they get an allowance of their own, and the first of any room. Returns
+ * whether some are left for the next turn. */
+static bool take_in_reads(struct store *store) {
+    store->allowance = TURN_ALLOWANCE;
+    fetch_tend(store);
+    enum outcome_status status = OUTCOME_OK;
+    while (store->allowance > 0 && (status = fetch_step(store)) != OUTCOME_NOT_FOUND) {
+        if (status == OUTCOME_OK || room_make(store, &status))
+            continue;
+        if (status != OUTCOME_NO_MEMORY)
+            return status == OUTCOME_BUSY;
+        fetch_give_up(store);
+    }
+    return status != OUTCOME_NOT_FOUND;
+}
+
 void store_begin_turn(struct store *store) {
+    store->reads_pending = store->disk && take_in_reads(store);
     if (store->compressor)
         tend_dictionaries(store);
     /* When there is too much to do for both, upkeep and writers alternate. Writers keep the turn
@@ -263,14 +291,16 @@ void store_begin_turn(struct store *store) {
 }
 
 int64_t store_next_work(const struct store *store) {
-    if (store->upkeep_pending || store->retirement.is_searching || store->blobs.first_dead ||
+    bool retiring = store->retirement.is_searching && !store->retirement.is_fetching;
+    if (store->upkeep_pending || store->reads_pending || retiring || store->blobs.first_dead ||
         is_reserve_low(store))
         return store->now.steady;
     const struct heap_node *sweep = heap_least(&store->segments.by_due);
     uint64_t tick = sweep ? sweep->key : NOT_DUE;
     if (store->flush_tick != NEVER)
         tick = min_u64(tick, store->flush_tick);
-    return tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick);
+    int64_t next = tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick);
+    return store->disk ? earlier(next, fetch_next_work(store)) : next;
 }
 
 void store_set_limit(struct store *store, uint64_t limit) {

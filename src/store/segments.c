@@ -104,6 +104,7 @@ void segments_open(struct segments *segments, enum head head, struct segment *se
     }
     segment->free = false;
     segment->used = segment->latest_gap = 0;
+    segment->zone_bits = 0;
     segment->flushes = segments->flushes;
     segment->queue = (uint8_t)queue_of_head(head);
     segments->queued[segment->queue]++;

@@ -38,6 +38,7 @@ struct segment {
     struct heap_node by_garbage; /* the key falls as garbage grows */
     struct heap_node by_due;     /* the key is the tick */
     uint64_t flushes;            /* how many there had been when it was opened */
+    uint64_t zone_bits;          /* those of the disk that its stubs may be in (see disk_tasks.h) */
     uint32_t used;               /* bytes of records */
     uint32_t live;               /* bytes of records that are not gaps */
     uint32_t latest_gap;         /* an offset at which a record starts, and likely a gap */
@@ -123,6 +124,11 @@ void segments_rank(struct segments *segments, struct segment *segment);
 
 static inline void *segments_at(const struct segments *segments, uint64_t address) {
     return segments->arena.data + address;
+}
+
+/* Every address is below this. */
+static inline uint64_t segments_bytes(const struct segments *segments) {
+    return (uint64_t)segments->count << segments->shift;
 }
 
 static inline struct segment *segments_get(const struct segments *segments, size_t number) {

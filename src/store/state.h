@@ -4,19 +4,24 @@
  *                    traversal.c    dumps, saving and restoring
  *                    prepare.c      hashing and prefetching for a batch
  *                    operations.c   what each operation means, with attempt.h and counters.h
+ *                    disk_operations.c   what one has to wait for, if there is a disk
  *
  *   Making room      room.c         where a writer's memory comes from, and upkeep between turns
+ *                    disk_tasks.c   making space on the disk, by moving or evicting a zone's values
  *                    eviction.c     finding items to evict
  *                    retirement.c   compressing values again, to free their dictionaries
  *                    cleaner.c      compacting or sweeping one segment
- *                    usage.c        adding up what the limit is spent on
+ *
+ *   The disk         fetch.c        reading a value back
+ *                    spill.c        moving one there, in place of evicting it
  *
  *   Items            values.c       saving, joining and reading a value, compressed or not
  *                    items.c        finding, saving and removing one, with all else kept in step
+ *                    usage.c        adding up what the limit is spent on
  *                    time.c         ticks and expiries
  *
  * Those share struct store. They stand on three parts that know nothing of it, and on the
- * compressor:
+ * compressor and the disk:
  *
  *   Eviction's rules stay.c         which items may not be evicted
  *                    policy.c       which of the others should be, with ghosts.c
@@ -26,14 +31,16 @@
  *   The log          blocks.c       large values that are compressed
  *                    blobs.c        large values, as chains of pieces
  *                    segments.c     the arena and its queues, with heap.c
- *                    record.h       the bytes of an item, a piece and a gap */
+ *                    record.h       the bytes of an item, a piece and a gap, with stub.h */
 #pragma once
 
+#include "base/random.h"
 #include "blocks.h"
 #include "index.h"
 #include "policy.h"
 #include "stay.h"
 #include "store/store.h"
+#include "stub.h"
 
 /* What a write lacked. */
 enum shortage { SHORT_OF_SPACE, SHORT_OF_SLOT };
@@ -42,7 +49,8 @@ enum shortage { SHORT_OF_SPACE, SHORT_OF_SLOT };
 enum {
     COST_PER_SEGMENT = 500,
     COST_PER_RECORD_READ = 8,
-    COST_PER_RECORD = 60, /* that is moved or removed, which means a miss in the index */
+    COST_PER_RECORD = 60,    /* that is moved or removed, which means a miss in the index */
+    DISK_BYTES_PER_COST = 4, /* that are copied to or from it, with their checksum */
 };
 
 /* A search for items to evict (see eviction.h). */
@@ -56,9 +64,25 @@ struct eviction_search {
 /* A search for the values of retiring dictionaries (see retirement.h). */
 struct retirement {
     bool is_searching;
+    bool is_fetching; /* it waits for a value from the disk */
     uint64_t next_address;
     struct store_reader source; /* open while a long value is being copied */
     struct value copy;
+};
+
+/* The large value that is on its way to the disk (see spill.h), if the cursor has a blob. */
+struct spill {
+    struct blob_cursor cursor;
+    uint32_t length;
+    bool appending;  /* if not, it waits for space */
+    bool is_awaited; /* by a writer that has not been served since */
+    uint64_t count;  /* grows whenever a spill has freed memory or ended */
+};
+
+/* How the items are split between memory and the disk. */
+struct tier_totals {
+    uint64_t stubs;
+    uint64_t spillable_items, spillable_bytes; /* of those whose values could go to the disk */
 };
 
 /* Of the values that are stored compressed. */
@@ -75,6 +99,8 @@ struct store {
     struct stay stay;
     struct compressor *compressor; /* NULL if the store does not compress, as is the next */
     struct blocks *blocks;
+    struct disk *disk; /* NULL if there is none, as is the next */
+    struct fetches *fetches;
 
     struct moment now;
     int64_t tick_phase; /* added to the steady clock before it is cut into ticks */
@@ -85,17 +111,19 @@ struct store {
     /* Of the items that have not been flushed. */
     struct item_totals totals;
     struct compressed_totals compressed;
-    uint64_t pinned_bytes; /* of the items whose blobs are held, which cannot be evicted */
+    struct tier_totals tiers; /* kept only if there is a disk */
+    uint64_t pinned_bytes;    /* of the items whose blobs are held, which cannot be evicted */
     uint64_t sizes[STORE_SIZE_CLASSES];
     struct store_counters counters;
 
     /* Kept by room.c. */
+    int64_t allowance; /* of this turn, roughly in nanoseconds */
     enum shortage shortage;
-    int64_t allowance;  /* of this turn, roughly in nanoseconds */
     bool writer_waited; /* one was told in this turn that the store is busy */
     bool writer_served; /* one has got new space in this turn */
     bool upkeep_went_first;
     bool upkeep_pending;
+    bool reads_pending;    /* the disk has read more than has been taken in */
     uint32_t wanted_width; /* of an index that waits for memory to grow, or 0 */
     uint64_t lent;
     bool importing;
@@ -108,6 +136,16 @@ struct store {
     void *eviction_context;
 
     struct retirement retirement;
+
+    /* For the disk. */
+    struct spill spill;
+    size_t disk_tier_memory;
+    uint64_t spillable_max;     /* the largest footprint that may go there */
+    uint64_t longest_spillable; /* footprint so far */
+    struct random random;
+    uint8_t blob_padding;     /* see struct draft */
+    bool out_of_patience;     /* see store_set_patience */
+    bool fetches_lack_memory; /* one waits for connections to let go of values */
 
     char digits[20]; /* the value of the latest counter outcome */
 };

@@ -53,8 +53,19 @@ static struct epoch next_epoch(const struct stay *stay, uint64_t last_cas) {
     return (struct epoch){max_u64(last_cas, current->after_cas), .number = current->number + 1};
 }
 
+/* With a disk, the items can take any multiple of the limit. Merging would then make every epoch
+ * far longer than a stay, so the stay of those with twice the limit written after them is ended. */
+static void end_distant_epochs(struct stay *stay, uint64_t limit) {
+    uint32_t last = stay->count - 1;
+    for (uint64_t newer = 0; last > 0 && newer < 2 * limit; last--)
+        newer += stay->epochs[last].bytes;
+    if (last > 0)
+        merge(stay, 0, last);
+}
+
 void stay_end_epoch(struct stay *stay, uint64_t last_cas, uint64_t limit) {
     struct epoch next = next_epoch(stay, last_cas);
+    end_distant_epochs(stay, limit);
     while (merge_shortest_pair(stay, limit))
         continue;
     assert(stay->count < EPOCHS_MAX);

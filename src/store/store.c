@@ -2,7 +2,9 @@
 #include <stdlib.h>
 
 #include "eviction.h"
+#include "fetch.h"
 #include "room.h"
+#include "spill.h"
 #include "usage.h"
 #include "values.h"
 
@@ -28,6 +30,17 @@ static bool begin_compressing(struct store *store) {
     return true;
 }
 
+/* A value that took much of the disk would push too many others out of it. */
+static bool begin_spilling(struct store *store) {
+    store->disk = store->config.disk;
+    store->fetches = fetches_create();
+    store->disk_tier_memory = disk_memory(store->disk) + fetches_memory();
+    store->blob_padding =
+        (store->config.compress ? STUB_LONG_COMPRESSED : STUB_LONG_PLAIN) - sizeof(uint32_t);
+    store->spillable_max = disk_capacity(store->disk) / 4;
+    return store->fetches != NULL;
+}
+
 struct store *store_create(const struct store_config *config, struct moment now) {
     struct store *store = calloc(1, sizeof *store);
     if (!store)
@@ -38,6 +51,7 @@ struct store *store_create(const struct store_config *config, struct moment now)
     /* The index grows down toward the arena. Together they keep within the ceiling or, if that is
      * tiny, within one huge page more. */
     if ((config->compress && !begin_compressing(store)) ||
+        (config->disk && !begin_spilling(store)) ||
         !segments_init(&store->segments, segment_size_for(config->limit), ceiling + HUGE_PAGE) ||
         !index_init(&store->index, shards_for(config->limit), &store->segments.arena) ||
         !blobs_init(&store->blobs, &store->segments,
@@ -55,6 +69,7 @@ struct store *store_create(const struct store_config *config, struct moment now)
 void store_destroy(struct store *store) {
     if (!store)
         return;
+    free(store->fetches);
     free(store->blocks);
     compressor_destroy(store->compressor);
     ghosts_free(&store->policy.ghosts);
@@ -80,7 +95,12 @@ void store_flush(struct store *store, int64_t exptime) {
     if (store->flush_tick > store->tick)
         return;
     store->flush_tick = NEVER;
+    if (store->disk) {
+        spill_cancel(store);
+        disk_release_all(store->disk);
+    }
     segments_flush(&store->segments);
+    store->tiers = (struct tier_totals){0};
     store->totals = (struct item_totals){0};
     store->compressed = (struct compressed_totals){0};
     store->pinned_bytes = 0;
@@ -95,6 +115,8 @@ void store_flush(struct store *store, int64_t exptime) {
 
 enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes,
                                  const struct operation *operation) {
+    if (usage_has_no_room_to_fetch(store))
+        return OUTCOME_NO_MEMORY;
     enum outcome_status status = OUTCOME_OK;
     do
         status = values_upload(store, upload, bytes, operation);
@@ -158,6 +180,8 @@ struct store_stats store_stats(const struct store *store) {
         .compressed_bytes = store->compressed.bytes,
         .compressed_original_bytes = store->compressed.original_bytes,
         .dictionaries = store->compressor ? store->compressor->dictionaries.count : 0,
+        .disk_items = store->tiers.stubs,
+        .disk = store->disk ? disk_stats(store->disk) : (struct disk_stats){.size = 0},
         .limit = store->config.limit,
         .memory = usage_memory(store),
         .free_bytes = usage_free_bytes(store),
@@ -178,6 +202,8 @@ struct store_stats store_stats(const struct store *store) {
 
 void store_reset_counters(struct store *store) {
     store->counters = (struct store_counters){0};
+    if (store->disk)
+        disk_reset_counters(store->disk);
 }
 
 uint64_t store_flush_count(const struct store *store) {
@@ -190,6 +216,14 @@ uint64_t store_hash(const struct store *store, struct slice key) {
 
 uint64_t store_codec_time(const struct store *store) {
     return store->compressor ? store->compressor->codec_time : 0;
+}
+
+struct disk *store_disk(const struct store *store) {
+    return store->disk;
+}
+
+bool store_lacks_memory_to_read(const struct store *store) {
+    return store->fetches_lack_memory;
 }
 
 uint64_t store_held_bytes(const struct store *store) {

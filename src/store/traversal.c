@@ -42,6 +42,7 @@ struct export_pass {
     enum queue queue;
     uint8_t least_credit;
     uint8_t most_credit;
+    enum { ALL_ITEMS, ONLY_STUBS, NO_STUBS } which;
 };
 
 /* Puts an item's value into its entry as it is stored. */
@@ -50,6 +51,14 @@ static void describe_stored_value(const struct store *store, const struct item *
     struct item_tally tally = items_tally(store, item);
     entry->value = items_value(store, item);
     entry->form = store->compressor ? FORM_PLAIN : FORM_ORIGINAL;
+    if (item_is_stub(item)) {
+        struct stub stub = stub_read(item);
+        entry->is_on_disk = true;
+        entry->disk_address = stub.place.address;
+        entry->value = (struct value){.length = stub.place.length};
+        tally = (struct item_tally){.compressed_bytes = stub.place.length,
+                                    .original_bytes = stub.original_length};
+    }
     if (tally.original_bytes > 0) {
         entry->value.length = tally.compressed_bytes;
         entry->form = FORM_COMPRESSED;
@@ -66,7 +75,8 @@ static void export_segment(struct store *store, const struct segment *segment,
         const struct item *item = (const void *)record;
         __builtin_prefetch(record + 2 * KIB);
         if (record_kind(record) != RECORD_ITEM || item_credit(item) < pass->least_credit ||
-            item_credit(item) > pass->most_credit || items_liveness(store, item) != ITEM_LIVE)
+            item_credit(item) > pass->most_credit || items_liveness(store, item) != ITEM_LIVE ||
+            pass->which == (item_is_stub(item) ? NO_STUBS : ONLY_STUBS))
             continue;
         struct store_entry entry = items_describe(store, item);
         describe_stored_value(store, item, &entry);
@@ -76,12 +86,16 @@ static void export_segment(struct store *store, const struct segment *segment,
 
 void store_export(struct store *store, store_entry_callback *callback, void *context) {
     enum { HOT = CREDIT_MAX / 2 + 1 };
+    /* Stubs go before other cold items, since they take so little of a smaller cache. */
     static const struct export_pass passes[] = {
-        {QUEUE_MAIN, HOT, CREDIT_MAX}, {QUEUE_PROBATION, HOT, CREDIT_MAX},
-        {QUEUE_MAIN, 1, HOT - 1},      {QUEUE_PROBATION, 1, HOT - 1},
-        {QUEUE_PROBATION, 0, 0},       {QUEUE_MAIN, 0, 0},
+        {QUEUE_MAIN, HOT, CREDIT_MAX, ALL_ITEMS}, {QUEUE_PROBATION, HOT, CREDIT_MAX, ALL_ITEMS},
+        {QUEUE_MAIN, 1, HOT - 1, ALL_ITEMS},      {QUEUE_PROBATION, 1, HOT - 1, ALL_ITEMS},
+        {QUEUE_PROBATION, 0, 0, ONLY_STUBS},      {QUEUE_MAIN, 0, 0, ONLY_STUBS},
+        {QUEUE_PROBATION, 0, 0, NO_STUBS},        {QUEUE_MAIN, 0, 0, NO_STUBS},
     };
     for (const struct export_pass *pass = passes; pass < passes + COUNT_OF(passes); pass++) {
+        if (pass->which == ONLY_STUBS && store->tiers.stubs == 0)
+            continue;
         struct list *queue = &store->segments.queues[pass->queue];
         for (struct list *link = queue->previous; link != queue; link = link->previous)
             export_segment(store, CONTAINER_OF(link, struct segment, link), pass, callback,
@@ -131,10 +145,21 @@ bool store_import(struct store *store, const struct store_entry *entry) {
         .state = entry->state & (uint8_t)~FIELD_MARKS,
         .credit = entry->credit / CREDIT_SCALE,
         .compressed = is_compressed && !entry->value.blob,
+        .padding = store->blob_padding,
     };
     uint32_t length = is_compressed ? entry->original_length : entry->value.length;
     if (expiry_has_come(draft.expiry, store->tick) || length > store->config.value_max)
         return false;
+    char stub_space[STUB_LONG_COMPRESSED];
+    if (entry->is_on_disk) {
+        struct stub stub = {{entry->disk_address, entry->value.length},
+                            is_compressed ? length : 0,
+                            entry->dictionary};
+        if (stub.place.length < STUB_LONG_COMPRESSED ||
+            !disk_is_restored_place(store->disk, stub.place))
+            return false;
+        stub_write(&draft, stub, stub_space);
+    }
     if (is_compressed && entry->value.blob)
         blob_set_encoding(&store->blobs, entry->value.blob,
                           (struct blob_encoding){length, .dictionary = entry->dictionary});
@@ -144,7 +169,7 @@ bool store_import(struct store *store, const struct store_entry *entry) {
     /* Lets the index grow in good time. */
     if (store->index.count % 256 == 0)
         store_begin_turn(store);
-    bool may_compress = entry->form == FORM_ORIGINAL;
+    bool may_compress = entry->form == FORM_ORIGINAL && !entry->is_on_disk;
     if (may_compress)
         values_learn(store, draft.value);
     struct first_block first = {0};
@@ -164,7 +189,8 @@ void store_import_end(struct store *store, struct store_carryover carryover) {
     room_end_import(store);
     store->segments.backfilling = false;
     store->last_cas = carryover.last_cas;
-    stay_end_all(&store->stay, store->last_cas);
+    if (!store->config.never_evict) /* which has one epoch for ever, and no stamps */
+        stay_end_all(&store->stay, store->last_cas);
     store->flush_tick = time_from_wall_ms(store, carryover.flush_at_ms);
     /* The heads are at the old ends of their queues, which is no place for new items. */
     for (enum head head = 0; head < HEAD_COUNT; head++)

@@ -16,7 +16,7 @@ uint64_t usage_future_ghosts(const struct store *store) {
 uint64_t usage_memory(const struct store *store) {
     return sizeof *store + index_memory(&store->index) + segments_memory(&store->segments) +
            store->blobs.table.size + store->policy.ghosts.table.size - usage_future_ghosts(store) +
-           (store->compressor ? compressor_memory(store->compressor) : 0);
+           (store->compressor ? compressor_memory(store->compressor) : 0) + store->disk_tier_memory;
 }
 
 /* Imported items never fill segments quite as they did before, so they may borrow the ghosts'
@@ -65,10 +65,48 @@ uint64_t usage_free_bytes(const struct store *store) {
     return bytes > 0 ? (uint64_t)bytes : 0;
 }
 
+uint64_t usage_disk_room(const struct store *store) {
+    return saturating_subtract(disk_room(store->disk),
+                               max_u64(store->longest_spillable, store->segments.size));
+}
+
+/* The bytes of the items that connections are not to push out. With a disk, evicting a stub loses
+ * far more than it frees, so stubs count too, but always leave connections some memory. */
+static uint64_t protected_bytes(const struct store *store) {
+    uint64_t spillable = store->tiers.spillable_bytes;
+    if (store->config.never_evict)
+        return store->totals.bytes - (store->disk ? min_u64(spillable, usage_disk_room(store)) : 0);
+    uint64_t stay = stay_window(&store->stay, store_capacity(store), UINT64_MAX).bytes;
+    return store->disk
+               ? max_u64(stay, min_u64(store->totals.bytes - spillable, store_capacity(store) / 2))
+               : stay;
+}
+
 uint64_t store_unprotected_bytes(const struct store *store) {
-    uint64_t protected = store->config.never_evict
-                             ? store->totals.bytes
-                             : stay_window(&store->stay, store_capacity(store), UINT64_MAX).bytes;
-    uint64_t left = usage_left_beside(store, protected);
+    uint64_t left = usage_left_beside(store, protected_bytes(store));
     return left - left / UPLOAD_OVERHEAD_DIVISOR;
+}
+
+bool usage_has_no_room_to_fetch(const struct store *store) {
+    return store->config.never_evict && store->disk && !store->importing &&
+           store->tiers.stubs > 0 &&
+           store_unprotected_bytes(store) < store->longest_spillable + store->segments.size;
+}
+
+/* Either the disk is the limit, or the memory for stubs and for the values that are too small for
+ * it. */
+uint64_t store_bytes_held_with(const struct store *store, uint64_t memory) {
+    enum { INDEX_BYTES = 10, USUAL_STUB_BYTES = 48 };
+    if (!store->disk)
+        return memory;
+    const struct tier_totals *tiers = &store->tiers;
+    uint64_t index = store->totals.items * INDEX_BYTES + 1;
+    uint64_t all = store->totals.bytes + disk_stats(store->disk).live_bytes + index;
+    uint64_t least = store->totals.bytes - tiers->spillable_bytes +
+                     tiers->spillable_items * USUAL_STUB_BYTES + index;
+    uint64_t for_values = memory / VALUES_DIVISOR;
+    double by_memory =
+        (double)for_values + (double)(memory - for_values) * (double)all / (double)least;
+    uint64_t by_disk = memory + disk_room(store->disk) + disk_stats(store->disk).live_bytes;
+    return by_memory < (double)by_disk ? (uint64_t)by_memory : by_disk;
 }

@@ -9,6 +9,9 @@ enum { SEGMENTS_MIN = 8 };
 /* Compaction is worth it, rather than eviction, while it frees at least this fraction. */
 enum { COMPACTION_DIVISOR = 16 };
 
+/* With a disk, stubs may take all of the limit but this fraction, which is left to values. */
+enum { VALUES_DIVISOR = 8 };
+
 /* All that the store has taken from the system. */
 uint64_t usage_memory(const struct store *store);
 
@@ -33,3 +36,10 @@ uint64_t usage_left_beside(const struct store *store, uint64_t item_bytes);
 
 /* What writes can have before anything is evicted. */
 uint64_t usage_free_bytes(const struct store *store);
+
+/* A store that never evicts would be unable to read a value back once both its memory and its disk
+ * were full. Whether so little is left that writes have to be refused. */
+bool usage_has_no_room_to_fetch(const struct store *store);
+
+/* How many more bytes of values the disk is sure to take without evicting any. */
+uint64_t usage_disk_room(const struct store *store);

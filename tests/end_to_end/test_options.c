@@ -51,7 +51,6 @@ TEST(what_cannot_be_honoured_is_refused_with_an_alternative) {
     server_refuses(WORDS("-Z"), "stunnel");
     server_refuses(WORDS("-o", "ssl_chain_cert=a.pem"), "stunnel");
     server_refuses(WORDS("-U", "1"), "use TCP");
-    server_refuses(WORDS("-o", "ext_path=file:1G"), "raise -m");
     server_refuses(WORDS("-o", "proxy_config=a.lua"), "twemproxy");
     server_refuses(WORDS("-S"), "-Y FILE");
 }

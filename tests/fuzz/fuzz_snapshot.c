@@ -34,6 +34,8 @@ static void put_in_chunks(int fd, struct slice bytes, uint8_t chunk_size) {
 /* Whatever has been loaded must be safe to expand, and give as many bytes as it says. */
 static enum store_verdict read_value(void *context, const struct store_entry *entry) {
     struct cache *cache = context;
+    if (entry->is_on_disk)
+        return STORE_KEEP;
     struct buffer value = {0};
     struct operation get = {entry->key, .options = WITH_NO_BUMP};
     cache_read(cache, cache_run(cache, get).value, &value);
@@ -45,7 +47,8 @@ static enum store_verdict read_value(void *context, const struct store_entry *en
 
 /* Hardly any input would get past the checksums, so its first byte says how to add right ones: 0
  * for none, 1 as version 1 does, and otherwise in chunks of that size, as version 3 if it is odd
- * and version 2 if not. Its second bit says whether the store compresses. */
+ * and version 2 if not. Its second bit says whether the store compresses, and its third whether it
+ * has a disk, which run 1 has saved. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (size == 0)
         return 0;
@@ -58,8 +61,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (data[0] == 1)
         put_checksum(fd, input);
 
+    struct fake_disk *disk = data[0] & 4 ? fake_disk_create(1, DISK_FILE_MIN) : NULL;
+    if (disk)
+        disk->saved_run = 1;
     struct cache cache =
-        cache_open((struct store_config){.limit = 2 * MIB, .compress = data[0] & 2});
+        cache_open_on((struct store_config){.limit = 2 * MIB, .compress = data[0] & 2}, disk);
     struct snapshot_totals totals;
     enum snapshot_verdict verdict = snapshot_read(fd, cache.store, cache.now, &totals);
     bool is_version_1 = data[0] <= 1 && slice_starts_with(input, SLICE("MCSNAP\r\n\0\0\0\1"));
@@ -68,6 +74,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         abort();
     for (uint64_t cursor = 0; store_scan(cache.store, &cursor, read_value, &cache);)
         continue;
+    /* The seed has this key on the disk, where any place must be safe to read. */
+    if (disk)
+        cache_run(&cache, (struct operation){.key = SLICE("far")});
     cache_settle(&cache);
     cache_close(&cache);
     close(fd);

@@ -65,7 +65,8 @@ OPTIONS = [
     b"-l\n[::1]:1,a:2,b\n--metrics=h:9\n-s/p\n-a660\n-Bbinary\n-D/\n-SYf\n-e/f\n-U0\n-t4\n-f1.1",
     b"--extended=modern,idle_timeout=5,no_lru_crawler\n--memory-l\n2g\n-MCAFXdkrL\n--\n::\n1",
     b"-l\nproto[ascii]:tag[a]:h:1;tag_b_:*\n-m1.5GiB\n-p-1\n-P\n\n-vers\nh:2",
-    b"-o\nssl_key=a,ext_path=b\n-Z\n-h",
+    b"-o\nssl_key=a\n-Z\n-h",
+    b"-o\next_path=/a:b:2m,ext_item_size=9\n-oext_path=c:1T:compact",
 ]
 
 FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"
@@ -82,6 +83,13 @@ def unchunked(snapshot):
         at += 4 + length + 4
     return data
 
+
+def with_run_1(records):
+    """The disk record follows the header, which has 37 bytes, and begins with the run."""
+    return records[:42] + (1).to_bytes(8, "big") + records[50:]
+
+
+WITH_DISK = with_run_1(unchunked((FIXTURES / "with-disk.snapshot").read_bytes()))
 
 VALUES = [
     bytes([option, command, 7, repeats]) + words + b"\nflush_all\r"
@@ -102,7 +110,7 @@ SEEDS = {
     "options": OPTIONS,
     "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f\n#g:h\n# i"],
     "snapshot": [b"\0" + VERSION_2, b"\1" + VERSION_1[:-4], b"\x32" + unchunked(VERSION_2),
-                 b"\x31" + unchunked(VERSION_3), b"\x33" + unchunked(VERSION_3)],
+                 b"\x31" + unchunked(VERSION_3), b"\x33" + unchunked(VERSION_3), b"\x35" + WITH_DISK],
 }
 
 for target, inputs in SEEDS.items():

@@ -23,6 +23,7 @@ ARGUMENTS = {
     "slabs reassign": "1 2",
     "lru tune": "10 25 0.1 2.0",
     "lru mode": "flat",
+    "extstore": "item_size 1024",
 }
 
 

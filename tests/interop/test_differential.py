@@ -4,6 +4,7 @@ For a longer search: tests/interop/run.sh build -k differential --seeds 500
 MEMCACHED=path names another memcached. 1.6.45 is also sent the newer meta flags and more errors.
 """
 
+import secrets
 from contextlib import closing
 
 import pytest
@@ -33,7 +34,7 @@ def server(build, seed):
         yield running
 
 
-def compare_replies(server, memcached, seed, protocols, malformed):
+def compare_replies(server, memcached, seed, protocols, malformed, between_rounds=None):
     current = is_current(memcached)
     ours, theirs = Player(server.port, seed, current), Player(memcached.port, seed, current)
     with closing(ours), closing(theirs):
@@ -41,6 +42,8 @@ def compare_replies(server, memcached, seed, protocols, malformed):
             requests, replies = ours.play_round(protocols, malformed)
             _, expected = theirs.play_round(protocols, malformed)
             assert replies == expected, f"round {number}: {requests[:1000]}"
+            if between_rounds:
+                between_rounds(number)
 
 
 def counters(server, protocols) -> dict[str, int]:
@@ -63,3 +66,17 @@ def test_well_formed_requests_get_equal_replies_and_counts(server, memcached, se
 @pytest.mark.parametrize("protocols", MIXES, ids="+".join)
 def test_malformed_requests_among_them_get_equal_replies(server, memcached, seed, protocols):
     compare_replies(server, memcached, seed, protocols, malformed=True)
+
+
+def test_items_on_the_disk_get_equal_replies(build, memcached, seed, tmp_path):
+    """Every few rounds, a filler of twice the memory pushes the values out to the disk."""
+    filler = "".join(f"ms filler{n} 100000 q\r\n{secrets.token_hex(50000)}\r\n" for n in range(170))
+    options = ["-o", f"ext_path={tmp_path}/disk:64m", *["--compress"] * (seed % 2)]
+    with our_server(build, 4, options=options) as server:
+
+        def push_out(number: int) -> None:
+            if number % 5 == 0:
+                assert b"".join(server.ask(filler + "mn")) == b"MN\r\n"
+
+        compare_replies(server, memcached, seed, list(PROTOCOLS), False, push_out)
+        assert int(server.stats()["get_extstore"]) > 0

@@ -158,9 +158,10 @@ static uint64_t served_in_one_turn(const char *request, size_t size) {
     return served;
 }
 
+/* A round has about 200 us, and expanding 16 KiB is reckoned at 8. */
 TEST(decompressing_counts_as_effort_whatever_comes_of_it) {
-    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 4, 16);
-    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 4, 16);
+    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 20, 30);
+    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 20, 30);
     assert_int_equal(served_in_one_turn("mg k\r\n", 200 * KIB), 200);
 }
 

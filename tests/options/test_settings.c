@@ -144,10 +144,35 @@ TEST(a_remark_may_follow_a_number) {
     assert_reports(WORDS("-m 128 # was 64", "-c", "10#"), "maxbytes=134217728 maxconns=10");
 }
 
-TEST(extstore_tuning_has_no_effect_without_a_path) {
+TEST(extstore_tuning_has_no_effect) {
     assert_string_equal(parse(WORDS("-o", "ext_item_size=100,ext_drop_unread")).ignored,
                         " -o ext_item_size -o ext_drop_unread");
-    assert_refused(WORDS("-o", "ext_threads=2,ext_path=file:1G"), "extstore is not supported");
+}
+
+TEST(ext_path_takes_memcacheds_syntax) {
+    struct settings settings =
+        parse(WORDS("--extended=modern,ext_path=/data/file:9G,ext_wbuf_size=16", "-o",
+                    "ext_path=a:b:64m:coldcompact,ext_path=c:1T"));
+    assert_int_equal(settings.ext_paths.count, 3);
+    assert_text(settings.ext_paths.each[0].path, "/data/file");
+    assert_int_equal(settings.ext_paths.each[0].size, UINT64_C(9) << 30);
+    assert_text(settings.ext_paths.each[1].path, "a:b");
+    assert_int_equal(settings.ext_paths.each[1].size, 64 * MIB);
+    assert_int_equal(settings.ext_paths.each[2].size, UINT64_C(1) << 40);
+    assert_string_equal(settings.ignored, " -o modern -o ext_wbuf_size");
+}
+
+TEST(ext_path_needs_a_file_and_a_size_with_a_unit) {
+    const char *const faulty[] = {"ext_path",
+                                  "ext_path=file",
+                                  "ext_path=file:64",
+                                  "ext_path=:64m",
+                                  "ext_path=file:64m:nosuch",
+                                  "ext_path=file:-1g"};
+    for (size_t i = 0; i < COUNT_OF(faulty); i++)
+        assert_refused(WORDS("-o", faulty[i]), "is not FILE:SIZE");
+    assert_refused(WORDS("-o", "ext_path=file:1m"), "at least 2m");
+    assert_refused(WORDS("-o", "ext_path=a:200t,ext_path=b:200t"), "at most 256t");
 }
 
 TEST(the_last_word_on_dropping_privileges_counts) {

@@ -220,7 +220,7 @@ static uint32_t length_of(int letter) {
 }
 
 static struct buffer save_many(int64_t flush_delay) {
-    struct cache cache = {create(moment_after(0)), moment_after(0)};
+    struct cache cache = {.store = create(moment_after(0)), .now = moment_after(0)};
     for (int letter = 'A'; letter < 'A' + MANY; letter++) {
         char key = (char)letter;
         struct buffer value = {0};
@@ -239,7 +239,7 @@ static struct buffer save_many(int64_t flush_delay) {
 
 /* Asserts that whatever is loaded is right, and returns how many bytes of values that is. */
 static size_t bytes_loaded(struct buffer file, enum snapshot_verdict verdict) {
-    struct cache cache = {load(file, 0, verdict), moment_after(0)};
+    struct cache cache = {.store = load(file, 0, verdict), .now = moment_after(0)};
     size_t bytes = 0;
     for (int letter = 'A'; letter < 'A' + MANY; letter++) {
         struct outcome outcome = get(cache.store, (char[]){(char)letter, '\0'});

@@ -1,21 +1,14 @@
 /* The model test (see support/model.h) on a store that compresses. */
 #include "store/state.h"
 #include "support/model.h"
-#include "support/records.h"
 #include "support/test.h"
-
-/* Records of one of four kinds, so that dictionaries come and go. A quarter of the values are cut
- * from what follows them, and do not shrink. */
-static void append_records(struct buffer *content, struct random *random) {
-    append_record(content, random, (unsigned)random_below(random, 4), MODEL_VALUE_MAX / 4 * 3);
-}
 
 TEST(compressed_items) {
     model_run((struct scenario){.keys = 20000,
                                 .longest = 4000,
                                 .steps = 100000,
                                 .config.compress = true,
-                                .append_content = append_records});
+                                .append_content = model_append_records});
 }
 
 TEST(compressed_items_without_eviction) {
@@ -23,7 +16,7 @@ TEST(compressed_items_without_eviction) {
                                 .longest = 18000,
                                 .steps = 30000,
                                 .config = {.compress = true, .never_evict = true},
-                                .append_content = append_records});
+                                .append_content = model_append_records});
 }
 
 /* Left alone, a dictionary would retire only a few times in a run. This has one do so at once, with
@@ -46,7 +39,7 @@ static void run_with_large_values(bool never_evict) {
                                 .longest = MODEL_VALUE_MAX / 2,
                                 .steps = 8000,
                                 .config = {.compress = true, .never_evict = never_evict},
-                                .append_content = append_records,
+                                .append_content = model_append_records,
                                 .extra_step = retire_current_dictionary});
 }
 

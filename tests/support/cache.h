@@ -3,6 +3,7 @@
 
 #include "base/buffer.h"
 #include "store/store.h"
+#include "support/fake_disk.h"
 
 /* Not on a tick's edge, so that rounding shows. */
 #define TEST_EPOCH \
@@ -11,20 +12,36 @@
 struct cache {
     struct store *store;
     struct moment now;
+    struct store_config config;
+    struct fake_disk *fake_disk; /* or NULL */
+    struct log_limit disk_log;
+    /* Optional. A read of the disk can wait for memory that connections hold, which a server would
+     * in the end take from them. cache_run calls this instead, with its operation's upload. */
+    void (*free_connections)(struct cache *cache, struct value spared);
 };
 
 /* A value_max of 0 stands for half the limit. */
 struct cache cache_open(struct store_config config);
+
+/* The same, with a disk, which the cache then owns. */
+struct cache cache_open_on(struct store_config config, struct fake_disk *fake_disk);
+
+/* Saves the store as a clean stop does, and loads it into a new one made from `cache->config`. */
+void cache_restart(struct cache *cache);
 
 /* Checks the invariants first. */
 void cache_close(struct cache *cache);
 
 void cache_wait(struct cache *cache, int64_t nanoseconds);
 
+/* One turn, in which the disk, if there is one, gets its requests and is polled. */
+void cache_turn(struct cache *cache);
+
 /* Gives it turns until it has no work left for now. */
 void cache_settle(struct cache *cache);
 
-/* Gives it turns for as long as it is busy. */
+/* Gives it turns for as long as it is busy or waits for the disk. If the disk holds its requests,
+ * time passes too. */
 struct outcome cache_run(struct cache *cache, struct operation operation);
 
 /* Uploads bytes for an operation as a session does, in parts of 16 KiB. The caller releases it. */

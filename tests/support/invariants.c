@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "disk/state.h"
 #include "store/items.h"
 
 #define REQUIRE(condition) require(condition, #condition, __LINE__)
@@ -19,6 +20,8 @@ struct recount {
     struct item_totals totals;
     struct compressed_totals compressed;
     uint64_t dictionary_users[1 + DICTIONARIES_MAX];
+    struct tier_totals tiers;
+    uint64_t zone_bytes[DISK_ZONES_MAX];
     struct stay stay;
     uint64_t pinned_bytes;
     uint64_t garbage;
@@ -55,9 +58,30 @@ static void count_in_epoch(const struct store *store, const struct item *item,
     uint64_t footprint = items_footprint(store, item);
     uint64_t pinned = blob && blobs_get(&store->blobs, blob)->holders > 0 ? footprint : 0;
     struct epoch *epoch = stay_epoch_of(&recount->stay, items_write_order(item));
-    epoch->bytes += footprint;
+    epoch->bytes += items_full_footprint(store, item);
     epoch->pinned += pinned;
     recount->pinned_bytes += pinned;
+}
+
+static void count_in_zones(const struct zones *zones, uint64_t address, uint64_t length,
+                           struct recount *recount) {
+    struct span span = zones_first_span(zones, address, length);
+    for (; span.length > 0; span = zones_next_span(zones, span))
+        recount->zone_bytes[span.zone] += span.length;
+    REQUIRE(span.rest == 0);
+}
+
+static void count_in_tiers(const struct store *store, const struct segment *segment,
+                           const struct item *item, struct recount *recount) {
+    if (item_is_stub(item)) {
+        struct disk_place place = stub_read(item).place;
+        REQUIRE((disk_zone_bits(store->disk, place) & ~segment->zone_bits) == 0);
+        count_in_zones(&store->disk->zones, place.address, length_on_disk(place), recount);
+        recount->tiers.stubs++;
+    } else if (items_is_spillable(store, item, items_footprint(store, item))) {
+        recount->tiers.spillable_items++;
+        recount->tiers.spillable_bytes += items_footprint(store, item);
+    }
 }
 
 static void check_item(const struct store *store, const struct segment *segment, uint64_t address,
@@ -79,10 +103,15 @@ static void check_item(const struct store *store, const struct segment *segment,
     }
     if (item_is_compressed(item))
         check_inline_block(store, item, recount);
+    if (item_is_stub(item)) {
+        REQUIRE(store->disk && !item_is_compressed(item) && !(item->marks & HAS_BLOB));
+        recount->dictionary_users[stub_read(item).dictionary] += stub_read(item).original_length;
+    }
     REQUIRE(item_expiry(item) == NEVER || segment->by_due.key != NOT_DUE);
     if (items_liveness(store, item) != ITEM_FLUSHED) {
         count_compressed(store, item, recount);
         count_in_epoch(store, item, recount);
+        count_in_tiers(store, segment, item, recount);
         recount->totals.items++;
         recount->totals.bytes += items_footprint(store, item);
         recount->sizes[items_size_class(items_footprint(store, item))]++;
@@ -245,6 +274,22 @@ static void check_compression(const struct store *store, const struct recount *r
     REQUIRE(memcmp(recount->dictionary_users, used_by, sizeof recount->dictionary_users) == 0);
 }
 
+static void check_disk(const struct disk *disk, struct recount *recount) {
+    const struct append *append = &disk->writer.append;
+    if (append->under_way && !append->failed)
+        count_in_zones(&disk->zones, append->place.address, append->given, recount);
+    uint64_t live = 0;
+    uint32_t free_count = 0;
+    for (uint32_t number = 0; number < disk->zones.count; number++) {
+        const struct zone *zone = &disk->zones.each[number];
+        REQUIRE(zone->live == recount->zone_bytes[number] && zone->live <= disk->zones.size);
+        REQUIRE(zone->age != 0 || (zone->live == 0 && zone->buffers == 0));
+        live += zone->live;
+        free_count += zone->age == 0;
+    }
+    REQUIRE(live == disk->zones.live && free_count == disk->zones.free_count);
+}
+
 void store_check_invariants(const struct store *store) {
     const struct segments *segments = &store->segments;
     struct recount recount = {.stay = store->stay};
@@ -261,6 +306,9 @@ void store_check_invariants(const struct store *store) {
     if (store->compressor)
         check_compression(store, &recount);
     REQUIRE(memcmp(recount.stay.epochs, store->stay.epochs, sizeof store->stay.epochs) == 0);
+    if (store->disk)
+        check_disk(store->disk, &recount);
+    REQUIRE(memcmp(&recount.tiers, &store->tiers, sizeof store->tiers) == 0);
     REQUIRE(recount.pinned_bytes == store->pinned_bytes);
     REQUIRE(recount.totals.items == store->totals.items);
     REQUIRE(recount.totals.bytes == store->totals.bytes);

@@ -20,6 +20,9 @@ struct scenario {
     uint32_t longest; /* of the values written, but for appends and uploads */
     size_t steps;
     struct store_config config; /* but for its sizes and seed */
+    uint64_t disk_size;         /* of each of two files, or 0 for no disk */
+    bool keeps_all;             /* everything fits, so nothing may be evicted */
+    bool may_lose;              /* the disk is made to fail, so any item may be missing */
     /* Optional. Appends up to MODEL_VALUE_MAX bytes, from which many of the next values are cut. */
     void (*append_content)(struct buffer *content, struct random *random);
     /* Optional. Is called about once in a hundred steps, for events of the scenario's own. */
@@ -27,6 +30,10 @@ struct scenario {
 };
 
 void model_run(struct scenario scenario);
+
+/* An append_content for stores that compress: records of one of four kinds, so that dictionaries
+ * come and go. A quarter of the values are cut from what follows them, and do not shrink. */
+void model_append_records(struct buffer *content, struct random *random);
 
 /* ---- For the model's own files, and for extra steps ---- */
 
@@ -66,8 +73,10 @@ struct model {
     uint64_t limit;
     uint64_t lent;
     size_t writes;
-    uint64_t *footprint_sums; /* see model_stay.c */
-    uint64_t recompressed;    /* values, when the footprints were last compared with the store's */
+    size_t writes_before_restart;  /* whose stay has ended */
+    struct store_counters earlier; /* of the runs before this one, as far as they are checked */
+    uint64_t *footprint_sums;      /* see model_stay.c */
+    uint64_t recompressed; /* values, when the footprints were last compared with the store's */
     int64_t flush_at;
     uint64_t scan_cursor;
     char key[KEY_MAX + NUMBER_DIGITS_MAX];
@@ -79,6 +88,9 @@ struct slice model_key(struct model *model, size_t number);
 struct expected *model_item(struct model *model, struct slice key);
 
 void model_forget(struct model *model, struct expected *item);
+
+/* Ends the transfers, and stops and starts the store, which must keep every item. */
+void model_restart(struct model *model);
 
 /* Compares a key in the store with the map, and leaves no mark on its item. */
 void model_check_key(struct model *model, size_t number);

@@ -31,7 +31,7 @@ void model_check_key(struct model *model, size_t number) {
                   (struct operation){.key = model_key(model, number), .options = WITH_NO_BUMP});
     if (found.status == OUTCOME_NOT_FOUND) {
         bool nearly_due = item->deadline != 0 && now >= item->deadline - MODEL_TICK;
-        assert_true(!item->present || nearly_due);
+        assert_true(!item->present || nearly_due || model->scenario.may_lose);
         model_forget(model, item);
         return;
     }
@@ -124,6 +124,9 @@ void model_operate(struct model *model, struct operation operation, struct slice
         return;
     }
     uint64_t counter = 0;
+    /* Its value may have been lost while the operation waited, and no miss has shown that yet. */
+    if (model->scenario.may_lose && outcome.status != predict(item, &operation, &counter))
+        model_forget(model, item);
     assert_int_equal(outcome.status, predict(item, &operation, &counter));
     if (outcome.status != OUTCOME_OK)
         return;
@@ -140,8 +143,11 @@ void model_operate(struct model *model, struct operation operation, struct slice
     else if (was_present)
         assert_int_not_equal(outcome.cas, item->cas);
     item->cas = outcome.cas;
-    /* The header has 16 bytes, and up to four optional fields of 4. */
+    /* The header has 16 bytes, and up to four optional fields of 4. With a disk, a record may be
+     * padded for its stub. */
+    uint64_t header_max = model->scenario.disk_size > 0 ? 38 : 32;
     if (outcome.footprint > 0 && !model->scenario.config.compress)
-        assert_in_range(outcome.footprint - operation.key.length - item->value.length, 16, 32);
+        assert_in_range(outcome.footprint - operation.key.length - item->value.length, 16,
+                        header_max);
     model_note_write(model, item, outcome.footprint);
 }

@@ -52,7 +52,7 @@ static void catch_up_with_recompression(struct model *model) {
         struct slice key = model_key(model, number);
         const struct item *stored = items_search_index(store, key, items_hash(store, key));
         if (stored && model->items[number].present)
-            model_set_footprint(model, &model->items[number], items_footprint(store, stored));
+            model_set_footprint(model, &model->items[number], items_full_footprint(store, stored));
     }
     memcpy(model->key, key_in_use, sizeof key_in_use);
 }
@@ -64,7 +64,7 @@ void model_check_eviction(void *context, const struct store_entry *entry) {
     assert_int_equal(entry->cas, item->cas);
     catch_up_with_recompression(model);
     uint64_t newer = bytes_written_after(model, item);
-    if (would_fit(model, newer + item->footprint))
+    if (item->write > model->writes_before_restart && would_fit(model, newer + item->footprint))
         assert_in_range(newer, model->limit / 3, UINT64_MAX);
     model_forget(model, item);
 }

@@ -107,6 +107,20 @@ static void step_reader(struct model *model, struct transfer *transfer) {
         store_reader_close(store, &transfer->reader);
 }
 
+static void free_connections(struct cache *cache, struct value spared) {
+    struct model *model = CONTAINER_OF(cache, struct model, cache);
+    for (size_t i = 0; i < MODEL_TRANSFERS; i++) {
+        struct transfer *transfer = &model->transfers[i];
+        store_reader_close(cache->store, &transfer->reader);
+        transfer->unread.length = 0;
+        if (transfer->upload.blob != spared.blob) {
+            store_release_upload(cache->store, &transfer->upload);
+            transfer->uploaded.length = 0;
+        }
+    }
+    store_lend(cache->store, model->lent = 0);
+}
+
 /* ---- Scans ---- */
 
 static enum store_verdict note_scanned(void *context, const struct store_entry *entry) {
@@ -139,6 +153,8 @@ static void step_scan(struct model *model) {
 /* Time moves in whole ticks, so that the map can tell exactly when a delayed flush comes. A store
  * this small has swept an item two seconds after its expiry, and may no longer count it. */
 static void pass_time(struct model *model, int64_t ticks) {
+    if (model->cache.fake_disk) /* which is slow, but not stuck */
+        fake_disk_catch_up(model->cache.fake_disk);
     cache_wait(&model->cache, ticks * MODEL_TICK);
     int64_t now = model->cache.now.steady;
     bool flushed = model->flush_at != 0 && now >= model->flush_at;
@@ -169,6 +185,9 @@ static void step_rarely(struct model *model) {
         store_flush(store, delay);
         model->flush_at = model->cache.now.steady + delay * SECOND;
         pass_time(model, 0);
+    } else if (choice < 7 && model->scenario.config.never_evict && model->cache.fake_disk) {
+        /* With less memory than it has filled, such a store could not read values back. */
+        store_set_limit(store, model->limit = min_u64(model->limit + MIB / 4, 2 * MODEL_LIMIT));
     } else if (choice < 4) {
         store_set_limit(store, model->limit = MODEL_LIMIT + roll(model, 3) * MIB);
     } else if (choice < 7) {
@@ -182,6 +201,34 @@ static void step_rarely(struct model *model) {
     store_check_invariants(store);
 }
 
+void model_restart(struct model *model) {
+    struct cache *cache = &model->cache;
+    free_connections(cache, (struct value){0});
+    cache_settle(cache);
+    struct store_counters counters = cache_counters(cache);
+    model->earlier.evictions += counters.evictions;
+    model->earlier.segments_cleaned += counters.segments_cleaned;
+    model->earlier.get_extstore += counters.get_extstore;
+    /* The hash changes with a restart, so a scan could not go on. */
+    model->scan_cursor = 0;
+    for (size_t number = 0; number < model->scenario.keys; number++) {
+        model->items[number].scanned = false;
+        /* A cas of 0, which a client can choose, stands for none in a snapshot. */
+        if (model->items[number].present && model->items[number].cas == 0) {
+            cache_run(cache, (struct operation){.kind = OPERATION_DELETE,
+                                                .key = model_key(model, number)});
+            model_forget(model, &model->items[number]);
+        }
+    }
+    model->writes_before_restart = model->writes;
+    model->recompressed = 0;
+    /* With the same limit, a few of the last items might not pack as they did. */
+    cache->config.limit = model->limit + MIB;
+    cache_restart(cache);
+    store_on_eviction(cache->store, model_check_eviction, model);
+    store_set_limit(cache->store, model->limit);
+}
+
 /* ---- Running ---- */
 
 static void step(struct model *model) {
@@ -192,7 +239,7 @@ static void step(struct model *model) {
     else if (choice < 3)
         pass_time(model, 1 + (int64_t)roll(model, 4));
     else if (choice < 30)
-        store_begin_turn(model->cache.store);
+        cache_turn(&model->cache);
     else if (choice < 100)
         step_scan(model);
     else if (choice < 200 && model->scenario.longest > KIB)
@@ -216,7 +263,12 @@ static uint64_t run_seed(struct scenario scenario, uint64_t seed) {
     config.ceiling = 4 * MODEL_LIMIT;
     config.value_max = MODEL_VALUE_MAX;
     config.seed.words[0] = seed;
-    model->cache = cache_open(config);
+    struct fake_disk *disk =
+        scenario.disk_size > 0 ? fake_disk_create(2, scenario.disk_size) : NULL;
+    if (disk)
+        disk->delayed_percent = 60;
+    model->cache = cache_open_on(config, disk);
+    model->cache.free_connections = free_connections;
     model->limit = MODEL_LIMIT;
     store_on_eviction(model->cache.store, model_check_eviction, model);
     for (size_t i = 0; i < scenario.steps; i++)
@@ -226,7 +278,9 @@ static uint64_t run_seed(struct scenario scenario, uint64_t seed) {
         buffer_free(&model->items[number].value);
     }
     struct store_counters counters = store_stats(model->cache.store).counters;
-    assert_true(counters.segments_cleaned > 0);
+    assert_true(model->earlier.segments_cleaned + counters.segments_cleaned > 0);
+    assert_true(!disk || model->earlier.get_extstore + counters.get_extstore > 0);
+    counters.evictions += model->earlier.evictions;
     for (size_t i = 0; i < MODEL_TRANSFERS; i++) {
         buffer_free(&model->transfers[i].uploaded);
         buffer_free(&model->transfers[i].unread);
@@ -248,5 +302,9 @@ void model_run(struct scenario scenario) {
         print_message("seed %llu\n", (unsigned long long)seed);
         evictions += run_seed(scenario, seed);
     }
-    assert_int_equal(evictions == 0, scenario.config.never_evict);
+    assert_int_equal(evictions == 0, scenario.config.never_evict || scenario.keeps_all);
+}
+
+void model_append_records(struct buffer *content, struct random *random) {
+    append_record(content, random, (unsigned)random_below(random, 4), MODEL_VALUE_MAX / 4 * 3);
 }

@@ -9,14 +9,25 @@
 #include "support/invariants.h"
 #include "support/test.h"
 
-bool rig_open(struct rig *rig, const char *const *options, const char *logins) {
-    *rig = (struct rig){.now = TEST_EPOCH};
+static bool open_any(struct rig *rig, const char *const *options, const char *logins,
+                     struct fake_disk *fake_disk) {
+    *rig = (struct rig){.now = TEST_EPOCH, .fake_disk = fake_disk};
     struct settings settings;
     assert_true(settings_parse_in(&settings, options, (struct environment){0}));
     assert_true(!logins || credentials_parse(&rig->credentials, slice_of(logins), "logins"));
-    rig->server =
-        server_create(&settings, logins ? &rig->credentials : NULL, (struct clock){&rig->now});
+    struct disk_config disk =
+        fake_disk ? fake_disk_config(fake_disk, 0) : (struct disk_config){.run = 0};
+    rig->server = server_create(&settings, logins ? &rig->credentials : NULL,
+                                fake_disk ? &disk : NULL, (struct clock){&rig->now});
     return rig->server != NULL;
+}
+
+bool rig_open(struct rig *rig, const char *const *options, const char *logins) {
+    return open_any(rig, options, logins, NULL);
+}
+
+void rig_open_on(struct rig *rig, const char *const *options, struct fake_disk *fake_disk) {
+    assert_true(open_any(rig, options, NULL, fake_disk));
 }
 
 void rig_close(struct rig *rig) {
@@ -24,11 +35,13 @@ void rig_close(struct rig *rig) {
         store_check_invariants(rig->server->store);
         server_disconnect(rig->server);
         store_check_invariants(rig->server->store);
-        assert_int_equal(store_held_bytes(rig->server->store), 0);
+        /* Values on their way from or to a disk are held by the store itself. */
+        assert_true(store_held_bytes(rig->server->store) == 0 || rig->fake_disk);
         assert_int_equal(rig->server->sessions.uploads, 0);
         assert_int_equal(rig->server->sessions.stats.upload_bytes, 0);
     }
     server_destroy(rig->server);
+    fake_disk_destroy(rig->fake_disk);
     credentials_free(&rig->credentials);
 }
 
@@ -44,8 +57,8 @@ void rig_run(struct rig *rig) {
         assert_true(turns < 100000);
         uint64_t before = traffic(rig);
         server_turn(server, 0);
-        bool busy = loop_next_work(server->loop) <= rig->now.steady ||
-                    store_next_work(server->store) <= rig->now.steady;
+        bool busy =
+            server_next_work(server) <= rig->now.steady || fake_disk_is_busy(rig->fake_disk);
         quiet = busy || traffic(rig) != before ? 0 : quiet + 1;
     }
 }

@@ -3,16 +3,21 @@
 #pragma once
 
 #include "server/server.h"
+#include "support/fake_disk.h"
 
 struct rig {
     struct moment now;
     struct credentials credentials;
     struct server *server;
+    struct fake_disk *fake_disk; /* or NULL */
 };
 
 /* `options` ends with NULL. With `logins`, an auth file's text, clients have to log in. Returns
  * whether the server could be made; either way, close the rig. */
 bool rig_open(struct rig *rig, const char *const *options, const char *logins);
+
+/* The same with a disk, which the rig then owns, and with no logins. */
+void rig_open_on(struct rig *rig, const char *const *options, struct fake_disk *fake_disk);
 
 /* Checks the store's invariants, and that nothing is left held once the connections are gone. */
 void rig_close(struct rig *rig);

@@ -1,4 +1,4 @@
-#include "snapshot/crc32c.h"
+#include "base/crc32c.h"
 
 #include "base/random.h"
 #include "support/test.h"

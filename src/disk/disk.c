@@ -1,0 +1,190 @@
+/* The disk tier as a whole: its making, the device, restarting and statistics. */
+#include <assert.h>
+#include <stdlib.h>
+
+#include "state.h"
+
+static uint32_t power_of_two_within(uint64_t size, uint32_t least, uint32_t most) {
+    return UINT32_C(1) << floor_log2(clamp_u64(size, least, most));
+}
+
+/* Returns the memory after its own. */
+static char *init_reader(struct reader *reader, char *memory, uint32_t size, uint32_t buffer_size) {
+    reader->memory = memory;
+    reader->size = size;
+    /* With four parts to a ring, one can be copied out while others are read. */
+    reader->part_max = (uint32_t)min_u64(size / 4, buffer_size);
+    list_init(&reader->unrequested);
+    return memory + size;
+}
+
+/* The buffers take about a 13th of a small cache, and at most 3.5 MiB. */
+struct disk *disk_create(const struct disk_config *config) {
+    assert(config->run != 0);
+    uint32_t buffer_size = power_of_two_within(config->memory_limit / 128, 32 * KIB, DISK_UNIT);
+    uint32_t ring_size = power_of_two_within(config->memory_limit / 32, 64 * KIB, 2 * MIB);
+    uint32_t move_ring_size = 2 * buffer_size;
+    size_t bytes = (size_t)WRITE_BUFFERS * buffer_size + ring_size + move_ring_size;
+    struct disk *disk = calloc(1, sizeof *disk);
+    if (!disk || !region_reserve(&disk->buffers, bytes, REGION_SMALL_PAGES) ||
+        !region_resize(&disk->buffers, bytes)) {
+        disk_destroy(disk);
+        return NULL;
+    }
+    disk->config = *config;
+    crc32c_init(&disk->crc);
+    zones_init(&disk->zones, &config->device, config->run);
+    char *memory = init_reader(&disk->reader, disk->buffers.data, ring_size, buffer_size);
+    memory = init_reader(&disk->mover.reader, memory, move_ring_size, buffer_size);
+    disk->mover.reader.one_by_one = true;
+    disk->writer = (struct writer){.memory = memory, .buffer_size = buffer_size, .zone = NO_ZONE};
+    return disk;
+}
+
+void disk_destroy(struct disk *disk) {
+    if (disk)
+        region_free(&disk->buffers);
+    free(disk);
+}
+
+size_t disk_memory(const struct disk *disk) {
+    return sizeof *disk + disk->buffers.size;
+}
+
+/* ---- The device ---- */
+
+enum { QUEUE_COUNT = 3 };
+
+/* The oldest unfinished request of the writer and of each reader, where there is one. */
+static void find_oldest(const struct disk *disk, const struct timed_request *oldest[QUEUE_COUNT]) {
+    oldest[0] = writer_oldest(&disk->writer);
+    oldest[1] = reader_oldest(&disk->reader);
+    oldest[2] = reader_oldest(&disk->mover.reader);
+}
+
+static void log_trouble(struct disk *disk, struct log_limit *log) {
+    if (disk->trouble)
+        log_limited(log, disk->now, "ext_path: %s%s%s; items are lost", disk->trouble,
+                    disk->cause ? ": " : "", disk->cause ? strerror(disk->cause) : "");
+    disk->trouble = NULL;
+}
+
+void disk_poll(struct disk *disk, int64_t now, struct log_limit *log) {
+    disk->now = now;
+    disk->has_news = false;
+    disk->config.device.poll(disk->config.device.context);
+    writer_poll(disk);
+    const struct timed_request *oldest[QUEUE_COUNT];
+    find_oldest(disk, oldest);
+    bool stuck = false;
+    for (size_t i = 0; i < QUEUE_COUNT; i++)
+        stuck |= is_overdue(disk, oldest[i]);
+    if (stuck && !disk->was_stuck)
+        disk_note_trouble(disk, "the disk does not answer", 0);
+    if (!stuck && disk->was_stuck)
+        log_limited(log, now, "ext_path: the disk answers again");
+    disk->was_stuck = stuck;
+    log_trouble(disk, log);
+}
+
+void disk_submit(struct disk *disk) {
+    struct disk_request *requests[DISK_DEPTH];
+    /* Reads go first, since clients wait for them. */
+    size_t count = reader_submit(disk, &disk->reader, requests, 0);
+    count = reader_submit(disk, &disk->mover.reader, requests, count);
+    count = writer_submit(disk, requests, count);
+    if (count > 0)
+        disk->config.device.start(disk->config.device.context, requests, count);
+    for (size_t i = 0; i < count; i++)
+        disk->has_news |= requests[i]->done;
+}
+
+int64_t disk_next_work(const struct disk *disk) {
+    if (disk->has_news || disk->trouble)
+        return disk->now;
+    int64_t next = disk->now < disk->writer.paused_until ? disk->writer.paused_until : INT64_MAX;
+    const struct timed_request *oldest[QUEUE_COUNT];
+    find_oldest(disk, oldest);
+    for (size_t i = 0; i < QUEUE_COUNT; i++)
+        if (oldest[i] && oldest[i]->submitted && !is_overdue(disk, oldest[i]))
+            next = earlier(next, oldest[i]->submitted_at + DISK_TIMEOUT);
+    return next;
+}
+
+/* ---- Restarting ---- */
+
+void disk_save_layout(const struct disk *disk, struct disk_layout *layout) {
+    const struct zones *zones = &disk->zones;
+    layout->run = disk->config.run;
+    layout->zone_size = zones->size;
+    layout->zone_count = zones->count;
+    for (uint32_t number = 0; number < zones->count; number++) {
+        const struct zone *zone = &zones->each[number];
+        layout->zones[number] = (struct saved_zone){zone->serial, zone->age, zone->next};
+    }
+}
+
+/* The zone that was open is not filled further. Zones whose values are not retained again are
+ * found empty when space is next needed. */
+bool disk_restore_layout(struct disk *disk, const struct disk_layout *layout) {
+    struct zones *zones = &disk->zones;
+    if (layout->run == 0 || layout->run != disk->config.saved_run ||
+        layout->zone_size != zones->size || layout->zone_count != zones->count ||
+        zones->free_count != zones->count)
+        return false;
+    for (uint32_t number = 0; number < zones->count; number++) {
+        const struct saved_zone *saved = &layout->zones[number];
+        struct zone *zone = &zones->each[number];
+        zone->serial = saved->serial;
+        zone->age = min_u64(saved->age, INT64_MAX); /* which leaves room to count on */
+        zone->next = saved->next < zones->count ? saved->next : NO_ZONE;
+        zones->free_count -= zone->age != 0 ? 1 : 0;
+        zones->last_age = max_u64(zones->last_age, zone->age);
+    }
+    return true;
+}
+
+bool disk_is_restored_place(const struct disk *disk, struct disk_place place) {
+    const struct zones *zones = &disk->zones;
+    if (place.length == 0 || place.address >= disk_capacity(disk))
+        return false;
+    struct span span = zones_first_span(zones, place.address, length_on_disk(place));
+    for (uint32_t steps = 0; span.length > 0; span = zones_next_span(zones, span)) {
+        const struct zone *zone = &zones->each[span.zone];
+        if (zone->age == 0 || zone->live + span.length > zones->size || ++steps > zones->count)
+            return false;
+    }
+    return span.rest == 0;
+}
+
+/* ---- Statistics ---- */
+
+struct disk_stats disk_stats(const struct disk *disk) {
+    const struct zones *zones = &disk->zones;
+    struct disk_stats stats = {
+        .counters = disk->counters,
+        .zone_size = zones->size,
+        .free_zones = zones->free_count,
+        .used_zones = zones->count - zones->free_count,
+        .live_bytes = zones->live,
+        .dead_bytes =
+            saturating_subtract(disk_capacity(disk) - writer_free_bytes(disk), zones->live),
+        .requests = (uint64_t)disk->writer.full_count + disk->reader.request_count +
+                    disk->mover.reader.request_count,
+    };
+    for (size_t file = 0; file < disk->config.device.file_count; file++)
+        stats.size += disk->config.device.sizes[file];
+    return stats;
+}
+
+void disk_reset_counters(struct disk *disk) {
+    disk->counters = (struct disk_counters){0};
+}
+
+bool disk_report_zone(const struct disk *disk, uint64_t number, struct zone_report *report) {
+    if (number >= disk->zones.count)
+        return false;
+    const struct zone *zone = &disk->zones.each[number];
+    *report = (struct zone_report){zone->age, zone->live};
+    return true;
+}

@@ -1,0 +1,257 @@
+/* The disk tier's insides. Each file calls only those below it:
+ *
+ *     disk.c     making it, the device, restarting and statistics
+ *     space.c    when space is needed, and which zone is to give it
+ *     mover.c    copying live values out of a zone
+ *     reader.c   reading values, many at a time
+ *     writer.c   appending values, through a few buffers
+ *     zones.c    where the zones are, and how much of each is live
+ *
+ * files.c, the device that has real files, stands apart from them. */
+#pragma once
+
+#include "base/crc32c.h"
+#include "base/region.h"
+#include "disk/disk.h"
+
+/* ---- zones.c ---- */
+
+enum { NO_ZONE = DISK_ZONES_MAX };
+#define NOTHING_LOST UINT64_MAX
+
+struct zone {
+    uint64_t live;      /* bytes of values and their checksums */
+    uint64_t serial;    /* differs for each use of each zone, in any run */
+    uint64_t age;       /* the lowest is the next to be evicted from; 0 if the zone is free */
+    uint64_t lost_from; /* the offset from which a write has failed, or NOTHING_LOST */
+    uint64_t offset;    /* in its file */
+    uint16_t next;      /* the zone in which the stream went on, or NO_ZONE */
+    uint8_t file;
+    uint8_t buffers; /* that have yet to be written to it */
+};
+
+struct zones {
+    uint64_t size; /* of one */
+    uint32_t count;
+    uint32_t free_count;
+    uint32_t latest; /* that was opened */
+    uint64_t live;
+    uint64_t last_serial;
+    uint64_t last_age;
+    struct zone each[DISK_ZONES_MAX];
+};
+
+void zones_init(struct zones *zones, const struct disk_device *device, uint64_t run);
+
+/* Takes a free zone, which there must be, and returns its number. */
+uint32_t zones_open(struct zones *zones);
+
+/* The part of a run of bytes that lies in one zone. */
+struct span {
+    uint32_t zone;
+    uint64_t offset;
+    uint64_t length; /* 0 after the last part */
+    uint64_t rest;   /* bytes in later zones */
+};
+
+/* For going through a value's zones. The run ends early if a zone has no next. */
+struct span zones_first_span(const struct zones *zones, uint64_t address, uint64_t length);
+struct span zones_next_span(const struct zones *zones, struct span span);
+
+void zones_add_live(struct zones *zones, uint64_t address, uint64_t length);
+void zones_subtract_live(struct zones *zones, uint64_t address, uint64_t length);
+
+/* What the checksum of a value starts from. */
+uint32_t zones_checksum_start(struct disk *disk, uint32_t key_checksum, uint64_t address);
+
+static inline uint32_t zone_number(const struct zones *zones, uint64_t address) {
+    return (uint32_t)(address / zones->size);
+}
+
+/* The bytes that a value takes in the files. */
+static inline uint64_t length_on_disk(struct disk_place place) {
+    return (uint64_t)place.length + DISK_CHECKSUM_BYTES;
+}
+
+/* ---- writer.c ---- */
+
+enum { WRITE_BUFFERS = 4 };
+
+/* A request, and whether and when the device was given it. */
+struct timed_request {
+    struct disk_request request;
+    bool submitted;
+    int64_t submitted_at;
+};
+
+struct write_buffer {
+    struct timed_request write; /* its length is how far the buffer is filled */
+    uint64_t address;
+};
+
+struct append {
+    bool under_way;
+    bool failed;
+    struct disk_place place;
+    uint32_t given; /* bytes */
+    uint32_t checksum;
+};
+
+struct writer {
+    char *memory;
+    uint32_t buffer_size;
+    /* A ring. The full ones come first, and then the one that is being filled. */
+    struct write_buffer buffers[WRITE_BUFFERS];
+    uint32_t oldest;
+    uint32_t full_count;
+    uint32_t zone;   /* that is open, or NO_ZONE */
+    uint64_t offset; /* in it, of the next byte */
+    int64_t paused_until;
+    struct append append;
+};
+
+/* The bytes of an address that has yet to reach the device, up to the end of their buffer, or NULL.
+ */
+const char *writer_find(const struct writer *writer, uint64_t address);
+
+void writer_begin(struct disk *disk, uint32_t key_checksum, uint32_t length);
+
+/* Frees the buffers that have been written. */
+void writer_poll(struct disk *disk);
+
+/* Adds the requests that have yet to be submitted to a list, and returns its new length. */
+size_t writer_submit(struct disk *disk, struct disk_request **list, size_t count);
+
+/* The oldest request that the device has yet to finish, or NULL. */
+const struct timed_request *writer_oldest(const struct writer *writer);
+
+/* The bytes of the files that can be appended to without making space. */
+uint64_t writer_free_bytes(const struct disk *disk);
+
+/* ---- reader.c ---- */
+
+enum { READ_REQUESTS = (DISK_DEPTH - WRITE_BUFFERS) / 2, READ_PARTS = 512 };
+
+struct read_request {
+    struct timed_request read;
+    uint64_t address;
+    uint32_t ring_bytes; /* that it takes, with any that were skipped at the ring's end */
+    uint32_t parts;      /* that have yet to be delivered */
+};
+
+struct read_part {
+    struct disk_read *read; /* NULL once it is cancelled */
+    uint32_t offset;        /* in its request */
+    uint32_t length;
+};
+
+/* Its memory, its requests and its parts are three rings, each given up in the order of use. */
+struct reader {
+    char *memory;
+    uint32_t size;
+    uint32_t part_max;
+    bool one_by_one; /* the parts of different values are not mixed */
+    uint32_t next_byte;
+    uint32_t used_bytes;
+    struct read_request requests[READ_REQUESTS];
+    uint32_t oldest_request;
+    uint32_t request_count;
+    struct read_part parts[READ_PARTS];
+    uint32_t oldest_part;
+    uint32_t part_count;
+    struct list unrequested; /* reads that have parts yet to be asked for */
+};
+
+void reader_begin(struct reader *reader, struct disk_read *read);
+void reader_cancel(struct reader *reader, struct disk_read *read);
+struct disk_read *reader_peek(struct reader *reader, struct slice *bytes);
+
+/* Is done with the first `count` bytes of the part that was peeked at. */
+enum read_status reader_advance(struct disk *disk, struct reader *reader, size_t count);
+
+size_t reader_submit(struct disk *disk, struct reader *reader, struct disk_request **list,
+                     size_t count);
+const struct timed_request *reader_oldest(const struct reader *reader);
+
+/* ---- mover.c ---- */
+
+enum { MOVES_MAX = 256 };
+
+struct move {
+    struct disk_read read;
+    uint64_t tag;
+    uint32_t key_checksum;
+};
+
+/* Moves have a reader of their own. They wait for the write buffers, and a client's reads, which
+ * are delivered in order, must not wait behind them. */
+struct mover {
+    struct reader reader;
+    struct move moves[MOVES_MAX]; /* a ring */
+    uint32_t oldest;
+    uint32_t count;
+    bool appending; /* the oldest */
+};
+
+void mover_cancel_all(struct disk *disk);
+
+/* ---- space.c ---- */
+
+struct space {
+    enum disk_task_kind task;
+    uint32_t zone; /* of the task */
+    uint64_t cursor;
+    uint64_t live_at_start; /* of that zone */
+    uint64_t lost_from;     /* of that zone, when a purge began */
+    bool has_losses;        /* some zone may have a `lost_from` */
+    uint32_t wanted;        /* the length of a value that waits for space, or 0 */
+    uint32_t longest;       /* of any value so far */
+};
+
+/* ---- The whole ---- */
+
+struct disk {
+    struct disk_config config;
+    struct region buffers;
+    struct crc32c crc;
+    struct zones zones;
+    struct writer writer;
+    struct reader reader;
+    struct mover mover;
+    struct space space;
+    int64_t now;
+    bool has_news; /* a request was done as soon as it was asked for, so the device will not signal
+                    */
+    bool was_stuck;
+    struct disk_counters counters;
+    const char *trouble; /* the latest that has yet to be logged, or NULL */
+    int cause;           /* its errno value, or 0 */
+};
+
+/* Continues a checksum, which starts from 0, over more bytes. */
+static inline uint32_t disk_checksum(struct disk *disk, uint32_t so_far, struct slice bytes) {
+    disk->crc.state = ~so_far;
+    crc32c_add(&disk->crc, bytes);
+    return crc32c_value(&disk->crc);
+}
+
+static inline void disk_note_trouble(struct disk *disk, const char *trouble, int64_t result) {
+    disk->counters.errors++;
+    disk->trouble = trouble;
+    disk->cause = result < 0 ? (int)-result : 0;
+}
+
+static inline bool is_overdue(const struct disk *disk, const struct timed_request *request) {
+    return request && request->submitted && disk->now - request->submitted_at >= DISK_TIMEOUT;
+}
+
+/* Adds a request to a list if the device has not been given it, and returns the list's length. */
+static inline size_t submit_once(const struct disk *disk, struct timed_request *request,
+                                 struct disk_request **list, size_t count) {
+    if (request->submitted)
+        return count;
+    request->submitted = true;
+    request->submitted_at = disk->now;
+    list[count] = &request->request;
+    return count + 1;
+}

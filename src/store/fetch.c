@@ -1,0 +1,341 @@
+#include "fetch.h"
+
+#include <stdlib.h>
+
+enum {
+    FETCHES_MAX = 1024,
+    BUCKET_BITS = 9,
+    /* Values that are being fetched, or wait to be used, take about this fraction of the limit. */
+    FETCH_DIVISOR = 8,
+    /* A reply copies values up to this length, so no slow reader goes on holding them. */
+    SMALL_VALUE_MAX = 32 * KIB,
+};
+
+/* A value that has come is kept this long for the clients that wait for it. That is plenty unless
+ * they have gone, or are held up by their own sockets. */
+#define KEPT_FOR SECOND
+#define KEPT_WHILE_OTHERS_WAIT (100 * MILLISECOND)
+
+enum fetch_state { FETCH_FREE, FETCH_QUEUED, FETCH_READING, FETCH_READY, FETCH_USED, FETCH_STATES };
+
+struct fetch {
+    struct disk_read read; /* while it is queued, only its place is set */
+    struct list in_bucket;
+    struct list in_state;
+    uint64_t hash; /* of the key */
+    int64_t ready_at;
+    uint32_t blob; /* 0 until some of the value has come */
+    uint8_t state;
+};
+
+struct fetches {
+    struct list states[FETCH_STATES]; /* each in the order of entry */
+    struct list buckets[1 << BUCKET_BITS];
+    uint32_t count;         /* of those that are not free */
+    uint64_t bytes;         /* of those that are neither free nor queued */
+    uint64_t bytes_to_come; /* of those */
+    struct fetch each[FETCHES_MAX];
+};
+
+struct fetches *fetches_create(void) {
+    struct fetches *fetches = calloc(1, sizeof *fetches);
+    if (!fetches)
+        return NULL;
+    for (size_t i = 0; i < FETCH_STATES; i++)
+        list_init(&fetches->states[i]);
+    for (size_t i = 0; i < COUNT_OF(fetches->buckets); i++)
+        list_init(&fetches->buckets[i]);
+    for (struct fetch *fetch = fetches->each; fetch < fetches->each + FETCHES_MAX; fetch++) {
+        list_init(&fetch->in_bucket);
+        list_init(&fetch->in_state);
+        list_move_last(&fetches->states[FETCH_FREE], &fetch->in_state);
+    }
+    return fetches;
+}
+
+size_t fetches_memory(void) {
+    return sizeof(struct fetches);
+}
+
+/* ---- The table ---- */
+
+static struct list *bucket_of(struct fetches *fetches, uint64_t address) {
+    return &fetches->buckets[address * UINT64_C(0x9e3779b97f4a7c15) >> (64 - BUCKET_BITS)];
+}
+
+static struct fetch *first_in_state(const struct fetches *fetches, enum fetch_state state) {
+    const struct list *list = &fetches->states[state];
+    return list_is_empty(list) ? NULL : CONTAINER_OF(list->next, struct fetch, in_state);
+}
+
+static void set_state(struct fetches *fetches, struct fetch *fetch, enum fetch_state state) {
+    fetch->state = (uint8_t)state;
+    list_move_last(&fetches->states[state], &fetch->in_state);
+}
+
+/* The fetch of the value that is at an address now, or NULL. */
+static struct fetch *find(const struct store *store, uint64_t address) {
+    const struct list *bucket = bucket_of(store->fetches, address);
+    for (const struct list *link = bucket->next; link != bucket; link = link->next) {
+        struct fetch *fetch = CONTAINER_OF(link, struct fetch, in_bucket);
+        if (fetch->read.place.address == address && disk_read_is_current(store->disk, &fetch->read))
+            return fetch;
+    }
+    return NULL;
+}
+
+static struct fetch *add_to_queue(struct store *store, const struct item *item, uint64_t hash) {
+    struct fetches *fetches = store->fetches;
+    struct fetch *fetch = first_in_state(fetches, FETCH_FREE);
+    disk_read_prepare(store->disk, &fetch->read, item_key(item), stub_read(item).place);
+    fetch->hash = hash;
+    fetches->count++;
+    list_move_last(bucket_of(fetches, fetch->read.place.address), &fetch->in_bucket);
+    set_state(fetches, fetch, FETCH_QUEUED);
+    return fetch;
+}
+
+static void begin_reading(struct store *store, struct fetch *fetch) {
+    store->fetches->bytes += fetch->read.place.length;
+    store->fetches->bytes_to_come += fetch->read.place.length;
+    set_state(store->fetches, fetch, FETCH_READING);
+    disk_read_begin(store->disk, &fetch->read);
+}
+
+static void end_fetch(struct store *store, struct fetch *fetch) {
+    struct fetches *fetches = store->fetches;
+    if (fetch->state == FETCH_READING) {
+        uint32_t received = fetch->blob ? blobs_get(&store->blobs, fetch->blob)->length : 0;
+        fetches->bytes_to_come -= fetch->read.place.length - received;
+        disk_read_cancel(store->disk, &fetch->read);
+    }
+    if (fetch->state != FETCH_QUEUED)
+        fetches->bytes -= fetch->read.place.length;
+    if (fetch->blob)
+        items_release_blob(store, fetch->blob);
+    fetch->blob = 0;
+    fetches->count--;
+    list_remove(&fetch->in_bucket);
+    /* The same few are used again and again, and so stay in the CPU's cache. */
+    fetch->state = FETCH_FREE;
+    list_move_first(&fetches->states[FETCH_FREE], &fetch->in_state);
+}
+
+static void abort_fetch(struct store *store, struct fetch *fetch) {
+    store->counters.get_aborted_extstore++;
+    end_fetch(store, fetch);
+}
+
+/* ---- Memory ---- */
+
+static uint64_t fetch_allowance(const struct store *store) {
+    return store_capacity(store) / FETCH_DIVISOR;
+}
+
+/* A large value stays in memory for as long as its client takes to read it. A crowd of slow readers
+ * would thus push out the stubs, and with them most of the disk. */
+static bool has_memory_to_send(const struct store *store, uint32_t length) {
+    uint64_t in_transit = store->blobs.detached_bytes + store->fetches->bytes_to_come;
+    uint64_t most =
+        store_unprotected_bytes(store) + (store->config.never_evict ? 0 : fetch_allowance(store));
+    return in_transit == 0 || in_transit + store->lent + length <= most;
+}
+
+static bool may_begin(const struct store *store, uint32_t length) {
+    return length <= SMALL_VALUE_MAX || has_memory_to_send(store, length);
+}
+
+/* The last to begin may go beyond the allowance, so that a value of any size gets its turn. */
+static void begin_queued(struct store *store) {
+    struct fetches *fetches = store->fetches;
+    struct list *queue = &fetches->states[FETCH_QUEUED];
+    store->fetches_lack_memory = false;
+    for (struct list *link = queue->next;
+         link != queue && fetches->bytes < fetch_allowance(store);) {
+        assert(link);
+        struct fetch *fetch = CONTAINER_OF(link, struct fetch, in_state);
+        link = link->next;
+        /* One that does not fit is not overtaken by others that a reader could hold. */
+        uint32_t length = fetch->read.place.length;
+        if (store->fetches_lack_memory ? length <= SMALL_VALUE_MAX : may_begin(store, length))
+            begin_reading(store, fetch);
+        else
+            store->fetches_lack_memory = true;
+    }
+}
+
+/* ---- For operations ---- */
+
+static void lose_item(struct store *store, struct place *place) {
+    store->counters.miss_from_extstore++;
+    items_remove(store, place);
+}
+
+enum outcome_status fetch_value(struct store *store, struct place *place, struct value *value) {
+    struct stub stub = stub_read(place->item);
+    struct fetch *fetch = find(store, stub.place.address);
+    if (fetch && fetch->state >= FETCH_READY) {
+        set_state(store->fetches, fetch, FETCH_USED);
+        *value = (struct value){NULL, stub_value_length(stub), fetch->blob};
+        return OUTCOME_OK;
+    }
+    /* The client is about to be told of a miss, after which the item must not come back. */
+    if (store->out_of_patience || disk_reads_are_stuck(store->disk)) {
+        store->counters.get_oom_extstore += fetch && fetch->state == FETCH_QUEUED;
+        if (fetch)
+            abort_fetch(store, fetch);
+        lose_item(store, place);
+        return OUTCOME_NOT_FOUND;
+    }
+    if (!fetch && store->fetches->count < FETCHES_MAX) {
+        bool is_first = list_is_empty(&store->fetches->states[FETCH_QUEUED]);
+        add_to_queue(store, place->item, place->hash);
+        if (is_first)
+            begin_queued(store);
+    }
+    return OUTCOME_READING;
+}
+
+bool fetch_ahead(struct store *store, const struct item *item, uint64_t hash) {
+    const struct fetches *fetches = store->fetches;
+    struct disk_place place = stub_read(item).place;
+    if (find(store, place.address))
+        return true;
+    /* Half is left for the values that clients are waiting for. */
+    if (fetches->count >= FETCHES_MAX / 2 ||
+        fetches->bytes + place.length > fetch_allowance(store) / 2 ||
+        !list_is_empty(&fetches->states[FETCH_QUEUED]) || !may_begin(store, place.length) ||
+        disk_reads_are_stuck(store->disk))
+        return false;
+    begin_reading(store, add_to_queue(store, item, hash));
+    return true;
+}
+
+bool fetch_is_under_way(const struct store *store, uint64_t address) {
+    const struct fetch *fetch = find(store, address);
+    if (disk_reads_are_stuck(store->disk))
+        return false;
+    return fetch ? fetch->state < FETCH_READY : store->fetches->count == FETCHES_MAX;
+}
+
+/* Whether a short value would be kept in its item, rather than in a blob. */
+static bool is_one_run(struct stub stub, struct slice stored) {
+    if (stub.original_length == 0)
+        return true;
+    struct block block = block_header(stored);
+    return !block.is_plain && block_stored_size(block) == stored.length;
+}
+
+enum outcome_status fetch_restore(struct store *store, struct place *place) {
+    struct stub stub = stub_read(place->item);
+    struct fetch *fetch = find(store, stub.place.address);
+    assert(fetch && fetch->state == FETCH_USED);
+    struct draft draft = items_draft(store, place->item);
+    draft.is_stub = false;
+    draft.value = (struct value){NULL, stub_value_length(stub), fetch->blob};
+    char space[INLINE_VALUE_MAX];
+    if (stub.place.length <= sizeof space) {
+        struct blob_cursor cursor = blob_start(&store->blobs, fetch->blob);
+        blob_copy(&store->blobs, &cursor, stub.place.length, space);
+        if (is_one_run(stub, (struct slice){space, stub.place.length})) {
+            draft.value = (struct value){space, stub.place.length, 0};
+            draft.compressed = stub.original_length > 0;
+        }
+    }
+    enum outcome_status status = items_save(store, place, &draft);
+    if (status == OUTCOME_OK)
+        end_fetch(store, fetch);
+    return status;
+}
+
+/* ---- Between turns ---- */
+
+static int64_t expires_at(const struct fetches *fetches, const struct fetch *fetch) {
+    bool others_wait = !list_is_empty(&fetches->states[FETCH_QUEUED]);
+    return fetch->ready_at + (others_wait ? KEPT_WHILE_OTHERS_WAIT : KEPT_FOR);
+}
+
+void fetch_tend(struct store *store) {
+    struct fetches *fetches = store->fetches;
+    struct fetch *fetch = NULL;
+    while ((fetch = first_in_state(fetches, FETCH_USED)))
+        end_fetch(store, fetch);
+    while ((fetch = first_in_state(fetches, FETCH_READY)) &&
+           store->now.steady >= expires_at(fetches, fetch))
+        abort_fetch(store, fetch);
+    if (disk_reads_are_stuck(store->disk))
+        for (enum fetch_state state = FETCH_QUEUED; state <= FETCH_READING; state++)
+            while ((fetch = first_in_state(fetches, state)))
+                abort_fetch(store, fetch);
+    begin_queued(store);
+}
+
+int64_t fetch_next_work(const struct store *store) {
+    const struct fetches *fetches = store->fetches;
+    if (first_in_state(fetches, FETCH_USED))
+        return store->now.steady;
+    const struct fetch *oldest = first_in_state(fetches, FETCH_READY);
+    return oldest ? expires_at(fetches, oldest) : INT64_MAX;
+}
+
+static enum outcome_status take_part(struct store *store, struct fetch *fetch, struct slice part) {
+    enum head head = items_head(store, QUEUE_PROBATION);
+    enum outcome_status status = items_check_blob_room(store, head, part.length);
+    if (status != OUTCOME_OK)
+        return OUTCOME_BUSY;
+    if (!fetch->blob)
+        fetch->blob = blob_create(&store->blobs);
+    blob_append(&store->blobs, fetch->blob, head, part);
+    store->fetches->bytes_to_come -= part.length;
+    store->allowance -= COST_PER_RECORD + (int64_t)(part.length / DISK_BYTES_PER_COST);
+    return OUTCOME_OK;
+}
+
+static void finish_reading(struct store *store, struct fetch *fetch, struct place *place,
+                           enum read_status status) {
+    if (status == READ_GOOD) {
+        struct stub stub = stub_read(place->item);
+        blob_set_encoding(
+            &store->blobs, fetch->blob,
+            (struct blob_encoding){stub.original_length, .dictionary = stub.dictionary});
+        fetch->ready_at = store->now.steady;
+        set_state(store->fetches, fetch, FETCH_READY);
+        return;
+    }
+    if (status == READ_DAMAGED) {
+        store->counters.badcrc_from_extstore++;
+        disk_note_damage(store->disk);
+    }
+    lose_item(store, place);
+    end_fetch(store, fetch);
+}
+
+enum outcome_status fetch_step(struct store *store) {
+    struct slice part;
+    struct disk_read *read = disk_read_peek(store->disk, &part);
+    if (!read)
+        return OUTCOME_NOT_FOUND;
+    struct fetch *fetch = CONTAINER_OF(read, struct fetch, read);
+    struct place place = items_find_stub(store, fetch->hash, read);
+    if (!place.item) {
+        abort_fetch(store, fetch);
+        return OUTCOME_OK;
+    }
+    if (take_part(store, fetch, part) != OUTCOME_OK)
+        return OUTCOME_BUSY;
+    enum read_status status = disk_read_advance(store->disk);
+    if (status != READ_UNFINISHED)
+        finish_reading(store, fetch, &place, status);
+    return OUTCOME_OK;
+}
+
+void fetch_give_up(struct store *store) {
+    struct disk_read *read = disk_read_peek(store->disk, &(struct slice){0});
+    assert(read);
+    struct fetch *fetch = CONTAINER_OF(read, struct fetch, read);
+    struct place place = items_find_stub(store, fetch->hash, read);
+    store->counters.get_oom_extstore++;
+    if (place.item)
+        lose_item(store, &place);
+    end_fetch(store, fetch);
+}

@@ -1,0 +1,136 @@
+/* How much the two tiers hold, and which items stay when they are full. */
+#include "support/cache.h"
+#include "support/test.h"
+
+enum { LIMIT = 8 * MIB, DISK = 64 * MIB, VALUE = 8000 };
+
+static struct cache open_with(struct store_config config) {
+    config.limit = LIMIT;
+    config.value_max = MIB;
+    return cache_open_on(config, fake_disk_create(1, DISK));
+}
+
+static struct cache open_plain(void) {
+    return open_with((struct store_config){0});
+}
+
+static struct disk_stats stats_of_disk(const struct cache *cache) {
+    return store_stats(cache->store).disk;
+}
+
+TEST(filling_writes_each_byte_once) {
+    struct cache cache = open_plain();
+    struct key_set keys = key_share(DISK, "k", 85, VALUE);
+    cache_fill(&cache, keys);
+    assert_int_equal(cache_hits(&cache, keys), keys.count);
+    assert_in_range(stats_of_disk(&cache).counters.bytes_written, DISK / 2, keys.count * VALUE);
+    cache_close(&cache);
+}
+
+TEST(dead_space_is_used_again_before_a_live_item_goes) {
+    struct cache cache = open_plain();
+    struct key_set keys = key_share(DISK, "k", 85, VALUE);
+    cache_fill(&cache, keys);
+    /* No zone ever empties by itself, since most keys in each are left alone. */
+    for (size_t stride = 3; stride < 8; stride++)
+        cache_run_every(&cache, keys, OPERATION_SET, stride);
+    assert_true(cache_counters(&cache).compact_rescues > 0);
+    assert_int_equal(cache_hits(&cache, keys), keys.count);
+    cache_close(&cache);
+}
+
+TEST(a_full_disk_is_nine_tenths_live_and_keeps_what_is_read) {
+    struct cache cache = open_plain();
+    struct key_set read = key_share(DISK, "read", 20, VALUE);
+    cache_fill(&cache, read);
+    size_t hits = 0;
+    for (char prefix[] = "a"; prefix[0] < 'g'; prefix[0]++) {
+        cache_fill(&cache, key_share(DISK, prefix, 40, VALUE));
+        assert_int_equal(cache_hits(&cache, read), read.count);
+    }
+    assert_in_range(stats_of_disk(&cache).live_bytes, DISK / 10 * 9, DISK);
+    uint64_t items = store_stats(cache.store).items;
+    for (char prefix[] = "a"; prefix[0] < 'g'; prefix[0]++)
+        hits += cache_hits(&cache, key_share(DISK, prefix, 40, VALUE));
+    assert_int_equal(read.count + hits, items);
+    cache_close(&cache);
+}
+
+TEST(an_item_on_the_disk_takes_at_most_40_bytes_and_its_key) {
+    struct cache cache = open_plain();
+    enum { KEY = 8 };
+    /* They take three quarters of the memory, and the rest is for values, buffers and gaps. */
+    struct key_set keys = {"k", LIMIT / 4 * 3 / (40 + KEY), 200, 0};
+    cache_fill(&cache, keys);
+    assert_int_equal(store_stats(cache.store).items, keys.count);
+    cache_close(&cache);
+}
+
+TEST(values_too_small_to_gain_stay_in_memory) {
+    struct cache cache = open_plain();
+    cache_fill(&cache, key_share(LIMIT, "k", 200, STORE_SPILLED_VALUE_MIN - 1));
+    assert_true(cache_counters(&cache).evictions > 0);
+    assert_int_equal(cache.fake_disk->writes, 0);
+    cache_close(&cache);
+}
+
+TEST(a_popular_value_returns_to_memory) {
+    struct cache cache = open_plain();
+    cache_fill(&cache, key_share(DISK, "k", 50, VALUE));
+    struct key_set popular = {"k", 10, VALUE, 0};
+    for (size_t round = 0; round < 100; round++) {
+        cache_hits(&cache, popular);
+        cache_settle(&cache);
+    }
+    uint64_t reads = cache.fake_disk->reads;
+    assert_int_equal(cache_hits(&cache, popular), popular.count);
+    assert_int_equal(cache.fake_disk->reads, reads);
+    cache_close(&cache);
+}
+
+TEST(without_eviction_it_fills_both_and_all_stays_readable) {
+    struct cache cache = open_with((struct store_config){.never_evict = true});
+    struct key_set keys = key_share(DISK, "k", 120, VALUE);
+    size_t stored = cache_fill(&cache, keys);
+    assert_in_range(stored * VALUE, DISK / 10 * 9, DISK + LIMIT);
+    assert_int_equal(cache_hits(&cache, keys), stored);
+    cache_run_every(&cache, keys, OPERATION_DELETE, 2);
+    struct key_set more = key_share(DISK, "more", 40, VALUE);
+    assert_int_equal(cache_fill(&cache, more), more.count);
+    cache_close(&cache);
+}
+
+TEST(a_lowered_limit_moves_values_to_the_disk) {
+    struct cache cache = open_plain();
+    struct key_set keys = key_share(LIMIT, "k", 80, VALUE);
+    cache_fill(&cache, keys);
+    store_set_limit(cache.store, LIMIT / 2);
+    cache_settle(&cache);
+    assert_in_range(store_stats(cache.store).memory, 0, LIMIT / 2);
+    assert_int_equal(cache_hits(&cache, keys), keys.count);
+    cache_close(&cache);
+}
+
+TEST(expired_and_flushed_values_give_up_their_space) {
+    struct cache cache = open_plain();
+    struct key_set keys = key_share(DISK, "k", 50, VALUE);
+    keys.exptime = 10;
+    cache_fill(&cache, keys);
+    cache_wait(&cache, 20 * SECOND);
+    cache_settle(&cache);
+    assert_int_equal(stats_of_disk(&cache).live_bytes, 0);
+    cache_fill(&cache, keys);
+    store_flush(cache.store, 0);
+    assert_int_equal(stats_of_disk(&cache).live_bytes, 0);
+    cache_close(&cache);
+}
+
+TEST(a_restart_copies_no_values) {
+    struct cache cache = open_plain();
+    struct key_set keys = key_share(DISK, "k", 80, VALUE);
+    cache_fill(&cache, keys);
+    cache_restart(&cache);
+    assert_int_equal(cache.fake_disk->reads, 0);
+    assert_int_equal(cache_hits(&cache, keys), keys.count);
+    cache_close(&cache);
+}

@@ -1,0 +1,99 @@
+#include "support/fake_disk.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "support/test.h"
+
+enum { SECTOR = 512 };
+
+struct fake_disk *fake_disk_create(size_t file_count, uint64_t file_size) {
+    struct fake_disk *fake = malloc(sizeof *fake);
+    *fake = (struct fake_disk){
+        .file_count = file_count, .file_size = file_size, .bytes = calloc(file_count, file_size)};
+    assert_non_null(fake->bytes);
+    return fake;
+}
+
+void fake_disk_destroy(struct fake_disk *fake) {
+    if (fake)
+        free(fake->bytes);
+    free(fake);
+}
+
+static void start(void *context, struct disk_request *const *requests, size_t count) {
+    struct fake_disk *fake = context;
+    for (size_t i = 0; i < count; i++) {
+        const struct disk_request *request = requests[i];
+        uint64_t alignment = request->is_write ? DISK_BLOCK : SECTOR;
+        assert_int_equal((request->offset | request->length | (uintptr_t)request->data) % alignment,
+                         0);
+        assert_in_range(request->offset, DISK_UNIT, fake->file_size - request->length);
+        assert_true(request->file < fake->file_count && fake->pending_count < DISK_DEPTH);
+        fake->pending[fake->pending_count++] = requests[i];
+        ++*(request->is_write ? &fake->writes : &fake->reads);
+    }
+}
+
+static bool is_held(const struct fake_disk *fake, const struct disk_request *request) {
+    return request->is_write ? fake->holds_writes : fake->holds_reads;
+}
+
+static void finish(const struct fake_disk *fake, struct disk_request *request) {
+    char *bytes = fake->bytes + request->file * fake->file_size + request->offset;
+    bool fails = request->is_write ? fake->fails_writes : fake->fails_reads;
+    if (!fails && !request->is_write)
+        memcpy(request->data, bytes, request->length);
+    if (!fails && request->is_write && !fake->loses_writes)
+        memcpy(bytes, request->data, request->length);
+    request->result = fails ? -EIO : (int64_t)request->length;
+    request->done = true;
+}
+
+/* The newest go first, which is the order that is least expected. */
+static void poll_fake(void *context) {
+    struct fake_disk *fake = context;
+    for (size_t i = fake->pending_count; i-- > 0;) {
+        if (is_held(fake, fake->pending[i]) ||
+            random_below(&fake->random, 100) < fake->delayed_percent)
+            continue;
+        finish(fake, fake->pending[i]);
+        fake->pending[i] = fake->pending[--fake->pending_count];
+    }
+}
+
+void fake_disk_catch_up(struct fake_disk *fake) {
+    while (fake_disk_is_busy(fake))
+        poll_fake(fake);
+}
+
+struct disk_config fake_disk_config(struct fake_disk *fake, uint64_t memory_limit) {
+    fake->pending_count = 0;
+    struct disk_config config = {
+        .device = {fake, fake->file_count, .read_alignment = SECTOR, .start = start,
+                   .poll = poll_fake},
+        .memory_limit = memory_limit,
+        .run = ++fake->runs << 32,
+        .saved_run = fake->saved_run,
+    };
+    for (size_t file = 0; file < fake->file_count; file++)
+        config.device.sizes[file] = fake->file_size;
+    fake->saved_run = 0;
+    return config;
+}
+
+bool fake_disk_is_busy(const struct fake_disk *fake) {
+    for (size_t i = 0; fake && i < fake->pending_count; i++)
+        if (!is_held(fake, fake->pending[i]))
+            return true;
+    return false;
+}
+
+void fake_disk_finish(struct fake_disk *fake, struct disk *disk, int64_t now) {
+    disk_finish(disk);
+    while (!disk_is_written(disk)) {
+        disk_submit(disk);
+        disk_poll(disk, now, &(struct log_limit){0});
+    }
+    fake->saved_run = fake->runs << 32;
+}
