@@ -1,4 +1,5 @@
-/* The eviction policy of one shadow cache: that of src/store/policy.h in outline, on single items.
+/* The eviction policy of one shadow cache: that of src/store/eviction/policy.h in outline, on
+ * single items.
  *
  * Plain LRU would be simpler, but its curve has another shape. It gets no hit from a loop that is a
  * little too long for it, where the store gets many. Scaled to the real miss ratio, it was 13

@@ -7,8 +7,8 @@
 #include "attempt.h"
 #include "base/number.h"
 #include "counters.h"
-#include "disk_operations.h"
 #include "room.h"
+#include "tiering/disk_operations.h"
 
 /* ---- Get ---- */
 

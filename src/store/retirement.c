@@ -2,7 +2,7 @@
 
 #include <assert.h>
 
-#include "fetch.h"
+#include "tiering/fetch.h"
 #include "values.h"
 
 void retirement_review(struct store *store) {

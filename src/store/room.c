@@ -1,12 +1,12 @@
 #include "room.h"
 
-#include "cleaner.h"
-#include "disk_tasks.h"
-#include "eviction.h"
-#include "fetch.h"
-#include "index_width.h"
+#include "eviction/eviction.h"
+#include "index/index_width.h"
+#include "log/cleaner.h"
 #include "retirement.h"
-#include "spill.h"
+#include "tiering/disk_tasks.h"
+#include "tiering/fetch.h"
+#include "tiering/spill.h"
 #include "usage.h"
 
 enum {

@@ -1,46 +1,45 @@
 /* The store's insides, for its own files. Each calls only those in the lines below its own.
  *
- *   The operations   store.c        making, flushing, large values in transit, statistics
- *                    traversal.c    dumps, saving and restoring
- *                    prepare.c      hashing and prefetching for a batch
- *                    operations.c   what each operation means, with attempt.h and counters.h
- *                    disk_operations.c   what one has to wait for, if there is a disk
+ *   Operations   store.c                    making, flushing, values in transit, statistics
+ *                traversal.c                dumps, saving and restoring
+ *                prepare.c                  hashing and prefetching for a batch
+ *                operations.c               what each operation means, with attempt.h
+ *                tiering/disk_operations.c  what one has to wait for, if there is a disk
  *
- *   Making room      room.c         where a writer's memory comes from, and upkeep between turns
- *                    disk_tasks.c   making space on the disk, by moving or evicting a zone's values
- *                    eviction.c     finding items to evict
- *                    retirement.c   compressing values again, to free their dictionaries
- *                    cleaner.c      compacting or sweeping one segment
+ *   Making room  room.c                     where a writer's memory comes from, and upkeep
+ *                tiering/disk_tasks.c       making space on the disk
+ *                eviction/eviction.c        finding items to evict
+ *                retirement.c               compressing values again, to free their dictionaries
+ *                log/cleaner.c              compacting or sweeping one segment
+ *                tiering/fetch.c            reading a value back from the disk
+ *                tiering/spill.c            moving one there, in place of evicting it
  *
- *   The disk         fetch.c        reading a value back
- *                    spill.c        moving one there, in place of evicting it
- *
- *   Items            values.c       saving, joining and reading a value, compressed or not
- *                    items.c        finding, saving and removing one, with all else kept in step
- *                    usage.c        adding up what the limit is spent on
- *                    time.c         ticks and expiries
+ *   Items        values.c                   saving, joining and reading a value
+ *                items.c                    finding, saving and removing an item
+ *                usage.c                    adding up what the limit is spent on
+ *                time.c                     ticks and expiries
  *
  * Those share struct store. They stand on three parts that know nothing of it, and on the
  * compressor and the disk:
  *
- *   Eviction's rules stay.c         which items may not be evicted
- *                    policy.c       which of the others should be, with ghosts.c
+ *   eviction/    stay.c                     which items may not be evicted
+ *                policy.c                   which of the others should be, with ghosts.c
  *
- *   The index        index.c        from a key's hash to an address, with index_width.c
+ *   index/       index.c                    from a key's hash to an address, with index_width.c
  *
- *   The log          blocks.c       large values that are compressed
- *                    blobs.c        large values, as chains of pieces
- *                    segments.c     the arena and its queues, with heap.c
- *                    record.h       the bytes of an item, a piece and a gap, with stub.h */
+ *   log/         blocks.c                   large values that are compressed
+ *                blobs.c                    large values, as chains of pieces
+ *                segments.c                 the arena and its queues, with heap.c
+ *                record.h                   the bytes of an item, a piece and a gap, with stub.h */
 #pragma once
 
 #include "base/random.h"
-#include "blocks.h"
-#include "index.h"
-#include "policy.h"
-#include "stay.h"
+#include "eviction/policy.h"
+#include "eviction/stay.h"
+#include "index/index.h"
+#include "log/blocks.h"
+#include "log/stub.h"
 #include "store/store.h"
-#include "stub.h"
 
 /* What a write lacked. */
 enum shortage { SHORT_OF_SPACE, SHORT_OF_SLOT };

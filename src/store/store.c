@@ -1,10 +1,10 @@
 /* The store as a whole: its making, flushing, large values in transit and statistics. */
 #include <stdlib.h>
 
-#include "eviction.h"
-#include "fetch.h"
+#include "eviction/eviction.h"
 #include "room.h"
-#include "spill.h"
+#include "tiering/fetch.h"
+#include "tiering/spill.h"
 #include "usage.h"
 #include "values.h"
 

@@ -1,5 +1,5 @@
 #include "base/random.h"
-#include "store/index.h"
+#include "store/index/index.h"
 #include "support/test.h"
 
 enum { SHARDS = 4 };

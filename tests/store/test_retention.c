@@ -1,5 +1,5 @@
 /* What a full cache keeps, beyond the guaranteed stay. */
-#include "store/policy.h"
+#include "store/eviction/policy.h"
 #include "support/cache.h"
 #include "support/test.h"
 

@@ -1,6 +1,6 @@
 #include "spill.h"
 
-#include "usage.h"
+#include "../usage.h"
 
 enum spill_state spill_state(const struct store *store) {
     const struct disk *disk = store->disk;

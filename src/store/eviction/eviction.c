@@ -1,8 +1,8 @@
 #include "eviction.h"
 
-#include "cleaner.h"
-#include "spill.h"
-#include "usage.h"
+#include "../log/cleaner.h"
+#include "../tiering/spill.h"
+#include "../usage.h"
 
 /* The longer a search has gone on, the less choosy it is. Its length is counted in peeks, which
  * read only the first few records of a segment. */

@@ -9,7 +9,7 @@
  * An operation that changes the value first *restores* it: the item has it in memory again. */
 #pragma once
 
-#include "items.h"
+#include "../items.h"
 
 /* NULL if memory is out. */
 struct fetches *fetches_create(void);

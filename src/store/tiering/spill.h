@@ -5,7 +5,7 @@
  * This is no write: an item keeps its cas, its stay and its standing with the eviction policy. */
 #pragma once
 
-#include "items.h"
+#include "../items.h"
 
 enum spill_state {
     SPILL_READY,     /* the disk can take a segment's worth of values now */

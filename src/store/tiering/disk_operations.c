@@ -1,8 +1,8 @@
 #include "disk_operations.h"
 
+#include "../usage.h"
 #include "fetch.h"
 #include "spill.h"
-#include "usage.h"
 
 enum {
     /* A value that is restored has to be written again later. So of the reads that follow another

@@ -1,8 +1,8 @@
 /* How wide the index should be. Each function returns buckets for one shard. */
 #pragma once
 
+#include "../eviction/policy.h"
 #include "index.h"
-#include "policy.h"
 
 /* The width to resize to, or 0 if the present one will do. */
 uint32_t index_better_width(const struct index *index, struct item_totals totals, uint64_t limit);

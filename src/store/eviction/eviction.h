@@ -13,7 +13,7 @@
  * find, and a search ends soon. */
 #pragma once
 
-#include "items.h"
+#include "../items.h"
 
 /* Whether there is anything that may be evicted, or spilled in place of that, now. */
 bool eviction_is_possible(const struct store *store);

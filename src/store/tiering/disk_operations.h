@@ -2,7 +2,7 @@
  * rules of the operations themselves then apply unchanged. */
 #pragma once
 
-#include "attempt.h"
+#include "../attempt.h"
 
 /* For an attempt that has looked its key up. OUTCOME_OK means that it can go on, though its item
  * may have been lost. */

@@ -1,6 +1,6 @@
 #include "disk_tasks.h"
 
-#include "eviction.h"
+#include "../eviction/eviction.h"
 #include "spill.h"
 
 enum { SEGMENTS_SKIPPED_MAX = 1024 };

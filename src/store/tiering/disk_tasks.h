@@ -5,7 +5,7 @@
  * bit for the zones that its stubs are in, so few segments have to be searched. */
 #pragma once
 
-#include "state.h"
+#include "../state.h"
 
 /* Moves one part of a value or searches one segment, and draws on the turn's allowance. Returns
  * whether it did anything. */

@@ -7,7 +7,7 @@
  * what remains is then a sample of all ages, rather than only the latest. */
 #pragma once
 
-#include "segments.h"
+#include "../log/segments.h"
 
 enum { GHOST_LIFETIME = 8 /* epochs */ };
 
