@@ -3,6 +3,13 @@
  * and only then do they run. */
 #include "state.h"
 
+/* A value that has come whole is stored in one call, and compressing a large one would keep other
+ * clients waiting. If the parser is not shown its end, it becomes an upload, which goes in parts.
+ */
+static size_t request_size_max(const struct round *round) {
+    return round->context->settings.compress ? REQUEST_WINDOW : SIZE_MAX;
+}
+
 /* Parses as much as fits in the lookahead, and starts fetching what it will need. The request after
  * the last is the one that `ending` is about. */
 static size_t parse_ahead(struct round *round, enum parse_result *ending) {
@@ -11,11 +18,13 @@ static size_t parse_ahead(struct round *round, enum parse_result *ending) {
     struct slice input = unconsumed_input(round->exchange);
     struct operation *operations[STORE_BATCH_MAX];
     size_t operation_count = 0;
+    size_t size_max = request_size_max(round);
     size_t count = 0;
     for (; count < STORE_BATCH_MAX; count++) {
         struct request *request = &lookahead->requests[count];
         lookahead->parsers[count] = *parser;
-        *ending = parser_next(parser, input, request, lookahead->key_spaces[count]);
+        struct slice shown = slice_first(input, size_max);
+        *ending = parser_next(parser, shown, request, lookahead->key_spaces[count]);
         if (*ending != PARSE_COMPLETE)
             break;
         input = slice_after(input, request->size);

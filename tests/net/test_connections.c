@@ -165,6 +165,23 @@ TEST(decompressing_counts_as_effort_whatever_comes_of_it) {
     assert_int_equal(served_in_one_turn("mg k\r\n", 200 * KIB), 200);
 }
 
+/* Compressing 16 KiB is reckoned at 130 us, so a round of 200 us ends after the second part. */
+TEST(a_large_value_that_has_come_whole_is_still_compressed_over_many_rounds) {
+    enum { SIZE = 150000 }; /* which one round reads */
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("--compress"));
+    setsockopt(crowd.good, SOL_SOCKET, SO_SNDBUF, &(int){MIB}, sizeof(int));
+    struct buffer set = {0};
+    append_with_value(&set, "set page 0 0 150000", 'a', SIZE);
+    serve_once(&crowd, buffer_slice(&set));
+    assert_int_equal(crowd_stats(&crowd).counters.bytes_read, set.length);
+    assert_int_equal(crowd.rig.server->sessions.stats.upload_bytes, 32 * KIB);
+    assert_dialogue(&crowd.rig, crowd.good, "", "STORED\r\n");
+    rig_assert_value(&crowd.rig, crowd.good, "page", 'a', SIZE);
+    buffer_free(&set);
+    crowd_close(&crowd);
+}
+
 TEST(a_report_on_many_connections_takes_many_turns) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
