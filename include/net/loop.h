@@ -34,8 +34,8 @@ bool loop_listen(struct loop *loop, int fd, int service);
 /* Takes over a connected non-blocking socket, or refuses and closes it. */
 void loop_adopt(struct loop *loop, int fd, int service);
 
-/* Makes loop_wait return true while `fd` is readable. */
-bool loop_watch(struct loop *loop, int fd);
+/* Makes loop_wait return true while this signalfd is readable. */
+bool loop_report_signals(struct loop *loop, int fd);
 
 /* Ends loop_wait each time that an eventfd is written, which need never be read. */
 bool loop_wake_on(struct loop *loop, int event_fd);
@@ -46,7 +46,7 @@ struct cache_memory {
     bool lending_more;    /* that is not all of it, but more is being freed */
     uint64_t unprotected; /* what connections may hold in all without cutting a stay short */
     bool evicting;        /* it has had to evict an item, or refuse one, since the last turn */
-    bool lacking;         /* it cannot read from the disk until connections let go of values */
+    bool disk_reads_wait; /* until connections let go of values */
 };
 
 /* A turn is these three calls. The first sleeps until there is work or the steady time `deadline`

@@ -20,6 +20,8 @@ struct replies {
     struct transfer writes[BATCH_MAX];
 };
 
+/* A batch reads each socket into an empty buffer and cannot peek, so it takes only trusted
+ * connections that hold nothing from earlier rounds and are likely to send little. */
 static bool can_join(const struct list *due, const struct list *link) {
     if (link == due)
         return false;
@@ -54,9 +56,9 @@ static void send_replies(struct loop *loop, struct replies *replies) {
         const struct transfer *write = &replies->writes[i];
         const struct member *member = &replies->members[i];
         struct slice bytes = {write->data, write->length};
-        connection_wait(
-            loop, member->connection,
-            output_finish(loop, member->connection, bytes, write->result, member->next));
+        enum wait wait =
+            output_finish(loop, member->connection, bytes, write->result, member->next);
+        connection_wait(loop, member->connection, wait);
     }
     replies->count = replies->bytes = 0;
 }
@@ -67,8 +69,8 @@ static void serve_member(struct loop *loop, struct connection *connection, const
     enum wait next = round_run_session(loop, connection, view, &output, OUTPUT_LIMIT);
     /* The bytes of an attachment may move as soon as another session is served. */
     if (connection->attached || output.length == 0) {
-        connection_wait(loop, connection,
-                        output_send(loop, connection, buffer_slice(&output), next));
+        enum wait wait = output_send(loop, connection, buffer_slice(&output), next);
+        connection_wait(loop, connection, wait);
         return;
     }
     replies->members[replies->count] = (struct member){connection, next};
@@ -105,14 +107,15 @@ bool batch_serve_first(struct loop *loop, struct list *due, int64_t deadline) {
     for (size_t i = 0; i < count; i++) {
         struct view view = {.data = loop->batch_inputs[i], .fresh = inputs[i].input.length};
         loop_read_clock(loop);
-        if (view.fresh == BATCH_WINDOW ||
-            (i > 0 && (loop->now >= deadline || budget_calls_for_frugal_rounds(loop))))
+        bool has_more_input = view.fresh == BATCH_WINDOW;
+        /* The first is served in any case, so that every batch makes progress. */
+        bool too_late = i > 0 && (loop->now >= deadline || budget_calls_for_frugal_rounds(loop));
+        if (has_more_input || too_late)
             put_off(loop, connections[i], &view, &later);
         else
             serve_member(loop, connections[i], &view, &replies);
     }
     send_replies(loop, &replies);
-    list_move_all(&later, due);
-    list_move_all(due, &later);
+    put_in_front(due, &later);
     return true;
 }

@@ -66,24 +66,13 @@ static int kernel_bytes(const struct connection *connection) {
 }
 
 bool connection_peer_has_moved(const struct connection *connection) {
-    assert(connection->wait == WAIT_INPUT || connection->wait == WAIT_OUTPUT);
+    assert(connection_waits_for_peer(connection));
     return kernel_bytes(connection) != connection->kernel_bytes;
 }
 
 static bool holds_memory(const struct connection *connection) {
     return connection->input.length > 0 || connection_has_output(connection) ||
            connection->upload.received > 0;
-}
-
-/* Adds the wait that is ending to the totals by which uploads are found slow or overdue. */
-static void count_upload_wait(const struct loop *loop, struct connection *connection) {
-    if (connection->wait != WAIT_INPUT && connection->wait != WAIT_MEMORY)
-        return;
-    uint64_t total =
-        (uint64_t)(budget_upload_wait(loop, connection, connection->wait) / MICROSECOND);
-    struct upload_progress *upload = &connection->upload;
-    *(connection->wait == WAIT_INPUT ? &upload->peer_wait : &upload->memory_wait) =
-        (uint32_t)min_u64(total, UINT32_MAX);
 }
 
 static void track_idleness(struct loop *loop, struct connection *connection) {
@@ -104,7 +93,7 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
         return;
     }
     if (connection->upload_known)
-        count_upload_wait(loop, connection);
+        uploads_end_wait(loop, connection);
     connection->wait = (uint8_t)(wait == WAIT_NOTHING ? WAIT_TURN : wait);
     connection->last_active = loop->now;
 
@@ -113,7 +102,7 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
         list_move_last(connection->bulk ? &loop->bulk : &loop->light, &connection->queue);
     } else if (wait == WAIT_DISK) {
         list_move_last(&loop->for_disk, &connection->queue);
-    } else if (wait == WAIT_INPUT || wait == WAIT_OUTPUT) {
+    } else if (connection_waits_for_peer(connection)) {
         bool drained = wait == WAIT_INPUT && !(connection->events & EPOLLIN);
         connection->kernel_bytes = drained ? 0 : kernel_bytes(connection);
     }

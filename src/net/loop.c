@@ -12,7 +12,7 @@ struct loop *loop_create(const struct loop_config *config) {
         return NULL;
     loop->config = *config;
     loop->now = clock_read_steady(config->clock);
-    loop->watch = SOURCE_WATCH;
+    loop->signals = SOURCE_SIGNALS;
     loop->waker = SOURCE_WAKER;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
@@ -52,8 +52,8 @@ void loop_set_log(struct loop *loop, struct log_queue *log) {
     loop->shedding.log.queue = log;
 }
 
-bool loop_watch(struct loop *loop, int fd) {
-    return loop_control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->watch);
+bool loop_report_signals(struct loop *loop, int fd) {
+    return loop_control(loop, EPOLL_CTL_ADD, fd, EPOLLIN, &loop->signals);
 }
 
 bool loop_wake_on(struct loop *loop, int event_fd) {
@@ -97,8 +97,7 @@ static bool is_awaited(const struct connection *connection, uint32_t events) {
 static void note_events(struct loop *loop, struct connection *connection, uint32_t events) {
     /* What a peer sent before it closed has yet to be read. */
     events |= events & PEER_CLOSED ? EPOLLIN : 0;
-    bool waits_for_peer = connection->wait == WAIT_INPUT || connection->wait == WAIT_OUTPUT;
-    bool wakes = waits_for_peer && is_awaited(connection, events);
+    bool wakes = connection_waits_for_peer(connection) && is_awaited(connection, events);
     connection->events |= (uint16_t)events;
     if (wakes)
         connection_wait(loop, connection, WAIT_TURN);
@@ -125,7 +124,7 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
     struct epoll_event events[EVENTS_MAX];
     int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
     loop_read_clock(loop);
-    bool watched = false;
+    bool signalled = false;
     for (int i = 0; i < count; i++) {
         enum source *source = events[i].data.ptr;
         if (*source == SOURCE_CONNECTION)
@@ -133,9 +132,9 @@ bool loop_wait(struct loop *loop, int64_t deadline) {
         else if (*source == SOURCE_LISTENER)
             CONTAINER_OF(source, struct listener, source)->ready = true;
         else
-            watched |= *source == SOURCE_WATCH;
+            signalled |= *source == SOURCE_SIGNALS;
     }
-    return watched;
+    return signalled;
 }
 
 /* ---- Serving ---- */
@@ -151,12 +150,10 @@ void loop_serve(struct loop *loop, int64_t began) {
 /* Returns whether an upload was among them. */
 static bool wake_admitted(struct loop *loop) {
     struct list admitted = EMPTY_LIST(admitted);
-    budget_admit(loop, &admitted);
-    bool upload = false;
-    while (!list_is_empty(&admitted)) {
-        upload |= first_in_queue(&admitted)->need == NEED_UPLOAD;
+    bool upload = uploads_admit(loop, &admitted);
+    budget_admit_for_pages(loop, &admitted);
+    while (!list_is_empty(&admitted))
         connection_wait(loop, first_in_queue(&admitted), WAIT_TURN);
-    }
     return upload;
 }
 

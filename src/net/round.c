@@ -13,10 +13,10 @@
 enum {
     /* A socket that polls as writable nearly always takes this, and one more reply after it. */
     FRUGAL_OUTPUT_LIMIT = 4 * KIB,
-    /* In case it does not, a frugal round needs spare pages for all that it may write. Pipelines
-     * are the ones that fill their sockets, so they must leave enough for two more rounds. */
+    /* In case it does not, a frugal round needs spare pages for all that it may write. Bulk
+     * connections are the ones that fill their sockets, so they must leave enough for two more. */
     SPARE_FOR_LIGHT_ROUND = FRUGAL_OUTPUT_LIMIT + OUTPUT_SLACK,
-    SPARE_FOR_PIPELINE = 3 * SPARE_FOR_LIGHT_ROUND,
+    SPARE_FOR_BULK_ROUND = 3 * SPARE_FOR_LIGHT_ROUND,
 };
 
 /* What the connection waits for, given what its session does. */
@@ -54,7 +54,8 @@ enum wait round_run_session(struct loop *loop, struct connection *connection,
     connection->large_input = exchange.input.length >= BATCH_WINDOW;
     connection->bulk = exchange.bulk || wait == WAIT_OUTPUT || view->full ||
                        output->length + exchange.attached >= OUTPUT_LIMIT;
-    if (input_consume(loop, connection, view, exchange.consumed, wait == WAIT_INPUT && !view->full))
+    bool incomplete = wait == WAIT_INPUT && !view->full;
+    if (input_consume(loop, connection, view, exchange.consumed, incomplete))
         return next_wait(connection, view, wait);
     /* Input has been lost, so the session must not be served again. */
     connection->phase = PHASE_CLOSING;
@@ -66,9 +67,9 @@ static bool is_writable(const struct connection *connection) {
 }
 
 static bool has_spare_pages(struct loop *loop, struct connection *connection) {
-    bool pipeline = connection->bulk && connection->phase != PHASE_UPLOAD;
-    return budget_request_pages(loop, connection, NEED_OUTPUT,
-                                pipeline ? SPARE_FOR_PIPELINE : SPARE_FOR_LIGHT_ROUND);
+    bool writes_much = connection->bulk && connection->phase != PHASE_UPLOAD;
+    size_t spare = writes_much ? SPARE_FOR_BULK_ROUND : SPARE_FOR_LIGHT_ROUND;
+    return budget_request_pages(loop, connection, NEED_OUTPUT, spare);
 }
 
 static enum wait serve(struct loop *loop, struct connection *connection) {

@@ -25,12 +25,12 @@ static void serve_light(struct loop *loop, struct list *due, int64_t deadline) {
  * A round may answer a thousand small gets, or send a single large value. With one round each,
  * clients with large values would get a small part of the time that others do. So they take turns
  * by time (deficit round robin): a connection has round after round until it has used a quantum,
- * and what it uses beyond that comes off its next. */
+ * and what it uses beyond that comes off its next. The
+ * time is measured, so it includes the system calls and the expanding of an attachment. */
 
 enum {
     QUANTUM = 80 * MICROSECOND,
-    /* A round counts as at least this, so that the rounds in a turn are few even on a coarse clock.
-     */
+    /* A coarse clock may show no time for a round, so each counts as at least this. */
     ROUND_COST_MIN = QUANTUM / 16,
     /* And as at most this. One that took longer was interrupted, through no fault of its own. */
     ROUND_COST_MAX = 6 * QUANTUM,
@@ -62,13 +62,8 @@ static void serve_bulk(struct loop *loop, struct list *due, int64_t deadline) {
 
 /* ---- A turn ---- */
 
-/* Those that the turn did not reach go first in the next. */
-static void put_back(struct list *class, struct list *due) {
-    list_move_all(due, class);
-    list_move_all(class, due);
-}
-
-/* Both classes are taken as they are at the start, so that nobody is served twice over. */
+/* Both classes are taken as they are at the start, so that nobody is served twice over. Those that
+ * the turn does not reach go first in the next. */
 void schedule_serve(struct loop *loop, int64_t began) {
     struct list light = EMPTY_LIST(light);
     struct list bulk = EMPTY_LIST(bulk);
@@ -79,7 +74,7 @@ void schedule_serve(struct loop *loop, int64_t began) {
     if (!list_is_empty(&light) && began - first_in_queue(&light)->last_active > LONG_QUEUE)
         list_move_first(&light, light.previous);
     serve_light(loop, &light, began + (list_is_empty(&bulk) ? TURN_LENGTH : TURN_LENGTH / 2));
-    put_back(&loop->light, &light);
+    put_in_front(&loop->light, &light);
     serve_bulk(loop, &bulk, began + TURN_LENGTH);
-    put_back(&loop->bulk, &bulk);
+    put_in_front(&loop->bulk, &bulk);
 }

@@ -58,7 +58,7 @@ static struct connection *slowest_upload(const struct loop *loop, int64_t least_
     double lowest_rate = 0;
     for (const struct list *link = loop->holders.next; link != &loop->holders; link = link->next) {
         struct connection *each = holder_at(link);
-        int64_t waited = budget_upload_wait(loop, each, WAIT_INPUT);
+        int64_t waited = uploads_peer_wait(loop, each);
         if (each->upload.received == 0 || waited < least_wait)
             continue;
         double rate = each->upload.received / (double)waited;
@@ -71,10 +71,9 @@ static struct connection *slowest_upload(const struct loop *loop, int64_t least_
 }
 
 int64_t shed_slow_upload(struct loop *loop) {
-    const struct connection *delayed = budget_most_delayed_upload(loop);
-    if (!delayed)
+    if (list_is_empty(&loop->budget.queues[NEED_UPLOAD]))
         return INT64_MAX;
-    int64_t delay = budget_upload_wait(loop, delayed, WAIT_MEMORY);
+    int64_t delay = uploads_longest_wait(loop);
     if (delay < PATIENCE)
         return loop->now + PATIENCE - delay;
     struct connection *slowest =
@@ -86,7 +85,7 @@ int64_t shed_slow_upload(struct loop *loop) {
         slowest->last_active = loop->now;
         connection_wait(loop, slowest, WAIT_TURN);
     } else {
-        fail_upload(loop, slowest, budget_upload_wait(loop, slowest, WAIT_INPUT));
+        fail_upload(loop, slowest, uploads_peer_wait(loop, slowest));
     }
     return loop->now;
 }
@@ -146,11 +145,12 @@ static bool resume_if_socket_takes_more(struct loop *loop, struct connection *co
 static void shed_unless_it_has_moved(struct loop *loop, struct connection *connection) {
     int64_t waited = loop->now - connection->last_active;
     if (connection_peer_has_moved(connection)) {
-        connection_wait(loop, connection, connection->wait);
+        connection_wait(loop, connection, connection->wait); /* which starts the wait afresh */
         return;
     }
-    if (connection->wait == WAIT_INPUT ? fail_upload(loop, connection, waited)
-                                       : resume_if_socket_takes_more(loop, connection))
+    if (connection->wait == WAIT_INPUT && fail_upload(loop, connection, waited))
+        return;
+    if (connection->wait == WAIT_OUTPUT && resume_if_socket_takes_more(loop, connection))
         return;
     log_shedding(loop, connection, "closing the connection", waited);
     loop->counters.stall_kicks++;
@@ -161,6 +161,7 @@ int64_t shed_stalled_peer(struct loop *loop) {
     struct shedding *shedding = &loop->shedding;
     if (list_is_empty(&loop->holders))
         return INT64_MAX;
+    /* A cache that is being written does not evict in every turn, and so in few that search. */
     if (loop->budget.cache.evicting)
         shedding->evicted_until = loop->now + 2 * STALL_SEARCH_INTERVAL;
     bool pages = budget_lacks_pages(loop);

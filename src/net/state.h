@@ -9,6 +9,7 @@
  *     output.c      sending, and keeping what the kernel refuses
  *     input.c       reading, and keeping what a session leaves
  *     connection.c  opening, closing, changes of state and the idle timeout
+ *     uploads.c     which uploads may go on, and how long each has waited
  *     budget.c      what connections may hold, and who waits for more
  *     pages.c       where they keep bytes between rounds
  *     transfer.c    reading or writing several sockets at once
@@ -42,7 +43,7 @@ enum {
 #define TURN_LENGTH (400 * MICROSECOND)
 
 /* The first member of whatever epoll reports. */
-enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_WATCH, SOURCE_WAKER };
+enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_SIGNALS, SOURCE_WAKER };
 
 /* What a connection can lack memory for. Each has a queue. */
 enum need {
@@ -52,12 +53,11 @@ enum need {
     NEED_COUNT,
 };
 
-/* The value that a connection is receiving. Times are in microseconds, and add up over the value.
- */
+/* The value that a connection is receiving. The waits are totals over the whole value. */
 struct upload_progress {
     uint32_t received;
-    uint32_t peer_wait;
-    uint32_t memory_wait;
+    uint32_t peer_wait_us;
+    uint32_t memory_wait_us;
 };
 
 struct connection {
@@ -93,7 +93,7 @@ struct listener {
     int64_t last_active;
 };
 
-/* Kept by budget.c. */
+/* Kept by budget.c and uploads.c. */
 struct budget {
     struct cache_memory cache;
     struct list queues[NEED_COUNT];
@@ -117,7 +117,7 @@ struct loop {
     int epoll;
     struct async_io io;
     int64_t now;
-    enum source watch;
+    enum source signals;
     enum source waker;
     struct listener listeners[2 * LISTENERS_MAX];
     size_t listener_count;
@@ -129,11 +129,11 @@ struct loop {
     uint32_t slots_used; /* up to the last that may be in use */
     uint32_t connections;
     uint32_t auxiliary_connections;
-    struct list free;
+    struct list free;     /* slots */
     struct list light;    /* those that wait for a turn ... */
     struct list bulk;     /* ... in two classes */
     struct list for_disk; /* those that wait for it */
-    struct list holders;
+    struct list holders;  /* of pages or a value, among whom shedding.c chooses */
     /* These have the least recently active first. The second is kept only for idle_timeout. */
     struct list auxiliary;
     struct list idle;
@@ -159,6 +159,10 @@ static inline bool connection_has_output(const struct connection *connection) {
     return connection->output.length > 0 || connection->attached > 0;
 }
 
+static inline bool connection_waits_for_peer(const struct connection *connection) {
+    return connection->wait == WAIT_INPUT || connection->wait == WAIT_OUTPUT;
+}
+
 static inline struct connection *connection_in_queue(const struct list *link) {
     return CONTAINER_OF(link, struct connection, queue);
 }
@@ -166,6 +170,12 @@ static inline struct connection *connection_in_queue(const struct list *link) {
 static inline struct connection *first_in_queue(const struct list *queue) {
     assert(!list_is_empty(queue));
     return connection_in_queue(queue->next);
+}
+
+/* Moves all of `first` to the front of `queue`. */
+static inline void put_in_front(struct list *queue, struct list *first) {
+    list_move_all(first, queue);
+    list_move_all(queue, first);
 }
 
 static inline struct connection *loop_slot(const struct loop *loop, size_t number) {
@@ -234,8 +244,7 @@ enum wait round_run_session(struct loop *loop, struct connection *connection,
 
 /* ---- output.c ----
  *
- * These return what the connection is to wait for, which is `next` if all of its output has gone.
- */
+ * Each returns what the connection is to wait for: `next`, if all of its output has gone. */
 
 /* Sends the output of a round, and then any attachment. */
 enum wait output_send(struct loop *loop, struct connection *connection, struct slice bytes,
@@ -267,13 +276,13 @@ enum wait input_read_ahead(struct loop *loop, struct connection *connection);
 
 /* ---- connection.c ---- */
 
-/* Puts a connection in a state, and in the lists that go with it. WAIT_CLOSED closes it. */
+/* Puts a connection in a state, and in the lists that go with it. WAIT_CLOSED closes it, and its
+ * slot is then free, but stays mapped until connection_trim_slots. */
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait);
 
 void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason);
 
-/* Marks a connection as failed, so that its closing is reported as an error. Returns WAIT_CLOSED.
- */
+/* Has the connection's closing reported as an error. Returns WAIT_CLOSED. */
 static inline enum wait connection_fail(struct connection *connection) {
     connection->events |= EPOLLERR;
     return WAIT_CLOSED;
@@ -292,7 +301,24 @@ int64_t connection_close_idle(struct loop *loop);
 /* Gives back a few of the free slots at the end of the table. */
 void connection_trim_slots(struct loop *loop);
 
+/* ---- uploads.c ---- */
+
+/* Moves the uploads that may go on now to `admitted`. Returns whether there were any. */
+bool uploads_admit(struct loop *loop, struct list *admitted);
+
+/* For a connection that is about to change its state: adds the wait to its upload's totals. */
+void uploads_end_wait(const struct loop *loop, struct connection *connection);
+
+/* How long an upload has kept the server waiting, in all. */
+int64_t uploads_peer_wait(const struct loop *loop, const struct connection *connection);
+
+/* The longest that any upload in the queue has waited for memory, in all. */
+int64_t uploads_longest_wait(const struct loop *loop);
+
 /* ---- budget.c ---- */
+
+/* How many more bytes uploads may take, all together. */
+uint64_t budget_room_for_uploads(const struct loop *loop);
 
 /* Whether pages are so few that rounds have to be frugal (see round.c). */
 bool budget_calls_for_frugal_rounds(const struct loop *loop);
@@ -303,17 +329,19 @@ bool budget_has_slot(const struct loop *loop);
 /* For NEED_INPUT or NEED_OUTPUT. If the pages cannot be had, the connection joins the queue. */
 bool budget_request_pages(struct loop *loop, struct connection *connection, enum need need,
                           size_t bytes);
+
+/* `before` is a link of that need's queue, or the queue itself for its end. */
+void budget_join_queue(struct loop *loop, struct connection *connection, enum need need,
+                       size_t bytes, struct list *before);
+
+/* Does nothing to a connection that is in no queue for memory. */
 void budget_leave_queue(struct loop *loop, struct connection *connection);
 
-/* Moves the waiters that there is now memory for to `admitted`, which must be empty. */
-void budget_admit(struct loop *loop, struct list *admitted);
+/* Moves a waiter from its queue to `admitted`, whose members are then given a turn. */
+void budget_admit(struct loop *loop, struct connection *connection, struct list *admitted);
 
-/* Of the uploads that are next in their queue, the one that has waited longest, or NULL. */
-const struct connection *budget_most_delayed_upload(const struct loop *loop);
-
-/* How long an upload has waited for memory, or for its peer, in all. */
-int64_t budget_upload_wait(const struct loop *loop, const struct connection *connection,
-                           enum wait wait);
+/* Admits the next waiters for input and for output, if there are pages for them now. */
+void budget_admit_for_pages(struct loop *loop, struct list *admitted);
 
 /* Whether somebody is held up by the pages, or by the values, that connections hold. */
 bool budget_lacks_pages(const struct loop *loop);

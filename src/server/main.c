@@ -74,7 +74,7 @@ static bool prepare(struct program *program) {
                                     disk_tier_config(&program->disk_tier), (struct clock){0});
     if (!program->server)
         return false;
-    if (!loop_watch(program->server->loop, program->signals))
+    if (!loop_report_signals(program->server->loop, program->signals))
         return log_failure("cannot watch for signals: %s", strerror(errno));
     return !settings->snapshot_path || snapshot_load(&program->snapshot, program->server->store,
                                                      server_sync_time(program->server));

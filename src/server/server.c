@@ -147,7 +147,7 @@ static struct cache_memory share_memory(struct server *server) {
         .lent = saturating_subtract(lent, heap),
         .lending_more = lent < wanted && store_next_work(server->store) <= loop_now(server->loop),
         .unprotected = saturating_subtract(store_unprotected_bytes(server->store), heap),
-        .lacking = store_lacks_memory_to_read(server->store),
+        .disk_reads_wait = store_lacks_memory_to_read(server->store),
         .evicting = has_evicted_or_refused(server, wanted),
     };
 }
@@ -183,10 +183,10 @@ int64_t server_next_work(const struct server *server) {
 }
 
 bool server_turn(struct server *server, int64_t deadline) {
-    bool watched = loop_wait(server->loop, earlier(server_next_work(server), deadline));
+    bool signalled = loop_wait(server->loop, earlier(server_next_work(server), deadline));
     int64_t began = loop_now(server->loop);
     begin_turn(server, began);
     loop_serve(server->loop, began);
     end_turn(server, began);
-    return watched;
+    return signalled;
 }

@@ -25,7 +25,7 @@ void server_destroy(struct server *server);
 void server_disconnect(struct server *server);
 
 /* Waits for work, at most until the steady time `deadline`, and does one turn of it. Returns
- * whether the descriptor that was given to loop_watch is readable. */
+ * whether a signal has come (see loop_report_signals). */
 bool server_turn(struct server *server, int64_t deadline);
 
 /* The steady time at which it has work even if no descriptor is ready, or INT64_MAX. */

@@ -1,4 +1,8 @@
-/* Large values on their way out. */
+/* Large values on their way out.
+ *
+ * A copy of each for every slow reader would take memory without bound. So such a value is
+ * *attached* to the round's output: the loop sends it from where it lies in the store, over as many
+ * rounds as the peer needs, and then the *trailer*, which is the few bytes that end its reply. */
 #include "state.h"
 
 /* Below this a copy is cheaper than the system call that an attachment ends its round with. */
@@ -13,6 +17,7 @@ void attachment_send(struct round *round, const struct request *request, struct 
     struct attachment *attachment = &round->session->attachment;
     struct exchange *exchange = round->exchange;
     struct store *store = round->context->store;
+    assert(!exchange->attached && attachment->reader.remaining == 0);
     store_reader_open(store, &attachment->reader, value);
     if (!attachment_is_needed(exchange, value)) {
         for (struct slice run; store_reader_take(store, &attachment->reader, &run);)
@@ -43,6 +48,7 @@ size_t attachment_peek(void *memory, struct slice *runs, size_t capacity) {
 bool attachment_advance(void *memory, size_t count) {
     struct session *session = memory;
     struct attachment *attachment = &session->attachment;
+    assert(count <= (size_t)attachment->reader.remaining + attachment->trailer_length);
     size_t of_value = min_u64(count, attachment->reader.remaining);
     store_reader_advance(&attachment->reader, of_value);
     if (attachment->reader.remaining > 0)

@@ -77,8 +77,7 @@ struct round {
     uint64_t codec_time; /* the store's, when that was last charged for */
 };
 
-/* Counts what the store has compressed and expanded since the last call toward the round's effort.
- */
+/* Counts the time of the store's codec, since the last call, toward the round's effort. */
 static inline void round_charge_for_codec(struct round *round) {
     uint64_t spent = store_codec_time(round->context->store) - round->codec_time;
     round->codec_time += spent;
@@ -129,9 +128,10 @@ enum step upload_begin(struct round *round, struct request *request);
 /* STEP_DONE means that the upload has ended. */
 enum step upload_continue(struct round *round);
 
-/* Fails the upload, or else the request whose value the input ends in. False if there is neither.
- */
+/* Fails the upload, or else the request whose value the input ends in. False with neither. */
 bool upload_abandon(struct round *round);
+
+/* Frees the session's upload, if it has one. */
 void upload_end(struct session *session);
 
 /* ---- execute.c ---- */

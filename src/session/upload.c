@@ -30,9 +30,10 @@ static void prepare(const struct round *round, struct request *request) {
 
 enum step upload_begin(struct round *round, struct request *request) {
     struct session_context *context = round->context;
+    assert(!round->session->upload);
     uint32_t length = request->operation.value.length;
-    if (length <= UPLOAD_PART ||
-        unconsumed_input(round->exchange).length < request->size + UPLOAD_PART)
+    size_t arrived = unconsumed_input(round->exchange).length - request->size;
+    if (length <= UPLOAD_PART || arrived < UPLOAD_PART)
         return STEP_NEEDS_INPUT;
     if (!has_memory_for(round, length))
         return STEP_NEEDS_MEMORY;
@@ -84,6 +85,7 @@ static enum step finish_upload(struct round *round) {
 enum step upload_continue(struct round *round) {
     struct session_context *context = round->context;
     struct upload *upload = round->session->upload;
+    assert(upload);
     for (uint32_t remaining; (remaining = bytes_remaining(upload)) > 0;) {
         size_t length = min_u64(remaining, UPLOAD_PART);
         struct slice part = slice_first(unconsumed_input(round->exchange), length);

@@ -1,5 +1,4 @@
-/* A session that has sent `watch`. From then on it only receives events, and its input is ignored.
- */
+/* A session that has sent `watch`. It then only receives events, and its input is ignored. */
 #include "state.h"
 
 static void follow_evictions(struct session_context *context) {

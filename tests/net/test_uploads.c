@@ -205,15 +205,50 @@ TEST(a_write_whose_client_has_closed_is_stored_within_the_patience) {
     crowd_close(&crowd);
 }
 
+/* With these readers, 8 MiB is more than the seven eighths that connections may hold. */
+static void open_with_no_room_for_8_mib(struct crowd *crowd) {
+    crowd_open(crowd, WORDS("-m", "16", "-I", "8m"));
+    crowd_join_as_readers(crowd, 6);
+    rig_set(&crowd->rig, crowd->good, "other", 'b', 500000, 0);
+    crowd_join(crowd, SLICE("get other\r\n"));
+}
+
 TEST(a_value_beyond_all_the_room_is_let_in_alone) {
     struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16", "-I", "8m"));
-    /* With these, 8 MiB is more than the seven eighths that connections may hold. */
-    crowd_join_as_readers(&crowd, 6);
-    rig_set(&crowd.rig, crowd.good, "other", 'b', 500000, 0);
-    crowd_join(&crowd, SLICE("get other\r\n"));
+    open_with_no_room_for_8_mib(&crowd);
     rig_set(&crowd.rig, crowd.good, "huge", 'b', 8 * MIB, 0);
     rig_assert_value(&crowd.rig, crowd.good, "huge", 'b', 8 * MIB);
+    crowd_close(&crowd);
+}
+
+TEST(an_upload_is_slow_while_its_client_leaves_earlier_replies_unread) {
+    struct crowd crowd;
+    open_with_no_room_for_8_mib(&crowd);
+    rig_set(&crowd.rig, crowd.good, "page", 'p', 30000, 0);
+    /* Four pages are more than the socket takes, but too few to end the round before the set. */
+    struct buffer requests = repeated("", "get page\r\n", 4);
+    append_with_value(&requests, "set late 0 0 40000", 'a', 40000);
+    size_t slow = crowd.count;
+    size_t sent = crowd_join(&crowd, slice_first(buffer_slice(&requests), 20000));
+    assert_int_equal(crowd.rig.server->sessions.stats.upload_bytes, 16 * KIB);
+
+    struct buffer huge = {0};
+    append_with_value(&huge, "set huge 0 0 8388608", 'b', 8 * MIB);
+    struct slice rest = crowd_start_waiting(&crowd, &huge);
+    rig_wait(&crowd.rig, PATIENCE);
+    assert_int_equal(failed_uploads(&crowd), 1);
+    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
+
+    struct buffer page = reply_to_get("page", 'p', 30000);
+    struct buffer replies = {0};
+    grow_by(&replies, buffer_slice(&page), 4);
+    grow_by(&replies, SLICE(REFUSED), 1);
+    check_dialogue(&crowd.rig, crowd.others[slow], slice_after(buffer_slice(&requests), sent),
+                   buffer_slice(&replies), __FILE__, __LINE__);
+    buffer_free(&replies);
+    buffer_free(&page);
+    buffer_free(&huge);
+    buffer_free(&requests);
     crowd_close(&crowd);
 }
 
