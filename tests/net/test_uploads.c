@@ -115,7 +115,7 @@ TEST(a_newcomer_waits_less_than_a_second_behind_a_crowd_of_stalled_uploads) {
     assert_in_range(crowd_stats(&crowd).buffer_bytes, 0, 256 * KIB);
     struct slice rest = crowd_start_waiting(&crowd, &upload);
     int64_t began = crowd.rig.now.steady;
-    while (crowd_stats(&crowd).waiting_connections > 0)
+    while (crowd_stats(&crowd).waiting_connections > 0 && crowd.rig.now.steady - began < SECOND)
         rig_wait(&crowd.rig, 10 * MILLISECOND);
     assert_in_range(crowd.rig.now.steady - began, PATIENCE, 650 * MILLISECOND);
     assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
