@@ -2,156 +2,6 @@
 
 #include <assert.h>
 
-/* ---- Totals ---- */
-
-enum { FINE_STEP = 32, FINE_CLASSES = 1024, FINE_BITS = 15 };
-
-size_t items_size_class(uint64_t footprint) {
-    if (footprint <= FINE_STEP * FINE_CLASSES)
-        return (footprint - 1) / FINE_STEP;
-    return FINE_CLASSES + floor_log2(footprint - 1) - FINE_BITS;
-}
-
-struct store_size_class store_size_class(const struct store *store, size_t number) {
-    uint64_t up_to = number < FINE_CLASSES ? (number + 1) * FINE_STEP
-                                           : UINT64_C(2) << (number - FINE_CLASSES + FINE_BITS);
-    return (struct store_size_class){up_to, store->sizes[number]};
-}
-
-static inline bool is_pinned(const struct store *store, const struct item *item) {
-    return item->marks & HAS_BLOB &&
-           blobs_get(&store->blobs, item_field(item, HAS_BLOB))->holders > 0;
-}
-
-static inline struct epoch *epoch_of(struct store *store, const struct item *item) {
-    return stay_epoch_of(&store->stay, items_write_order(item));
-}
-
-static void add_pinned(struct store *store, struct epoch *epoch, uint64_t footprint) {
-    store->pinned_bytes += footprint;
-    epoch->pinned += footprint;
-}
-
-static void subtract_pinned(struct store *store, struct epoch *epoch, uint64_t footprint) {
-    store->pinned_bytes -= footprint;
-    epoch->pinned = saturating_subtract(epoch->pinned, footprint);
-}
-
-static inline struct item_tally tally_of(const struct store *store, const struct item *item) {
-    struct item_tally tally = {.footprint = items_footprint(store, item)};
-    if (item_is_compressed(item)) {
-        tally.compressed_bytes = item_inline_length(item);
-        tally.original_bytes = block_header(item_inline_value(item)).length;
-    } else if (item->marks & HAS_BLOB) {
-        const struct blob *blob = blobs_get(&store->blobs, item_field(item, HAS_BLOB));
-        tally.compressed_bytes = blob_is_compressed(blob) ? blob->length : 0;
-        tally.original_bytes = blob->encoding.original_length;
-    }
-    return tally;
-}
-
-struct item_tally items_tally(const struct store *store, const struct item *item) {
-    return item ? tally_of(store, item) : (struct item_tally){0};
-}
-
-/* An item with a compressed block, or the stub of a compressed value, uses its dictionary until its
- * record goes, which after a flush is later than it leaves the totals. A blob, which may outlive
- * its item, counts as a user itself. */
-static inline bool uses_dictionary(const struct item *item) {
-    return item_is_compressed(item) || (item_is_stub(item) && stub_read(item).original_length > 0);
-}
-
-static uint32_t original_length(const struct item *item, struct item_tally tally) {
-    return item_is_stub(item) ? stub_read(item).original_length : tally.original_bytes;
-}
-
-static void use_dictionary(struct store *store, const struct item *item, struct item_tally tally) {
-    dictionaries_add_user(&store->compressor->dictionaries, items_dictionary(store, item),
-                          original_length(item, tally));
-}
-
-static void leave_dictionary(struct store *store, const struct item *item,
-                             struct item_tally tally) {
-    dictionaries_remove_user(&store->compressor->dictionaries, items_dictionary(store, item),
-                             original_length(item, tally));
-}
-
-void items_note_zones(struct store *store, const struct item *item) {
-    segment_of(&store->segments, items_address(store, item))->zone_bits |=
-        disk_zone_bits(store->disk, stub_read(item).place);
-}
-
-/* The stay counts a stub with its value, so that spilling changes nobody's. */
-static void enter_tiers(struct store *store, const struct item *item, uint64_t footprint,
-                        struct epoch *epoch) {
-    if (item_is_stub(item)) {
-        store->tiers.stubs++;
-        epoch->bytes += items_full_footprint(store, item) - footprint;
-        disk_retain(store->disk, stub_read(item).place);
-        items_note_zones(store, item);
-    } else if (items_is_spillable(store, item, footprint)) {
-        store->tiers.spillable_items++;
-        store->tiers.spillable_bytes += footprint;
-        store->longest_spillable = max_u64(store->longest_spillable, footprint);
-    }
-}
-
-static void leave_tiers(struct store *store, const struct item *item, uint64_t footprint,
-                        struct epoch *epoch) {
-    if (item_is_stub(item)) {
-        store->tiers.stubs--;
-        epoch->bytes =
-            saturating_subtract(epoch->bytes, items_full_footprint(store, item) - footprint);
-        disk_release(store->disk, stub_read(item).place);
-    } else if (items_is_spillable(store, item, footprint)) {
-        store->tiers.spillable_items--;
-        store->tiers.spillable_bytes -= footprint;
-    }
-}
-
-/* Whatever changes an item's record stands between these two calls. It is a write, as far as the
- * stay is concerned, only if it changes the cas or the stamp. */
-__attribute__((always_inline)) static inline void
-enter_totals(struct store *store, const struct item *item, struct write_order order) {
-    struct item_tally tally = tally_of(store, item);
-    struct epoch *epoch = stay_epoch_of(&store->stay, order);
-    if (store->disk)
-        enter_tiers(store, item, tally.footprint, epoch);
-    if (uses_dictionary(item))
-        use_dictionary(store, item, tally);
-    if (tally.original_bytes > 0) {
-        store->compressed.items++;
-        store->compressed.bytes += tally.compressed_bytes;
-        store->compressed.original_bytes += tally.original_bytes;
-    }
-    if (is_pinned(store, item))
-        add_pinned(store, epoch, tally.footprint);
-    epoch->bytes += tally.footprint;
-    store->totals.items++;
-    store->totals.bytes += tally.footprint;
-    store->sizes[items_size_class(tally.footprint)]++;
-}
-
-__attribute__((always_inline)) static inline void
-leave_totals(struct store *store, const struct item *item, struct item_tally tally) {
-    struct epoch *epoch = epoch_of(store, item);
-    if (store->disk)
-        leave_tiers(store, item, tally.footprint, epoch);
-    if (uses_dictionary(item))
-        leave_dictionary(store, item, tally);
-    if (tally.original_bytes > 0) {
-        store->compressed.items--;
-        store->compressed.bytes -= tally.compressed_bytes;
-        store->compressed.original_bytes -= tally.original_bytes;
-    }
-    if (is_pinned(store, item))
-        subtract_pinned(store, epoch, tally.footprint);
-    epoch->bytes = saturating_subtract(epoch->bytes, tally.footprint);
-    store->totals.items--;
-    store->totals.bytes -= tally.footprint;
-    store->sizes[items_size_class(tally.footprint)]--;
-}
-
 /* ---- Pinning ---- */
 
 /* The item that has a blob, or NULL if there is none in the totals. */
@@ -166,7 +16,7 @@ void items_hold_blob(struct store *store, uint32_t blob) {
     const struct blob *held = blobs_get(&store->blobs, blob);
     const struct item *owner = counted_owner(store, held);
     if (owner && held->holders == 0)
-        add_pinned(store, epoch_of(store, owner), items_footprint(store, owner));
+        totals_pin(store, owner);
     blob_hold(&store->blobs, blob);
 }
 
@@ -175,7 +25,7 @@ void items_release_blob(struct store *store, uint32_t blob) {
     const struct item *owner = counted_owner(store, held);
     assert(held->holders > 0);
     if (owner && held->holders == 1)
-        subtract_pinned(store, epoch_of(store, owner), items_footprint(store, owner));
+        totals_unpin(store, owner);
     blob_release(&store->blobs, blob);
 }
 
@@ -183,10 +33,11 @@ void items_release_blob(struct store *store, uint32_t blob) {
 
 void items_remove(struct store *store, struct place *place) {
     const struct item *item = place->item;
-    if (items_liveness(store, item) != ITEM_FLUSHED)
-        leave_totals(store, item, tally_of(store, item));
-    else if (uses_dictionary(item))
-        leave_dictionary(store, item, tally_of(store, item));
+    assert(item);
+    if (items_liveness(store, item) == ITEM_FLUSHED)
+        totals_leave_flushed(store, item);
+    else
+        totals_leave(store, item, items_tally(store, item));
     if (item->marks & HAS_BLOB)
         blob_set_item(&store->blobs, item_field(item, HAS_BLOB), NO_ADDRESS);
     index_remove(&store->index, place->hash,
@@ -211,15 +62,15 @@ struct item *items_reclaim_if_dead(struct store *store, uint64_t address, uint64
 
 /* ---- Saving ---- */
 
+/* Notes for room_make what a write lacks. */
 static enum outcome_status short_of(struct store *store, enum shortage shortage) {
     store->shortage = shortage;
     return OUTCOME_BUSY;
 }
 
 enum outcome_status items_check_slot(struct store *store, const struct place *place) {
-    return place->item || index_has_room(&store->index, place->hash)
-               ? OUTCOME_OK
-               : short_of(store, SHORT_OF_SLOT);
+    bool has_slot = place->item || index_has_room(&store->index, place->hash);
+    return has_slot ? OUTCOME_OK : short_of(store, SHORT_OF_SLOT);
 }
 
 enum outcome_status items_check_blob_room(struct store *store, enum head head, size_t bytes) {
@@ -230,10 +81,10 @@ enum outcome_status items_check_blob_room(struct store *store, enum head head, s
 }
 
 enum head items_head(const struct store *store, enum queue queue) {
-    /* Without eviction the queues mean nothing, and every tail is needed. */
-    bool last_room =
-        (store->config.never_evict || store->importing) && segments_spare(&store->segments) == 0;
-    return last_room ? segments_roomiest_head(&store->segments) : head_for_new(queue);
+    /* A store that may not evict would refuse the write while other heads still had room. */
+    if (!store_may_evict(store) && segments_spare(&store->segments) == 0)
+        return segments_roomiest_head(&store->segments);
+    return head_for_new(queue);
 }
 
 enum head items_head_for(const struct store *store, const struct draft *draft) {
@@ -249,22 +100,25 @@ static void fill(struct store *store, struct place *place, const struct draft *d
         blob_set_item(&store->blobs, draft->value.blob, address);
     if (old_blob && old_blob != draft->value.blob)
         blob_set_item(&store->blobs, old_blob, NO_ADDRESS);
-    enter_totals(store, place->item, (struct write_order){draft->cas, draft->stamp});
+    if (draft->is_stub)
+        items_note_zones(store, place->item);
+    totals_enter(store, place->item, (struct write_order){draft->cas, draft->stamp});
 }
 
+/* False, with nothing changed, if the draft does not fit where the item is. */
 static bool save_in_place(struct store *store, struct place *place, const struct draft *draft,
                           struct item_tally old_tally) {
-    if (!place->item)
-        return false;
     uint32_t old_blob = item_field(place->item, HAS_BLOB);
     size_t size = item_size(place->item);
     size_t new_size = draft_size(draft);
     uint64_t address = items_address(store, place->item);
     if (new_size > size && new_size > segments_space_at(&store->segments, address, size))
         return false;
-    leave_totals(store, place->item, old_tally);
-    /* The segment knows of the old expiry, and telling it of a later one would be a cache miss. */
-    if (!expiry_has_come(item_expiry(place->item), draft->expiry))
+    totals_leave(store, place->item, old_tally);
+    /* Telling the segment costs a cache miss, and it is due for a sweep by the old expiry anyway.
+     */
+    bool expires_no_sooner = expiry_has_come(item_expiry(place->item), draft->expiry);
+    if (!expires_no_sooner)
         segments_note_expiry(&store->segments, address, draft->expiry);
     if (new_size != size)
         segments_refit(&store->segments, address, size, new_size);
@@ -276,9 +130,10 @@ static bool save_in_place(struct store *store, struct place *place, const struct
  * whole segment to gain each one's, so a record that fits goes straight into the gap. */
 static uint64_t claim_gap(struct store *store, size_t size) {
     struct segments *segments = &store->segments;
+    if (!store->config.never_evict || store->allowance <= 0)
+        return NO_ADDRESS;
     struct segment *segment = segments_most_garbage(segments, size);
-    if (!store->config.never_evict || !segment || segment_is_flushed(segments, segment) ||
-        store->allowance <= 0)
+    if (!segment || segment_is_flushed(segments, segment))
         return NO_ADDRESS;
     size_t read = 0;
     uint64_t address = segments_claim_gap(segments, segment, size, &read);
@@ -311,7 +166,7 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
     memcpy(place->item->key, draft->key.data, draft->key.length);
     fill(store, place, draft, old ? item_field(old, HAS_BLOB) : 0);
     if (old) {
-        leave_totals(store, old, old_tally);
+        totals_leave(store, old, old_tally);
         segments_kill(segments, items_address(store, old), item_size(old));
         slot_set_address(index_slot_of(&store->index, place->hash, items_address(store, old)),
                          address);
@@ -323,7 +178,7 @@ static enum outcome_status save_at_head(struct store *store, struct place *place
 
 void items_save_with_blob(struct store *store, struct place *place, const struct draft *draft,
                           enum head head, struct item_tally old_tally) {
-    bool saved = save_in_place(store, place, draft, old_tally) ||
+    bool saved = (place->item && save_in_place(store, place, draft, old_tally)) ||
                  save_at_head(store, place, draft, head, old_tally) == OUTCOME_OK;
     assert(saved);
     (void)saved;
@@ -345,8 +200,20 @@ uint32_t items_hold_as_blob(struct store *store, struct value value, bool compre
     return blob;
 }
 
+static enum outcome_status save_as_blob(struct store *store, struct place *place,
+                                        struct draft *draft, enum head head,
+                                        struct item_tally old_tally) {
+    enum outcome_status status = items_check_blob_room(store, head, draft->value.length);
+    if (status != OUTCOME_OK)
+        return status;
+    draft->value.blob = items_hold_as_blob(store, draft->value, draft->compressed, head);
+    draft->compressed = false;
+    items_save_with_blob(store, place, draft, head, old_tally);
+    return OUTCOME_OK;
+}
+
 /* Writes a long value over the item's own blob, if both are plain and as long as each other, and
- * nobody is reading it. */
+ * nobody is reading it. That cannot be undone, so the item must then be sure to fit in place. */
 static bool reuse_blob(struct store *store, const struct item *item, struct draft *draft) {
     struct value old = items_value(store, item);
     if (old.length != draft->value.length || draft->compressed)
@@ -361,7 +228,8 @@ static bool reuse_blob(struct store *store, const struct item *item, struct draf
     return true;
 }
 
-/* Whether to cut a value in two, rather than leave a long tail of the head unused. */
+/* Whether to cut a value in two, rather than leave a long tail of the head unused. Not in a full
+ * store that never evicts, where a whole record may yet fit a gap. */
 static bool is_worth_splitting(const struct store *store, const struct draft *draft,
                                enum head head) {
     size_t room = segments_room(&store->segments, head);
@@ -377,22 +245,20 @@ enum outcome_status items_save(struct store *store, struct place *place, struct 
     struct item_tally old_tally = items_tally(store, place->item);
     bool fits_a_record = draft->value.blob || draft->value.length <= INLINE_VALUE_MAX ||
                          (place->item && reuse_blob(store, place->item, draft));
-    if (fits_a_record && save_in_place(store, place, draft, old_tally))
+    if (place->item && fits_a_record && save_in_place(store, place, draft, old_tally))
         return OUTCOME_OK;
     enum head head = items_head_for(store, draft);
     if (fits_a_record && !is_worth_splitting(store, draft, head))
         return save_at_head(store, place, draft, head, old_tally);
-
-    status = items_check_blob_room(store, head, draft->value.length);
-    if (status != OUTCOME_OK)
-        return status;
-    draft->value.blob = items_hold_as_blob(store, draft->value, draft->compressed, head);
-    draft->compressed = false;
-    items_save_with_blob(store, place, draft, head, old_tally);
-    return OUTCOME_OK;
+    return save_as_blob(store, place, draft, head, old_tally);
 }
 
 /* ---- Stubs ---- */
+
+void items_note_zones(struct store *store, const struct item *item) {
+    segment_of(&store->segments, items_address(store, item))->zone_bits |=
+        disk_zone_bits(store->disk, stub_read(item).place);
+}
 
 void items_save_stub(struct store *store, struct place *place, struct stub stub) {
     char space[STUB_LONG_COMPRESSED];

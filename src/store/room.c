@@ -3,14 +3,10 @@
 #include "eviction/eviction.h"
 #include "index/index_width.h"
 #include "log/cleaner.h"
-#include "retirement.h"
-#include "tiering/disk_tasks.h"
-#include "tiering/fetch.h"
 #include "tiering/spill.h"
 #include "usage.h"
 
 enum {
-    TURN_ALLOWANCE = 200000,
     COST_PER_ATTEMPT = 100,
     COST_PER_SLOT_MOVED = 3,
     COST_PER_PIECE = 100,
@@ -62,6 +58,7 @@ static bool free_without_loss(struct store *store) {
            collect_garbage(store, store->segments.size / COMPACTION_DIVISOR);
 }
 
+/* With a disk, this spills values if it can. */
 static bool evict(struct store *store) {
     if (spill_continue(store))
         return true;
@@ -74,9 +71,10 @@ static bool evict(struct store *store) {
 /* With nothing to evict or to wait for, even a byte of garbage is worth collecting, but only if
  * there are `needed` bytes of it in all. */
 static bool free_space(struct store *store, size_t needed) {
-    return free_without_loss(store) || evict(store) ||
-           (store->segments.garbage >= needed && spill_state(store) != SPILL_WAITING &&
-            collect_garbage(store, 1));
+    if (free_without_loss(store) || evict(store))
+        return true;
+    return store->segments.garbage >= needed && spill_state(store) != SPILL_WAITING &&
+           collect_garbage(store, 1);
 }
 
 /* ---- Resizing the arena ---- */
@@ -133,9 +131,8 @@ static uint32_t next_width(const struct store *store, bool full) {
         return index_import_width(index, store->totals, capacity, store->expected_items, full);
     uint32_t width = index_better_width(index, store->totals, capacity);
     /* What was just restored is not evicted merely for a faster index. */
-    bool affordable = (int64_t)(usage_to_widen_index(store, width) + usage_future_ghosts(store)) <=
-                      usage_headroom(store);
-    return store->keeping_import && !affordable ? 0 : width;
+    uint64_t needed = usage_to_widen_index(store, width) + usage_future_ghosts(store);
+    return store->keeping_import && (int64_t)needed > usage_headroom(store) ? 0 : width;
 }
 
 /* `full` says that a writer has found no slot. */
@@ -165,8 +162,9 @@ static bool make_index_slot(struct store *store) {
            evict(store);
 }
 
-static bool make_space(struct store *store) {
+bool room_make_space(struct store *store) {
     struct segments *segments = &store->segments;
+    /* So little has to be copied from such a segment that it is cheaper than untouched memory. */
     size_t nearly_all = segments->size / 4 * 3;
     withhold_if_shrinking(store);
     return drop_flushed(store) || collect_garbage(store, nearly_all) || grow_arena(store) ||
@@ -183,7 +181,8 @@ bool room_make(struct store *store, enum outcome_status *status) {
         store->keeping_import = false;
     store->allowance -= COST_PER_ATTEMPT;
     uint64_t evictions = store->counters.evictions;
-    bool progress = store->shortage == SHORT_OF_SLOT ? make_index_slot(store) : make_space(store);
+    bool needs_slot = store->shortage == SHORT_OF_SLOT;
+    bool progress = needs_slot ? make_index_slot(store) : room_make_space(store);
     store->counters.direct_reclaims += store->counters.evictions - evictions;
     if (progress)
         return true;
@@ -203,16 +202,16 @@ void room_end_import(struct store *store) {
     struct segments *segments = &store->segments;
     store->importing = false;
     store->wanted_width = 0;
-    /* Were writers to fill these too, the next import would have nothing to spare. */
+    /* Free segments may be in memory that was borrowed from the ghosts. Were writers to fill them,
+     * the cache would hold more than the next import could. */
     while (segments->count > 0 && segments_get(segments, segments->count - 1)->free)
         segments_drop_last(segments);
 }
 
-/* ---- In the background ---- */
+/* ---- For upkeep ---- */
 
-/* Whether to free a segment before a writer asks for one. Not while connections have most of the
- * memory, since there may then be little else to evict. */
-static bool is_reserve_low(const struct store *store) {
+/* Not while connections have most of the memory, since there may then be little else to evict. */
+bool room_is_reserve_low(const struct store *store) {
     const struct segments *segments = &store->segments;
     return segments->free_count < usage_reserve_segments(store) && !store->keeping_import &&
            affordable_segments(store) == 0 &&
@@ -220,11 +219,14 @@ static bool is_reserve_low(const struct store *store) {
            eviction_is_possible(store);
 }
 
-static bool upkeep_step(struct store *store) {
+bool room_tend(struct store *store) {
     return resize_index(store, false) || tend_blobs(store, blobs_free_dead) ||
            tend_blobs(store, blobs_trim) || shrink_arena(store) || drop_flushed(store) ||
-           sweep_expired(store) || spill_continue(store) || disk_tasks_step(store) ||
-           (is_reserve_low(store) && free_space(store, 1));
+           sweep_expired(store);
+}
+
+bool room_refill_reserve(struct store *store) {
+    return room_is_reserve_low(store) && free_space(store, 1);
 }
 
 /* A new dictionary takes its memory first, and the arena then shrinks to make up for it. In a tiny
@@ -237,71 +239,7 @@ bool room_can_afford_dictionary(const struct store *store) {
     return unused >= TRAINER_GROWTH_MAX || eviction_is_possible(store);
 }
 
-static void tend_dictionaries(struct store *store) {
-    struct compressor *compressor = store->compressor;
-    compressor->trainer.limit = store_capacity(store);
-    compressor->trainer.may_grow = room_can_afford_dictionary(store);
-    /* A dictionary that has been imported has no users until its items follow. */
-    if (store->importing)
-        return;
-    dictionaries_discard_unused(&compressor->dictionaries);
-    retirement_review(store);
-}
-
-/* It is never urgent, so it gets one step in a turn rather than all of the allowance. */
-static void continue_retirement(struct store *store) {
-    enum outcome_status status = retirement_step(store);
-    store->retirement.is_fetching = status == OUTCOME_READING;
-    if (status == OUTCOME_BUSY && !make_space(store))
-        retirement_skip(store);
-}
-
-/* Clients wait for these, so they get an allowance of their own, and the first of any room. Returns
- * whether some are left for the next turn. */
-static bool take_in_reads(struct store *store) {
-    store->allowance = TURN_ALLOWANCE;
-    fetch_tend(store);
-    enum outcome_status status = OUTCOME_OK;
-    while (store->allowance > 0 && (status = fetch_step(store)) != OUTCOME_NOT_FOUND) {
-        if (status == OUTCOME_OK || room_make(store, &status))
-            continue;
-        if (status != OUTCOME_NO_MEMORY)
-            return status == OUTCOME_BUSY;
-        fetch_give_up(store);
-    }
-    return status != OUTCOME_NOT_FOUND;
-}
-
-void store_begin_turn(struct store *store) {
-    store->reads_pending = store->disk && take_in_reads(store);
-    if (store->compressor)
-        tend_dictionaries(store);
-    /* When there is too much to do for both, upkeep and writers alternate. Writers keep the turn
-     * until one has got space, or a shrinking arena would take each segment as they freed it. */
-    bool writers_first =
-        store->writer_waited && (store->upkeep_went_first || !store->writer_served);
-    store->writer_waited = store->writer_served = false;
-    store->upkeep_went_first = !writers_first;
-    store->upkeep_pending = true;
-    store->allowance = TURN_ALLOWANCE;
-    while (!writers_first && store->upkeep_pending && store->allowance > 0)
-        store->upkeep_pending = upkeep_step(store);
-    if (!writers_first && store->retirement.is_searching)
-        continue_retirement(store);
-}
-
-int64_t store_next_work(const struct store *store) {
-    bool retiring = store->retirement.is_searching && !store->retirement.is_fetching;
-    if (store->upkeep_pending || store->reads_pending || retiring || store->blobs.first_dead ||
-        is_reserve_low(store))
-        return store->now.steady;
-    const struct heap_node *sweep = heap_least(&store->segments.by_due);
-    uint64_t tick = sweep ? sweep->key : NOT_DUE;
-    if (store->flush_tick != NEVER)
-        tick = min_u64(tick, store->flush_tick);
-    int64_t next = tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick);
-    return store->disk ? earlier(next, fetch_next_work(store)) : next;
-}
+/* ---- Changing the limit ---- */
 
 void store_set_limit(struct store *store, uint64_t limit) {
     uint64_t capacity = min_u64(limit, store->config.ceiling);

@@ -15,8 +15,8 @@
  *   3. Once it is false, the memory is there. The index starts to grow, which ends `wanted_width`
  *      and, when it is done, `crowded`. Until then a crowded shard still has 5% of its slots.
  *
- * A lowered limit is met in the same way. That can take seconds, so only upkeep shrinks the arena.
- * Writers go on meanwhile, with segments that they free for themselves. */
+ * A lowered limit is met in the same way. That can take seconds, so a writer that needs space
+ * leaves the shrinking to upkeep, and goes on with a segment that it frees for itself. */
 #pragma once
 
 #include "state.h"
@@ -24,6 +24,19 @@
 /* Takes one step toward relieving store->shortage. Returns true if the write should be tried again
  * now; otherwise `status` is what to tell the writer. */
 bool room_make(struct store *store, enum outcome_status *status);
+
+/* One step toward a free segment, whatever is left of the allowance. False if there is no way. */
+bool room_make_space(struct store *store);
+
+/* One step of the work that is due without any writer: resizing, and freeing what is dead. Returns
+ * whether there was any. */
+bool room_tend(struct store *store);
+
+/* A full cache keeps a *reserve* of free segments, so that writers seldom wait for eviction. */
+bool room_is_reserve_low(const struct store *store);
+
+/* One step toward that, if it is low. Returns whether it did anything. */
+bool room_refill_reserve(struct store *store);
 
 /* Whether there is memory for another dictionary, or it can be had without harm. */
 bool room_can_afford_dictionary(const struct store *store);

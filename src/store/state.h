@@ -2,13 +2,15 @@
  *
  *   Operations   store.c                    making, flushing, values in transit, statistics
  *                traversal.c                dumps, saving and restoring
+ *                upkeep.c                   the background work of a turn
  *                prepare.c                  hashing and prefetching for a batch
  *                operations.c               what each operation means, with attempt.h
  *                tiering/disk_operations.c  what one has to wait for, if there is a disk
  *
- *   Making room  room.c                     where a writer's memory comes from, and upkeep
+ *   Making room  room.c                     where a writer's memory comes from
  *                tiering/disk_tasks.c       making space on the disk
  *                eviction/eviction.c        finding items to evict
+ *                eviction/spill_plan.c      what that does differently if there is a disk
  *                retirement.c               compressing values again, to free their dictionaries
  *                log/cleaner.c              compacting or sweeping one segment
  *                tiering/fetch.c            reading a value back from the disk
@@ -16,6 +18,7 @@
  *
  *   Items        values.c                   saving, joining and reading a value
  *                items.c                    finding, saving and removing an item
+ *                totals.c                   what the items add up to, read through item_view.h
  *                usage.c                    adding up what the limit is spent on
  *                time.c                     ticks and expiries
  *
@@ -107,15 +110,17 @@ struct store {
     uint64_t flush_tick; /* or NEVER */
     uint64_t last_cas;
 
-    /* Of the items that have not been flushed. */
+    /* Kept by totals.c, of the items that have not been flushed. */
     struct item_totals totals;
     struct compressed_totals compressed;
-    struct tier_totals tiers; /* kept only if there is a disk */
-    uint64_t pinned_bytes;    /* of the items whose blobs are held, which cannot be evicted */
+    struct tier_totals tiers;   /* kept only if there is a disk */
+    uint64_t pinned_bytes;      /* of the items whose blobs are held, which cannot be evicted */
+    uint64_t longest_spillable; /* footprint so far, which even a flush does not reset */
     uint64_t sizes[STORE_SIZE_CLASSES];
+
     struct store_counters counters;
 
-    /* Kept by room.c. */
+    /* Kept by room.c and upkeep.c. */
     int64_t allowance; /* of this turn, roughly in nanoseconds */
     enum shortage shortage;
     bool writer_waited; /* one was told in this turn that the store is busy */
@@ -136,13 +141,14 @@ struct store {
 
     struct retirement retirement;
 
-    /* For the disk. */
+    /* Set once, if there is a disk. */
+    size_t disk_tier_memory; /* of its buffers and tables */
+    uint64_t spillable_max;  /* the largest footprint that may go there */
+    uint8_t blob_padding;    /* see struct draft */
+
+    /* Kept by tiering/. */
     struct spill spill;
-    size_t disk_tier_memory;
-    uint64_t spillable_max;     /* the largest footprint that may go there */
-    uint64_t longest_spillable; /* footprint so far */
     struct random random;
-    uint8_t blob_padding;     /* see struct draft */
     bool out_of_patience;     /* see store_set_patience */
     bool fetches_lack_memory; /* one waits for connections to let go of values */
 
@@ -152,6 +158,10 @@ struct store {
 /* The limit, as far as there is address space for it. */
 static inline uint64_t store_capacity(const struct store *store) {
     return min_u64(store->config.limit, store->config.ceiling);
+}
+
+static inline bool store_may_evict(const struct store *store) {
+    return !store->config.never_evict && !store->importing;
 }
 
 /* ---- Time ---- */

@@ -95,17 +95,10 @@ void store_flush(struct store *store, int64_t exptime) {
     if (store->flush_tick > store->tick)
         return;
     store->flush_tick = NEVER;
-    if (store->disk) {
+    if (store->disk)
         spill_cancel(store);
-        disk_release_all(store->disk);
-    }
+    totals_clear(store);
     segments_flush(&store->segments);
-    store->tiers = (struct tier_totals){0};
-    store->totals = (struct item_totals){0};
-    store->compressed = (struct compressed_totals){0};
-    store->pinned_bytes = 0;
-    stay_remove_all(&store->stay);
-    memset(store->sizes, 0, sizeof store->sizes);
     if (store->compressor)
         compressor_reset(store->compressor);
     store->upkeep_pending = true;

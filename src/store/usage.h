@@ -9,6 +9,10 @@ enum { SEGMENTS_MIN = 8 };
 /* Compaction is worth it, rather than eviction, while it frees at least this fraction. */
 enum { COMPACTION_DIVISOR = 16 };
 
+/* A search for items to evict could be long if there were few, so at least this fraction of the
+ * items' bytes is always open to it, even if they are within their stay. */
+enum { EVICTABLE_DIVISOR = 32 };
+
 /* With a disk, stubs may take all of the limit but this fraction, which is left to values. */
 enum { VALUES_DIVISOR = 8 };
 

@@ -114,7 +114,7 @@ static void check_item(const struct store *store, const struct segment *segment,
         count_in_tiers(store, segment, item, recount);
         recount->totals.items++;
         recount->totals.bytes += items_footprint(store, item);
-        recount->sizes[items_size_class(items_footprint(store, item))]++;
+        recount->sizes[totals_size_class(items_footprint(store, item))]++;
     }
 }
 

@@ -3,6 +3,7 @@
 #include "../log/cleaner.h"
 #include "../tiering/spill.h"
 #include "../usage.h"
+#include "spill_plan.h"
 
 /* The longer a search has gone on, the less choosy it is. Its length is counted in peeks, which
  * read only the first few records of a segment. */
@@ -16,30 +17,17 @@ enum {
     PEEKS_BEFORE_ANY_RANK = PEEKS_BEFORE_SAMPLING + PEEKS_PER_RANK * (RANK_MAX + 1),
 };
 
-/* The stay gives way when less than this fraction of the items' bytes could be evicted otherwise.
- */
-enum { EVICTABLE_DIVISOR = 32 };
-
 enum { BATCH = 32 }; /* evictions whose misses in the index overlap (see prepare.c) */
-
-/* What a pass does differently if there is a disk. It is zeroed if there is none. */
-struct spilling {
-    bool spills;
-    struct stay_window window; /* of the values that are not spilled yet */
-    /* Each of these is kept, whatever the policy says, as long as values can make room instead. */
-    bool keeps_stubs;
-    bool keeps_small_items;
-};
 
 /* One pass over a segment. */
 struct pass {
     struct store *store;
     enum queue queue;
     struct stay_window window;
-    struct spilling spilling;
+    struct spill_plan plan;
     bool sampling;
     uint64_t rank_max; /* of the items that sampling evicts */
-    uint64_t evicted;  /* bytes, wherever they lay */
+    uint64_t freed;    /* bytes that it has evicted or spilled, in whichever segments they lay */
     size_t batched;
     struct item *batch[BATCH];
 };
@@ -48,10 +36,10 @@ bool eviction_is_possible(const struct store *store) {
     enum spill_state spill = spill_state(store);
     if (spill != SPILL_IMPOSSIBLE)
         return spill == SPILL_READY;
-    return !store->config.never_evict && !store->importing &&
-           store->totals.bytes > store->pinned_bytes;
+    return store_may_evict(store) && store->totals.bytes > store->pinned_bytes;
 }
 
+/* The items within their stay, less the oldest of them if nothing else would be left to evict. */
 static struct stay_window current_window(const struct store *store) {
     uint64_t unpinned = store->totals.bytes - store->pinned_bytes;
     uint64_t evictable_min = store->totals.bytes / EVICTABLE_DIVISOR + 1;
@@ -66,27 +54,6 @@ static uint64_t recent_bytes(const struct store *store, const struct stay_window
 uint64_t eviction_recent_bytes(const struct store *store) {
     struct stay_window window = current_window(store);
     return recent_bytes(store, &window);
-}
-
-/* Spilling a value loses nothing, so it comes before evicting anything: at first of the values
- * beyond their stay, and as stubs crowd the memory, of the older half. Stubs go only when they
- * leave values too little. Small items go too once the disk is full, or they would in the end push
- * all values out of memory. */
-static struct spilling plan_spilling(const struct store *store) {
-    uint64_t capacity = store_capacity(store);
-    uint64_t values = saturating_subtract(store->tiers.spillable_bytes, store->pinned_bytes);
-    struct spilling plan = {.spills = spill_state(store) == SPILL_READY};
-    bool never_evict = store->config.never_evict;
-    bool within_stay = plan.spills && (never_evict || spill_outlasts_stay(store));
-    plan.window = stay_window(&store->stay, capacity, within_stay ? values / 2 : UINT64_MAX);
-    uint64_t values_min =
-        within_stay ? capacity / VALUES_DIVISOR : plan.window.bytes + capacity / EVICTABLE_DIVISOR;
-    plan.keeps_stubs = never_evict || values > values_min;
-    plan.keeps_small_items =
-        never_evict || (plan.keeps_stubs && plan.spills && usage_disk_room(store) > 0);
-    if (!within_stay)
-        plan.window = current_window(store);
-    return plan;
 }
 
 /* ---- Removing ---- */
@@ -111,21 +78,17 @@ void eviction_evict(struct store *store, struct place *place, enum queue queue) 
     items_remove(store, place);
 }
 
-static bool would_spill(const struct pass *pass, const struct item *item) {
-    return pass->spilling.spills &&
-           items_is_spillable(pass->store, item, items_footprint(pass->store, item));
-}
-
 /* A value that the disk cannot take just now gets another trip. */
 static void spill_or_evict(struct pass *pass, struct place *place) {
     uint64_t footprint = items_footprint(pass->store, place->item);
-    uint64_t stub_size = sizeof *place->item + place->item->key_length + STUB_SHORT_PLAIN;
-    if (!would_spill(pass, place->item)) {
-        pass->evicted += footprint;
+    if (!spill_plan_spills(&pass->plan, pass->store, place->item)) {
+        pass->freed += footprint;
         eviction_evict(pass->store, place, pass->queue);
-    } else if (spill_item(pass->store, place)) {
-        pass->evicted += footprint - stub_size;
+        return;
     }
+    uint64_t stub_size = sizeof *place->item + place->item->key_length + STUB_SHORT_PLAIN;
+    if (spill_item(pass->store, place))
+        pass->freed += footprint - stub_size;
 }
 
 static void remove_batch(struct pass *pass) {
@@ -155,23 +118,20 @@ static void remove_batch(struct pass *pass) {
 
 /* ---- Choosing ---- */
 
-/* For a store with a disk: whether the policy has no say over an item. */
-static bool is_exempt(const struct pass *pass, const struct item *item) {
+/* Whether the policy has no say over an item. */
+static inline bool is_exempt(const struct pass *pass, const struct item *item) {
     const struct store *store = pass->store;
-    if (would_spill(pass, item))
-        return stay_covers(&store->stay, &pass->spilling.window, items_write_order(item));
-    if (item_is_stub(item) ? pass->spilling.keeps_stubs : pass->spilling.keeps_small_items)
-        return true;
+    if (store->disk)
+        return spill_plan_exempts(&pass->plan, store, item, &pass->window);
     return stay_covers(&store->stay, &pass->window, items_write_order(item));
 }
 
-/* Charges an item that stays on its credit. */
+/* Judges an item. In a queue, one that its credit saves is charged for the trip. */
 static inline bool must_go(struct pass *pass, struct item *item) {
     struct store *store = pass->store;
     if (items_liveness(store, item) != ITEM_LIVE)
         return true;
-    if (store->disk ? is_exempt(pass, item)
-                    : stay_covers(&store->stay, &pass->window, items_write_order(item)))
+    if (is_exempt(pass, item))
         return false;
     uint64_t footprint = items_footprint(store, item);
     if (pass->sampling)
@@ -222,16 +182,8 @@ static void examine(struct pass *pass, const struct segment *segment) {
 
 static enum queue chosen_queue(const struct pass *pass) {
     const struct store *store = pass->store;
-    /* Stubs pile up in the main queue, and free nothing there. So the queues are measured against
-     * the values alone, whose newer half or stay is what probation should hold. */
-    const uint32_t *queued = store->segments.queued;
-    if (pass->spilling.keeps_stubs && store->tiers.stubs > 0 && queued[QUEUE_MAIN] > 0) {
-        uint64_t recent = pass->spilling.window.bytes + store->blobs.detached_bytes;
-        uint64_t probation = (uint64_t)queued[QUEUE_PROBATION] * store->segments.size;
-        return probation > recent + recent / COMPACTION_DIVISOR + store->segments.size
-                   ? QUEUE_PROBATION
-                   : QUEUE_MAIN;
-    }
+    if (spill_plan_chooses_queue(&pass->plan, store))
+        return spill_plan_queue(&pass->plan, store);
     return policy_choose_queue(&store->policy, &store->segments,
                                recent_bytes(store, &pass->window));
 }
@@ -276,6 +228,7 @@ static void evict_from_queue(struct pass *pass) {
     struct segments *segments = &store->segments;
     pass->queue = chosen_queue(pass);
     struct segment *segment = segments_first(&segments->queues[pass->queue]);
+    assert(segment);
     examine(pass, segment);
     if (segments->size - segment->live >= segments->size / COMPACTION_DIVISOR)
         cleaner_clean(store, segment, CLEAN_REQUEUE);
@@ -283,19 +236,27 @@ static void evict_from_queue(struct pass *pass) {
         segments_requeue(segments, segment);
 }
 
+/* Whether every segment has had a whole pass, in vain. Sampling may take three steps for each to
+ * come to all of them. */
+static bool has_searched_everywhere(const struct store *store) {
+    uint64_t steps = PEEKS_BEFORE_ANY_RANK + 3 * (uint64_t)store->segments.count;
+    return store->search.fruitless_steps > steps;
+}
+
 void eviction_step(struct store *store) {
     const struct segments *segments = &store->segments;
     struct eviction_search *search = &store->search;
+    assert(eviction_is_possible(store));
     struct pass pass = {.store = store, .window = current_window(store)};
     if (store->disk) {
-        pass.spilling = plan_spilling(store);
+        pass.plan = spill_plan_make(store, pass.window);
         store->spill.is_awaited = false;
     }
-    /* Sampling has seen every segment after three steps for each. If it found nothing, the totals
-     * of the epochs are blurred (see stay_find_stamp), and the write matters more than the stay. */
-    if (search->fruitless_steps > PEEKS_BEFORE_ANY_RANK + 3 * (uint64_t)segments->count) {
-        pass.window.first = pass.spilling.window.first = store->stay.count;
-        pass.spilling.keeps_stubs = pass.spilling.keeps_small_items = store->config.never_evict;
+    /* Then the totals of the epochs are blurred (see stay_find_stamp), and the write matters more
+     * than the stay. */
+    if (has_searched_everywhere(store)) {
+        pass.window = stay_no_window(&store->stay);
+        spill_plan_exempt_nothing(&pass.plan, store);
     }
     if (search->peeks < PEEKS_BEFORE_SAMPLING)
         evict_from_queue(&pass);
@@ -303,10 +264,10 @@ void eviction_step(struct store *store) {
         evict_from_sample(&pass);
     store->allowance -= COST_PER_SEGMENT;
 
-    search->fruitless_steps = pass.evicted > 0 ? 0 : search->fruitless_steps + 1;
+    search->fruitless_steps = pass.freed > 0 ? 0 : search->fruitless_steps + 1;
     /* Less than this is not worth compacting for, so it frees nothing yet. */
-    if (pass.evicted >= segments->size / COMPACTION_DIVISOR)
-        search->freed += pass.evicted;
+    if (pass.freed >= segments->size / COMPACTION_DIVISOR)
+        search->freed += pass.freed;
     if (search->freed >= segments->size / 2)
         search->freed = search->peeks = 0;
 }

@@ -92,7 +92,7 @@ void stay_remove_all(struct stay *stay) {
 }
 
 struct stay_window stay_window(const struct stay *stay, uint64_t limit, uint64_t unpinned_max) {
-    struct stay_window window = {.first = stay->count};
+    struct stay_window window = stay_no_window(stay);
     while (window.first > 1 && window.bytes < stay_length(limit)) {
         const struct epoch *epoch = &stay->epochs[window.first - 1];
         uint64_t unpinned = window.unpinned + saturating_subtract(epoch->bytes, epoch->pinned);

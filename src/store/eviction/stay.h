@@ -72,6 +72,10 @@ struct stay_window stay_window(const struct stay *stay, uint64_t limit, uint64_t
 
 uint32_t stay_find_stamp(const struct stay *stay, uint32_t stamp);
 
+static inline struct stay_window stay_no_window(const struct stay *stay) {
+    return (struct stay_window){.first = stay->count};
+}
+
 static inline uint64_t stay_length(uint64_t limit) {
     return limit / STAY_DIVISOR + 1;
 }

@@ -1,0 +1,87 @@
+/* The store's share of a turn: which background work it does, and when it next has any.
+ *
+ * Work is paid for from `allowance`, which is renewed here. Upkeep spends it first, and writers
+ * that need room have what is left. */
+#include "retirement.h"
+#include "room.h"
+#include "tiering/disk_tasks.h"
+#include "tiering/fetch.h"
+#include "tiering/spill.h"
+
+enum { TURN_ALLOWANCE = 200000 }; /* roughly in nanoseconds */
+
+/* Returns whether it did anything. */
+static bool upkeep_step(struct store *store) {
+    return room_tend(store) || spill_continue(store) || disk_tasks_step(store) ||
+           room_refill_reserve(store);
+}
+
+static void tend_dictionaries(struct store *store) {
+    struct compressor *compressor = store->compressor;
+    compressor->trainer.limit = store_capacity(store);
+    compressor->trainer.may_grow = room_can_afford_dictionary(store);
+    /* A dictionary that has been imported has no users until its items follow. */
+    if (store->importing)
+        return;
+    dictionaries_discard_unused(&compressor->dictionaries);
+    retirement_review(store);
+}
+
+/* It is never urgent, so it gets one step in a turn rather than all of the allowance. */
+static void continue_retirement(struct store *store) {
+    enum outcome_status status = retirement_step(store);
+    store->retirement.is_fetching = status == OUTCOME_READING;
+    if (status == OUTCOME_BUSY && !room_make_space(store))
+        retirement_skip(store);
+}
+
+/* Clients wait for these, so they get an allowance of their own, and the first of any room. Returns
+ * whether some are left for the next turn. */
+static bool take_in_reads(struct store *store) {
+    store->allowance = TURN_ALLOWANCE;
+    fetch_tend(store);
+    enum outcome_status status = OUTCOME_OK;
+    while (store->allowance > 0 && (status = fetch_step(store)) != OUTCOME_NOT_FOUND) {
+        if (status == OUTCOME_OK || room_make(store, &status))
+            continue;
+        if (status != OUTCOME_NO_MEMORY)
+            return status == OUTCOME_BUSY;
+        fetch_give_up(store);
+    }
+    return status != OUTCOME_NOT_FOUND;
+}
+
+/* Upkeep that used up every allowance would keep writers waiting until it was done, so then the two
+ * take alternate turns. Writers keep theirs until one has got space, or a shrinking arena would
+ * take each segment just as they had freed it. */
+static bool do_writers_go_first(const struct store *store) {
+    return store->writer_waited && (store->upkeep_went_first || !store->writer_served);
+}
+
+void store_begin_turn(struct store *store) {
+    store->reads_pending = store->disk && take_in_reads(store);
+    if (store->compressor)
+        tend_dictionaries(store);
+    bool writers_first = do_writers_go_first(store);
+    store->writer_waited = store->writer_served = false;
+    store->upkeep_went_first = !writers_first;
+    store->upkeep_pending = true;
+    store->allowance = TURN_ALLOWANCE;
+    while (!writers_first && store->upkeep_pending && store->allowance > 0)
+        store->upkeep_pending = upkeep_step(store);
+    if (!writers_first && store->retirement.is_searching)
+        continue_retirement(store);
+}
+
+int64_t store_next_work(const struct store *store) {
+    bool retiring = store->retirement.is_searching && !store->retirement.is_fetching;
+    if (store->upkeep_pending || store->reads_pending || retiring || store->blobs.first_dead ||
+        room_is_reserve_low(store))
+        return store->now.steady;
+    const struct heap_node *sweep = heap_least(&store->segments.by_due);
+    uint64_t tick = sweep ? sweep->key : NOT_DUE;
+    if (store->flush_tick != NEVER)
+        tick = min_u64(tick, store->flush_tick);
+    int64_t next = tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick);
+    return store->disk ? earlier(next, fetch_next_work(store)) : next;
+}
