@@ -160,10 +160,11 @@ uint64_t store_codec_time(const struct store *store);
 
 /* What the bytes of an exported or imported value are. */
 enum value_form {
-    FORM_ORIGINAL,   /* as the client gave them, for a store that compresses to try */
-    FORM_PLAIN,      /* the same, but they have been tried already */
-    FORM_COMPRESSED, /* blocks (see compression/block.h); more than one, or a plain one, is a blob
-                      */
+    FORM_ORIGINAL, /* as the client gave them, for a store that compresses to try */
+    FORM_PLAIN,    /* the same, but they have been tried already */
+    /* Blocks (see compression/block.h). They come as a blob, unless there is just one and it has
+     * shrunk. */
+    FORM_COMPRESSED,
 };
 
 struct store_entry {
@@ -245,10 +246,9 @@ struct store_counters {
     uint64_t evictions, evicted_unfetched, evicted_nonzero, evicted_active, evicted_time;
     uint64_t reclaimed, expired_unfetched;
     uint64_t crawler_items_checked, crawler_reclaimed; /* by sweeps */
-    uint64_t direct_reclaims; /* items evicted while a write waited, rather than ahead of it */
-    uint64_t
-        lrutail_reflocked; /* items passed over at the end of a queue, as they were being sent */
-    uint64_t moves_within_lru; /* items that were spared there */
+    uint64_t direct_reclaims;   /* items evicted while a write waited, rather than ahead of it */
+    uint64_t lrutail_reflocked; /* items passed over at the end of a queue while being sent */
+    uint64_t moves_within_lru;  /* items that were spared there */
     uint64_t segments_cleaned, bytes_moved;
     uint64_t recompressed; /* values, to free their dictionaries */
     uint64_t get_extstore, get_aborted_extstore, get_oom_extstore, recache_from_extstore;

@@ -141,14 +141,12 @@ struct store {
 
     struct retirement retirement;
 
-    /* Set once, if there is a disk. */
-    size_t disk_tier_memory; /* of its buffers and tables */
-    uint64_t spillable_max;  /* the largest footprint that may go there */
-    uint8_t blob_padding;    /* see struct draft */
-
-    /* Kept by tiering/. */
+    /* For the disk. Those that change are kept by tiering/. */
     struct spill spill;
     struct random random;
+    size_t disk_tier_memory;  /* of its buffers and tables */
+    uint64_t spillable_max;   /* the largest footprint that may go there */
+    uint8_t blob_padding;     /* see struct draft */
     bool out_of_patience;     /* see store_set_patience */
     bool fetches_lack_memory; /* one waits for connections to let go of values */
 

@@ -70,6 +70,7 @@ void stay_remove_all(struct stay *stay);
  * `unpinned_max` bytes that could be evicted. */
 struct stay_window stay_window(const struct stay *stay, uint64_t limit, uint64_t unpinned_max);
 
+/* Which of the epochs has the items with this stamp. */
 uint32_t stay_find_stamp(const struct stay *stay, uint32_t stamp);
 
 static inline struct stay_window stay_no_window(const struct stay *stay) {
@@ -84,8 +85,7 @@ static inline const struct epoch *stay_current(const struct stay *stay) {
     return &stay->epochs[stay->count - 1];
 }
 
-/* A stamp is the low bits of an epoch's number under this bit, which keeps it from being NO_STAMP.
- */
+/* A stamp is the low bits of an epoch's number, and this bit to tell it from NO_STAMP. */
 enum { STAMP_PRESENT = 1 << (STAMP_BITS - 1) };
 
 static inline uint32_t stay_current_stamp(const struct stay *stay) {

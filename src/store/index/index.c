@@ -4,6 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A table is dense once its slots are on average this fraction of a bucket from their homes. */
+enum { DENSE_DIVISOR = 16 };
+
 static uint32_t crowded_count(uint32_t width) {
     return (uint32_t)((uint64_t)width * BUCKET_SLOTS * CROWDED_PERCENT / 100);
 }
@@ -70,7 +73,7 @@ void index_insert(struct index *index, uint64_t hash, uint64_t address) {
 }
 
 void index_prefetch(const struct index *index, const struct bucket *const *homes, size_t count) {
-    bool dense = index->displacement > index->count / 16;
+    bool dense = index->displacement > index->count / DENSE_DIVISOR;
     for (size_t i = 0; i < count; i++) {
         __builtin_prefetch(homes[i]);
         if (dense) {

@@ -2,7 +2,7 @@
  *
  *     table   ... | shard 1 | shard 0 |                one region; the hash's top half picks one
  *     shard   | bucket | bucket | ...                  probing wraps round within it
- *     bucket  | 8 x (tag, 24 bits; address, 40) |      one cache line
+ *     bucket  | 8 x (tag, 24 bits; address, 40) |      one cache line; each slot is in a *lane*
  *
  * A tag is 24 more bits of the hash. It both filters lookups and fixes the home bucket, so slots
  * are moved without reading their items. A bucket with an empty slot ends every probe, and removal
@@ -71,8 +71,7 @@ size_t index_memory(const struct index *index);
 bool index_has_room(const struct index *index, uint64_t hash);
 void index_insert(struct index *index, uint64_t hash, uint64_t address);
 
-/* Starts fetching home buckets and, in a table full enough for probes to go on, those after them.
- */
+/* Starts fetching home buckets and, if probes often go beyond them, the next ones too. */
 void index_prefetch(const struct index *index, const struct bucket *const *homes, size_t count);
 
 /* The slot that holds an address, which must be there. */

@@ -31,9 +31,12 @@ void blobs_free(struct blobs *blobs) {
 }
 
 bool blobs_reserve_numbers(struct blobs *blobs) {
-    return region_ensure(&blobs->table, ((size_t)blobs->highest + 3) * sizeof(struct blob));
+    size_t highest = (size_t)blobs->highest + 2;
+    return region_ensure(&blobs->table, (highest + 1) * sizeof(struct blob));
 }
 
+/* This errs on the safe side, since a write cannot be undone half way. Every blob and every segment
+ * may add a piece's header and lose a short tail, and the item may lose a tail of its own size. */
 bool blobs_fit(const struct blobs *blobs, enum head head, size_t bytes) {
     const struct segments *segments = blobs->segments;
     size_t item = sizeof(struct item) + KEY_MAX + fields_size(FIELD_MARKS);
@@ -185,6 +188,7 @@ void blob_hold(struct blobs *blobs, uint32_t number) {
 
 void blob_release(struct blobs *blobs, uint32_t number) {
     const struct blob *blob = blobs_get(blobs, number);
+    assert(blob->holders > 0);
     set_owners(blobs, number, blob->item, blob->holders - 1);
 }
 
@@ -265,6 +269,7 @@ void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct s
 }
 
 void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes) {
+    assert(blobs_get(blobs, number)->holders == 0);
     for (uint64_t address = blobs_get(blobs, number)->first; address != NO_ADDRESS;) {
         struct piece *piece = piece_at(blobs, address);
         memcpy(piece->bytes, bytes, piece_length(piece));

@@ -33,7 +33,9 @@ struct blob {
     uint32_t revision; /* changes whenever a piece moves */
     uint32_t length;   /* as stored */
     union {
-        uint32_t prepended; /* positions count from here, so prepending shifts none */
+        /* Bytes, in all. A reader's position must survive a prepend, so positions count from the
+         * first byte that was not prepended, and wrap round below 0. */
+        uint32_t prepended;
         uint32_t next_dead;
     };
     uint32_t holders;

@@ -143,17 +143,18 @@ struct cleaner {
     size_t survived;
 };
 
+/* The new head is the victim itself (see cleaner.h), unless that has to end up free. */
 static void open_next_head(struct cleaner *cleaner) {
     struct segments *segments = &cleaner->store->segments;
     struct segment *victim = cleaner->victim;
     struct segment *head =
         cleaner->cleaning == CLEAN_VACATE ? segments_first(&segments->free) : victim;
-    struct list *place = &victim->link;
+    struct list *before = &victim->link;
     if (cleaner->cleaning == CLEAN_REQUEUE)
-        place = &segments->queues[QUEUE_MAIN];
+        before = &segments->queues[QUEUE_MAIN];
     else if (segment_is_flushed(segments, victim))
-        place = &segments->queues[cleaner->queue];
-    segments_open(segments, cleaner->head, head, place);
+        before = &segments->queues[cleaner->queue];
+    segments_open(segments, cleaner->head, head, before);
 }
 
 static inline void clean_item(struct cleaner *cleaner, struct walked next) {
@@ -199,6 +200,7 @@ static void clean_piece(struct cleaner *cleaner, uint64_t address) {
 
 void cleaner_clean(struct store *store, struct segment *segment, enum cleaning cleaning) {
     struct segments *segments = &store->segments;
+    assert(!segment->free && (cleaning != CLEAN_VACATE || segments->free_count > 0));
     struct cleaner cleaner = {
         .store = store,
         .victim = segment,

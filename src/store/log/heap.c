@@ -52,9 +52,9 @@ void heap_remove(struct heap *heap, struct heap_node *node) {
 }
 
 void heap_change(struct heap *heap, struct heap_node *node, uint64_t key) {
-    bool rises = key <= node->key;
+    bool moves_up = key <= node->key;
     node->key = key;
-    if (rises)
+    if (moves_up)
         sift_up(heap, node);
     else
         sift_down(heap, node);

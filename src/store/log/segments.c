@@ -2,6 +2,7 @@
 
 #include <assert.h>
 
+/* The heap has the least key on top, so a segment's key is this less its garbage. */
 #define NO_GARBAGE UINT64_MAX
 
 bool segments_init(struct segments *segments, uint32_t size, size_t capacity) {
@@ -79,7 +80,8 @@ void segments_flush(struct segments *segments) {
 }
 
 static void set_ranked_garbage(struct segments *segments, struct segment *segment, uint32_t bytes) {
-    segments->garbage += bytes - (NO_GARBAGE - segment->by_garbage.key);
+    uint64_t old_bytes = NO_GARBAGE - segment->by_garbage.key;
+    segments->garbage += bytes - old_bytes;
     heap_change(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE - bytes);
 }
 
@@ -96,10 +98,10 @@ static void withdraw(struct segments *segments, struct segment *segment) {
 }
 
 void segments_open(struct segments *segments, enum head head, struct segment *segment,
-                   struct list *place) {
+                   struct list *before) {
     withdraw(segments, segment);
-    if (place != &segment->link) {
-        list_move_before(place, &segment->link);
+    if (before != &segment->link) {
+        list_move_before(before, &segment->link);
         segment->opened = segments->second;
     }
     segment->free = false;

@@ -1,12 +1,15 @@
 /* The log: an arena of equal segments, each filled with records from its start.
  *
  * A segment is free, in one of the two eviction queues, or flushed. A few are open, as the heads
- * where records are appended. Two heaps say which has the most garbage and which is next due to be
- * swept for expired items.
+ * where records are appended. A record that dies leaves a gap, and a segment's gaps are its
+ * *garbage*, which only cleaning it gives back (see cleaner.h). Two heaps say which has the most
+ * garbage and which is next due to be swept for expired items.
  *
  * The arena is one region and changes only at its end, so it keeps its huge pages, and what it
  * gives up really leaves the process. */
 #pragma once
+
+#include <assert.h>
 
 #include "base/list.h"
 #include "heap.h"
@@ -18,7 +21,7 @@ enum queue { QUEUE_PROBATION, QUEUE_MAIN, QUEUE_COUNT };
 
 /* New records go to the young end of probation, and those that survive a queue to that of main.
  * Records that compaction moves have heads of their own, so that they keep roughly their place
- * in it. */
+ * in their queue. */
 enum head { HEAD_PROBATION, HEAD_MAIN, HEAD_MOVED_PROBATION, HEAD_MOVED_MAIN, HEAD_COUNT };
 
 static inline enum head head_for_new(enum queue queue) {
@@ -83,10 +86,10 @@ void segments_drop_last(struct segments *segments);
 /* Marks every segment in use as flushed, in constant time. */
 void segments_flush(struct segments *segments);
 
-/* Makes a segment, taken as empty, the given head. It goes before `place` in that head's queue, or
- * stays where it is if `place` is its own link. */
+/* Makes a segment, taken as empty, the given head. It goes ahead of `before` in that head's queue,
+ * or stays where it is if that is its own link. */
 void segments_open(struct segments *segments, enum head head, struct segment *segment,
-                   struct list *place);
+                   struct list *before);
 
 /* Opens a free segment, which there must be, as a head for new records. */
 void segments_open_next(struct segments *segments, enum head head);
@@ -149,6 +152,8 @@ static inline struct segment *segments_first(const struct list *list) {
     return list_is_empty(list) ? NULL : CONTAINER_OF(list->next, struct segment, link);
 }
 
+/* Every lookup asks, and reading the segment would be a cache miss. Usually none is flushed, and
+ * then it is not read. */
 static inline bool segment_is_flushed(const struct segments *segments,
                                       const struct segment *segment) {
     return !list_is_empty(&segments->flushed) && segment->flushes != segments->flushes;
@@ -162,6 +167,7 @@ static inline uint32_t segments_room(const struct segments *segments, enum head 
     return segments->heads[head] ? segments->size - segments->heads[head]->used : 0;
 }
 
+/* How many free segments new records may take. */
 static inline uint32_t segments_spare(const struct segments *segments) {
     return (uint32_t)saturating_subtract(segments->free_count, segments->withheld);
 }
@@ -173,6 +179,7 @@ static inline uint64_t segments_end(const struct segments *segments, enum head h
 
 /* Claims live bytes at a head that has room for them. */
 static inline uint64_t segments_append(struct segments *segments, enum head head, size_t size) {
+    assert(segments->heads[head] && size <= segments_room(segments, head));
     uint64_t address = segments_end(segments, head);
     segments->heads[head]->used += (uint32_t)size;
     segments->heads[head]->live += (uint32_t)size;
