@@ -81,6 +81,12 @@ struct spill {
     uint64_t count;  /* grows whenever a spill has freed memory or ended */
 };
 
+/* What gets have brought back from the disk for good, in the latest second that had any. */
+struct restoring {
+    uint64_t second;
+    uint64_t bytes;
+};
+
 /* How the items are split between memory and the disk. */
 struct tier_totals {
     uint64_t stubs;
@@ -115,7 +121,6 @@ struct store {
     struct compressed_totals compressed;
     struct tier_totals tiers;   /* kept only if there is a disk */
     uint64_t pinned_bytes;      /* of the items whose blobs are held, which cannot be evicted */
-    uint64_t longest_spillable; /* footprint so far, which even a flush does not reset */
     uint64_t sizes[STORE_SIZE_CLASSES];
 
     struct store_counters counters;
@@ -143,6 +148,7 @@ struct store {
 
     /* For the disk. Those that change are kept by tiering/. */
     struct spill spill;
+    struct restoring restoring;
     struct random random;
     size_t disk_tier_memory;  /* of its buffers and tables */
     uint64_t spillable_max;   /* the largest footprint that may go there */

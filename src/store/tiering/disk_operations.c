@@ -9,6 +9,9 @@ enum {
      * closely, only one in so many brings it back, and soon that is each value that is popular. */
     RESTORED_ONE_IN = 8,
     RECENT_SECONDS = 60,
+    /* Under a heavy load every value is read that often, and reads would keep the disk writing. So
+       a second's restoring is limited to this fraction of the limit. */
+    RESTORING_DIVISOR = 64,
     /* A pipeline is read ahead by at most this fraction of the limit, so that others can be too. */
     READ_AHEAD_DIVISOR = 32,
 };
@@ -35,6 +38,17 @@ static bool is_popular(struct attempt *attempt) {
            random_below(&store->random, RESTORED_ONE_IN) == 0;
 }
 
+/* Charges the item's value to this second, unless too much has been restored already. */
+static bool may_restore(struct store *store, const struct item *item) {
+    struct restoring *restoring = &store->restoring;
+    if (restoring->second != store->segments.second)
+        *restoring = (struct restoring){.second = store->segments.second};
+    if (restoring->bytes >= store_capacity(store) / RESTORING_DIVISOR)
+        return false;
+    restoring->bytes += stub_read(item).place.length;
+    return true;
+}
+
 static enum outcome_status bring_value(struct attempt *attempt) {
     struct store *store = attempt->store;
     struct value value;
@@ -45,7 +59,8 @@ static enum outcome_status bring_value(struct attempt *attempt) {
     if (attempt->operation->kind != OPERATION_GET)
         return fetch_restore(store, &attempt->place);
     /* A get does not wait for room to restore it. */
-    if (is_popular(attempt) && fetch_restore(store, &attempt->place) == OUTCOME_OK)
+    if (is_popular(attempt) && may_restore(store, attempt->place.item) &&
+        fetch_restore(store, &attempt->place) == OUTCOME_OK)
         store->counters.recache_from_extstore++;
     else
         attempt->fetched = value;
