@@ -121,6 +121,7 @@ struct store {
     struct compressed_totals compressed;
     struct tier_totals tiers;   /* kept only if there is a disk */
     uint64_t pinned_bytes;      /* of the items whose blobs are held, which cannot be evicted */
+    uint64_t longest_spillable; /* footprint so far, which even a flush does not reset */
     uint64_t sizes[STORE_SIZE_CLASSES];
 
     struct store_counters counters;
