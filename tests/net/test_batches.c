@@ -17,8 +17,8 @@ static void assert_receives(const struct fake_loop *fake, size_t client, const c
 /* Sends until the server's end of the connection takes no more replies. Returns how many bytes. */
 static size_t fill_socket(struct fake_loop *fake, size_t client) {
     size_t sent = 0;
-    while (loop_stats(fake->loop).buffer_bytes == 0) {
-        sent += (size_t)send(fake->clients[client], "x", 1, 0);
+    for (; loop_stats(fake->loop).buffer_bytes == 0; sent++) {
+        assert_int_equal(send(fake->clients[client], "x", 1, 0), 1);
         fake_loop_turn(fake);
     }
     return sent;
