@@ -165,3 +165,14 @@ TEST(expired_items_are_reclaimed_unasked_and_then_the_store_has_no_work) {
     assert_int_equal(store_stats(cache.store).counters.reclaimed, 5015);
     cache_close(&cache);
 }
+
+/* They are rewritten where they lie, in a segment that was not due for a sweep for an hour. */
+TEST(items_whose_expiry_is_brought_forward_are_reclaimed_unasked) {
+    struct cache cache = small_cache();
+    cache_fill(&cache, (struct key_set){"key", 100, 50, 3600});
+    cache_fill(&cache, (struct key_set){"key", 100, 50, 1});
+    cache_wait(&cache, SECOND);
+    cache_settle(&cache);
+    assert_int_equal(store_stats(cache.store).items, 0);
+    cache_close(&cache);
+}
