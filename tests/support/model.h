@@ -89,6 +89,9 @@ struct expected *model_item(struct model *model, struct slice key);
 
 void model_forget(struct model *model, struct expected *item);
 
+/* Carries out a delayed flush in the map. Time also passes while cache_run waits for a disk. */
+void model_flush_if_due(struct model *model);
+
 /* Ends the transfers, and stops and starts the store, which must keep every item. */
 void model_restart(struct model *model);
 

@@ -21,6 +21,15 @@ void model_forget(struct model *model, struct expected *item) {
     item->present = item->unbroken = false;
 }
 
+void model_flush_if_due(struct model *model) {
+    if (model->flush_at == 0 || model->cache.now.steady < model->flush_at)
+        return;
+    model->flush_at = 0;
+    for (size_t number = 0; number < model->scenario.keys; number++)
+        if (model->items[number].present)
+            model_forget(model, &model->items[number]);
+}
+
 void model_check_key(struct model *model, size_t number) {
     struct expected *item = &model->items[number];
     int64_t now = model->cache.now.steady;
@@ -29,6 +38,7 @@ void model_check_key(struct model *model, size_t number) {
     struct outcome found =
         cache_run(&model->cache,
                   (struct operation){.key = model_key(model, number), .options = WITH_NO_BUMP});
+    model_flush_if_due(model);
     if (found.status == OUTCOME_NOT_FOUND) {
         bool nearly_due = item->deadline != 0 && now >= item->deadline - MODEL_TICK;
         assert_true(!item->present || nearly_due || model->scenario.may_lose);
@@ -117,6 +127,7 @@ static void apply(struct model *model, struct expected *item, const struct opera
 void model_operate(struct model *model, struct operation operation, struct slice bytes) {
     struct expected *item = model_item(model, operation.key);
     struct outcome outcome = cache_run(&model->cache, operation);
+    model_flush_if_due(model);
     if (outcome.status == OUTCOME_NO_MEMORY) {
         assert_true(model->scenario.config.never_evict);
         if (operation.kind == OPERATION_SET && !(operation.options & WITH_COMPARE))

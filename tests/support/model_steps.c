@@ -157,12 +157,10 @@ static void pass_time(struct model *model, int64_t ticks) {
         fake_disk_catch_up(model->cache.fake_disk);
     cache_wait(&model->cache, ticks * MODEL_TICK);
     int64_t now = model->cache.now.steady;
-    bool flushed = model->flush_at != 0 && now >= model->flush_at;
-    model->flush_at = flushed ? 0 : model->flush_at;
+    model_flush_if_due(model);
     for (size_t number = 0; number < model->scenario.keys; number++) {
         struct expected *item = &model->items[number];
-        if (item->present &&
-            (flushed || (item->deadline != 0 && now >= item->deadline + 2 * SECOND)))
+        if (item->present && item->deadline != 0 && now >= item->deadline + 2 * SECOND)
             model_forget(model, item);
     }
 }
