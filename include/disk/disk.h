@@ -65,7 +65,9 @@ int64_t disk_next_work(const struct disk *disk);
 void disk_finish(struct disk *disk);
 bool disk_is_written(const struct disk *disk);
 
-/* ---- Live values ---- */
+/* ---- Live values ----
+ *
+ * The store retains a place for as long as an item has it. All else in a zone is garbage. */
 
 void disk_retain(struct disk *disk, struct disk_place place);
 void disk_release(struct disk *disk, struct disk_place place);
@@ -73,7 +75,8 @@ void disk_release(struct disk *disk, struct disk_place place);
 /* Releases every value, and cancels any append or move. */
 void disk_release_all(struct disk *disk);
 
-/* A bit for each zone that the value lies in. Several zones share each bit. */
+/* A bit for each zone that the value lies in, so that a search for one zone's values can skip most
+ * others (see disk_task_bit). Several zones share each bit. */
 uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place);
 
 /* ---- Writing ----
@@ -92,8 +95,8 @@ uint64_t disk_capacity(const struct disk *disk);
 /* Whether the files have free space for a value now. */
 bool disk_has_space(const struct disk *disk, uint32_t length);
 
-/* Tasks keep space for a value of half a DISK_UNIT. This has them make it for a longer one, until
- * it is called again with 0. */
+/* Space is normally made ahead only for values of up to half a DISK_UNIT. This asks for enough for
+ * a longer one, until it is called again with 0. */
 void disk_want_space(struct disk *disk, uint32_t length);
 
 /* Whether no value is being appended. */
@@ -194,7 +197,7 @@ bool disk_has_many_moves(const struct disk *disk);
 struct disk_move_result {
     uint64_t tag;
     struct disk_read read;   /* of the old place */
-    enum read_status status; /* READ_UNFINISHED if this step has not ended a move */
+    enum read_status status; /* READ_UNFINISHED if this step has no result */
     struct disk_place place; /* the new one, to be retained before the next call */
     size_t bytes;            /* that this step has copied */
 };
@@ -219,8 +222,7 @@ struct disk_layout {
 
 void disk_save_layout(const struct disk *disk, struct disk_layout *layout);
 
-/* For a disk that nothing has been appended to. False if the files are not as that run left them.
- */
+/* False if the files are not as that run left them, or anything has been appended since. */
 bool disk_restore_layout(struct disk *disk, const struct disk_layout *layout);
 
 /* Whether a place from a saved file lies within the zones that have been restored. */

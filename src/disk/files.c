@@ -22,8 +22,7 @@ static bool is_same_file(const struct stat *a, const struct stat *b) {
     return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
 }
 
-/* Names prove nothing, because of links and relative paths, so the files themselves are compared.
- */
+/* Links and relative paths give a file many names, so the files themselves are compared. */
 static bool is_ours_to_take(const struct disk_files *files, const struct disk_file *file,
                             const struct foreign_file *foreign, size_t foreign_count) {
     struct stat own;

@@ -54,16 +54,19 @@ bool disk_move_step(struct disk *disk, bool may_begin, struct disk_move_result *
         (!mover->appending && !(may_begin && disk_can_begin_append(disk))))
         return false;
 
-    /* space.c keeps enough free for this, unless a value is a large part of the whole disk. */
-    if (!mover->appending && length_on_disk(move->read.place) <= writer_free_bytes(disk)) {
+    *result = (struct disk_move_result){.tag = move->tag, .status = READ_UNFINISHED};
+    if (!mover->appending) {
+        /* Space is kept for live values only, and one that has died since may have used it up.
+         * This value then stays where it is. */
+        if (length_on_disk(move->read.place) > writer_free_bytes(disk)) {
+            end_oldest_move(disk, &result->place);
+            return true;
+        }
         writer_begin(disk, move->key_checksum, move->read.place.length);
         mover->appending = true;
     }
-    *result = (struct disk_move_result){.tag = move->tag, .status = READ_FAILED};
-    if (mover->appending) {
-        result->bytes = disk_append(disk, part);
-        result->status = reader_advance(disk, &mover->reader, result->bytes);
-    }
+    result->bytes = disk_append(disk, part);
+    result->status = reader_advance(disk, &mover->reader, result->bytes);
     if (result->status == READ_UNFINISHED)
         return true;
     result->read = move->read;

@@ -1,9 +1,12 @@
 /* When space is needed, and which zone is to give it.
  *
- * Dead space is reused before live values go: the zone with the fewest live bytes is compacted. But
+ * Dead space is reused before live values go: a zone is compacted, by moving its values out. But
  * the fuller the disk, the more that copies for what it gains. So above a limit, the oldest zone is
  * evicted from first. Its values that were read stay where they are, and it counts as young again;
- * if few do, it is the next to be compacted. */
+ * if few do, it is the next to be compacted.
+ *
+ * A value is moved whole, even if little of it lies in the zone, so compacting can take more space
+ * than it frees. A zone is therefore chosen only if all its moves fit, and they keep that space. */
 #include <assert.h>
 
 #include "state.h"
@@ -12,24 +15,31 @@ enum {
     LIVE_PER_THOUSAND = 925,
     /* A zone with less garbage than this fraction is not worth compacting. */
     GARBAGE_DIVISOR = 64,
-    /* Space is kept for moving a value only if it is at most this fraction of the disk. */
-    OVERHANG_DIVISOR = 32,
+    /* At most this fraction of the disk is kept free for overhangs. */
+    OVERHANG_DIVISOR = 16,
 };
 
-/* Compacting a zone also moves the parts of two values that reach beyond its ends. */
+/* Compacting a zone also moves the parts of two values that reach beyond its ends. Their space
+ * comes back only by compacting a neighbour, which may have a third at its far end. */
 static uint64_t overhangs(const struct disk *disk) {
-    return 2 * min_u64(disk->space.longest + DISK_CHECKSUM_BYTES,
-                       disk_capacity(disk) / OVERHANG_DIVISOR);
+    uint64_t longest = (uint64_t)disk->space.longest + DISK_CHECKSUM_BYTES;
+    return min_u64(3 * longest, disk_capacity(disk) / OVERHANG_DIVISOR);
 }
 
 /* The free space that only moves may use. Compacting a large zone takes seconds, so new values are
  * not made to wait for the end of it, but get the space that it will gain as it goes along. */
 static uint64_t reserved_for_moves(const struct disk *disk) {
     const struct space *space = &disk->space;
-    double left = space->task == TASK_COMPACT
-                      ? (double)disk->zones.each[space->zone].live / (double)space->live_at_start
-                      : 1;
-    return overhangs(disk) + (uint64_t)(left * (double)disk->zones.size);
+    if (space->task != TASK_COMPACT)
+        return overhangs(disk) + disk->zones.size;
+    const struct zone *zone = &disk->zones.each[space->zone];
+    double left = (double)zone->live / (double)space->live_at_start;
+    return overhangs(disk) + max_u64(zone->to_move, (uint64_t)(left * (double)disk->zones.size));
+}
+
+/* Of the longest value that there has to be space for (see disk_want_space). */
+static uint32_t wanted_length(const struct disk *disk) {
+    return (uint32_t)max_u64(disk->space.wanted, DISK_UNIT / 2);
 }
 
 /* Space is made a zone ahead of need. */
@@ -47,6 +57,8 @@ void disk_want_space(struct disk *disk, uint32_t length) {
 
 /* Below the limit, some zone always has garbage enough to be worth compacting. */
 uint64_t disk_room(const struct disk *disk) {
+    if (disk->space.is_exhausted)
+        return 0;
     uint64_t capacity = disk_capacity(disk);
     uint64_t spare = free_bytes_wanted(disk) + disk->zones.size + capacity / GARBAGE_DIVISOR;
     uint64_t limit =
@@ -73,23 +85,40 @@ static void free_empty_zones(struct disk *disk) {
     }
 }
 
+static uint64_t garbage_in(const struct disk *disk, uint32_t number) {
+    return disk->zones.size - disk->zones.each[number].live;
+}
+
+/* The bytes that compacting a zone gains for each that it copies, or 0 if it is not to be done. */
+static double compaction_yield(const struct disk *disk, uint32_t number) {
+    uint64_t garbage = garbage_in(disk, number);
+    uint64_t to_move = disk->zones.each[number].to_move;
+    if (garbage < disk->zones.size / GARBAGE_DIVISOR || to_move > writer_free_bytes(disk))
+        return 0;
+    return (double)garbage / (double)max_u64(to_move, 1);
+}
+
 /* Each is NO_ZONE if there is none. */
 struct candidates {
     uint32_t damaged;
-    uint32_t emptiest;
+    uint32_t to_compact;
     uint32_t oldest;
 };
 
 static struct candidates find_candidates(const struct disk *disk) {
     const struct zone *zones = disk->zones.each;
     struct candidates found = {NO_ZONE, NO_ZONE, NO_ZONE};
+    double best_yield = 0;
     for (uint32_t number = 0; number < disk->zones.count; number++) {
         if (!is_closed(disk, number) || zones[number].live == 0)
             continue;
         if (zones[number].lost_from != NOTHING_LOST)
             found.damaged = number;
-        if (found.emptiest == NO_ZONE || zones[number].live < zones[found.emptiest].live)
-            found.emptiest = number;
+        double yield = compaction_yield(disk, number);
+        if (yield > best_yield) {
+            best_yield = yield;
+            found.to_compact = number;
+        }
         if (found.oldest == NO_ZONE || zones[number].age < zones[found.oldest].age)
             found.oldest = number;
     }
@@ -115,6 +144,7 @@ static enum disk_task_kind begin_task(struct disk *disk, enum disk_task_kind kin
 enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict) {
     if (disk->space.task != TASK_NONE)
         return disk->space.task;
+    disk->space.is_exhausted = false;
     if (writer_free_bytes(disk) >= free_bytes_wanted(disk) && !disk->space.has_losses)
         return TASK_NONE;
     free_empty_zones(disk);
@@ -127,12 +157,15 @@ enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict) {
         disk_is_failing(disk) || !disk_can_begin_append(disk))
         return TASK_NONE;
 
-    uint64_t garbage = disk->zones.size - disk->zones.each[zones.emptiest].live;
-    if (may_evict && disk_room(disk) == 0 && garbage < disk->zones.size / 2)
+    if (zones.to_compact == NO_ZONE) {
+        bool is_full = disk_room(disk) == 0 || !disk_has_space(disk, wanted_length(disk));
+        disk->space.is_exhausted = is_full && !may_evict;
+        return is_full && may_evict ? begin_task(disk, TASK_EVICT, zones.oldest) : TASK_NONE;
+    }
+    bool is_mostly_live = garbage_in(disk, zones.to_compact) < disk->zones.size / 2;
+    if (may_evict && disk_room(disk) == 0 && is_mostly_live)
         return begin_task(disk, TASK_EVICT, zones.oldest);
-    return garbage >= disk->zones.size / GARBAGE_DIVISOR
-               ? begin_task(disk, TASK_COMPACT, zones.emptiest)
-               : TASK_NONE;
+    return begin_task(disk, TASK_COMPACT, zones.to_compact);
 }
 
 /* ---- Carrying it out ---- */

@@ -21,6 +21,7 @@ enum { NO_ZONE = DISK_ZONES_MAX };
 
 struct zone {
     uint64_t live;      /* bytes of values and their checksums */
+    uint64_t to_move;   /* to empty it: the same, with the parts that they have in other zones */
     uint64_t serial;    /* differs for each use of each zone, in any run */
     uint64_t age;       /* the lowest is the next to be evicted from; 0 if the zone is free */
     uint64_t lost_from; /* the offset from which a write has failed, or NOTHING_LOST */
@@ -58,7 +59,7 @@ struct span {
 struct span zones_first_span(const struct zones *zones, uint64_t address, uint64_t length);
 struct span zones_next_span(const struct zones *zones, struct span span);
 
-void zones_add_live(struct zones *zones, uint64_t address, uint64_t length);
+/* For the bytes of an append, which the writer counts as live while it is under way. */
 void zones_subtract_live(struct zones *zones, uint64_t address, uint64_t length);
 
 /* What the checksum of a value starts from. */
@@ -110,8 +111,7 @@ struct writer {
     struct append append;
 };
 
-/* The bytes of an address that has yet to reach the device, up to the end of their buffer, or NULL.
- */
+/* Where the byte of an address is in the buffers, or NULL if it has been written. */
 const char *writer_find(const struct writer *writer, uint64_t address);
 
 void writer_begin(struct disk *disk, uint32_t key_checksum, uint32_t length);
@@ -204,6 +204,7 @@ struct space {
     uint64_t live_at_start; /* of that zone */
     uint64_t lost_from;     /* of that zone, when a purge began */
     bool has_losses;        /* some zone may have a `lost_from` */
+    bool is_exhausted;      /* no task can make space, so it is no use waiting for any */
     uint32_t wanted;        /* the length of a value that waits for space, or 0 */
     uint32_t longest;       /* of any value so far */
 };
@@ -220,8 +221,7 @@ struct disk {
     struct mover mover;
     struct space space;
     int64_t now;
-    bool has_news; /* a request was done as soon as it was asked for, so the device will not signal
-                    */
+    bool has_news; /* a request was done at once, so the device will not signal it */
     bool was_stuck;
     struct disk_counters counters;
     const char *trouble; /* the latest that has yet to be logged, or NULL */

@@ -162,7 +162,7 @@ void disk_release_all(struct disk *disk) {
     give_up_append(disk);
     mover_cancel_all(disk);
     for (uint32_t zone = 0; zone < disk->zones.count; zone++)
-        disk->zones.each[zone].live = 0;
+        disk->zones.each[zone].live = disk->zones.each[zone].to_move = 0;
     disk->zones.live = 0;
     disk->space.task = TASK_NONE;
 }

@@ -10,13 +10,13 @@ enum { ZONES_WANTED = DISK_ZONES_MAX / 2 };
 
 /* The files' zones alternate, so that writes, and the reads of them, are spread over all. */
 void zones_init(struct zones *zones, const struct disk_device *device, uint64_t run) {
-    uint64_t total = 0;
+    uint64_t total = 0; /* without the labels, or each file would end in most of a zone */
     for (size_t file = 0; file < device->file_count; file++)
-        total += device->sizes[file];
+        total += device->sizes[file] - DISK_UNIT;
     assert(total <= DISK_SIZE_MAX);
     uint64_t size = max_u64(total / ZONES_WANTED / DISK_UNIT, 1) * DISK_UNIT;
     *zones = (struct zones){.size = size, .last_serial = run};
-    for (uint64_t offset = DISK_UNIT; offset < total; offset += size)
+    for (uint64_t offset = DISK_UNIT; offset <= total; offset += size)
         for (size_t file = 0; file < device->file_count; file++)
             if (offset + size <= device->sizes[file])
                 zones->each[zones->count++] = (struct zone){.lost_from = NOTHING_LOST,
@@ -57,15 +57,6 @@ struct span zones_next_span(const struct zones *zones, struct span span) {
     return span_at(zones, zones->each[span.zone].next, 0, span.rest);
 }
 
-void zones_add_live(struct zones *zones, uint64_t address, uint64_t length) {
-    for (struct span span = zones_first_span(zones, address, length); span.length > 0;
-         span = zones_next_span(zones, span)) {
-        assert(zones->each[span.zone].age != 0);
-        zones->each[span.zone].live += span.length;
-    }
-    zones->live += length;
-}
-
 void zones_subtract_live(struct zones *zones, uint64_t address, uint64_t length) {
     for (struct span span = zones_first_span(zones, address, length); span.length > 0;
          span = zones_next_span(zones, span)) {
@@ -85,12 +76,25 @@ uint32_t zones_checksum_start(struct disk *disk, uint32_t key_checksum, uint64_t
 }
 
 void disk_retain(struct disk *disk, struct disk_place place) {
-    zones_add_live(&disk->zones, place.address, length_on_disk(place));
+    struct zones *zones = &disk->zones;
+    uint64_t length = length_on_disk(place);
+    for (struct span span = zones_first_span(zones, place.address, length); span.length > 0;
+         span = zones_next_span(zones, span)) {
+        assert(zones->each[span.zone].age != 0);
+        zones->each[span.zone].live += span.length;
+        zones->each[span.zone].to_move += length;
+    }
+    zones->live += length;
     disk->space.longest = (uint32_t)max_u64(disk->space.longest, place.length);
 }
 
 void disk_release(struct disk *disk, struct disk_place place) {
-    zones_subtract_live(&disk->zones, place.address, length_on_disk(place));
+    struct zones *zones = &disk->zones;
+    uint64_t length = length_on_disk(place);
+    zones_subtract_live(zones, place.address, length);
+    for (struct span span = zones_first_span(zones, place.address, length); span.length > 0;
+         span = zones_next_span(zones, span))
+        zones->each[span.zone].to_move -= length;
 }
 
 uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place) {

@@ -18,13 +18,11 @@ bool disk_tier_open(struct disk_tier *tier, const struct settings *settings);
 /* What server_create is to be given. */
 const struct disk_config *disk_tier_config(const struct disk_tier *tier);
 
-/* No client may be served before this has succeeded. From then on, no snapshot matches the files.
- */
+/* Erases the labels, so that no snapshot matches the files. No client may be served before. */
 bool disk_tier_begin(const struct disk_tier *tier, struct server *server);
 
 /* For a server that has stopped serving, and whose snapshot is about to be saved. Writes what is
- * left, and labels the files as that snapshot's. If that fails, the next start does without them.
- */
+ * left, and labels the files as that snapshot's. If that fails, the next start ignores them. */
 void disk_tier_finish(const struct disk_tier *tier, struct server *server);
 
 /* The server may be destroyed only after this, since the kernel may still be using its buffers. */

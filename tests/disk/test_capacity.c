@@ -39,6 +39,37 @@ TEST(dead_space_is_used_again_before_a_live_item_goes) {
     cache_close(&cache);
 }
 
+/* Values of up to 12 MB lie in dozens of zones of 256 KiB, and each has to be moved whole, which
+ * takes more than the free space. They add up to 100 MB, so space is always wanted. */
+TEST(compaction_loses_no_value_that_it_has_no_space_to_move) {
+    enum { LONGEST = 12000000, KEYS = 17 };
+    struct cache cache =
+        cache_open_on((struct store_config){.limit = 32 * MIB}, fake_disk_create(1, DISK));
+    struct random random = {1};
+    for (int i = 0; i < 8 * KEYS; i++) {
+        struct key_set keys = {"k", KEYS, 1 + (uint32_t)random_below(&random, LONGEST), 0};
+        struct outcome outcome = cache_run_on(&cache, keys, random_below(&random, KEYS),
+                                              (struct operation){.kind = OPERATION_SET});
+        assert_int_equal(outcome.status, OUTCOME_OK);
+        cache_turn(&cache);
+        cache_run_on(&cache, keys, random_below(&random, KEYS), (struct operation){0});
+    }
+    cache_settle(&cache);
+    assert_true(cache_counters(&cache).compact_rescues > 0);
+    assert_int_equal(cache_counters(&cache).compact_lost, 0);
+    cache_close(&cache);
+}
+
+/* Sizes that are round numbers, less the label, must not leave most of a zone unused in each. */
+TEST(many_files_are_used_as_fully_as_one) {
+    struct disk_config config = {.device.file_count = DISK_FILES_MAX, .run = 1};
+    for (size_t file = 0; file < DISK_FILES_MAX; file++)
+        config.device.sizes[file] = (uint64_t)1024 * MIB;
+    struct disk *disk = disk_create(&config);
+    assert_true(disk_room(disk) >= disk_stats(disk).size / 10 * 9);
+    disk_destroy(disk);
+}
+
 TEST(a_full_disk_is_nine_tenths_live_and_keeps_what_is_read) {
     struct cache cache = open_plain();
     struct key_set read = key_share(DISK, "read", 20, VALUE);

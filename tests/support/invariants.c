@@ -22,6 +22,7 @@ struct recount {
     uint64_t dictionary_users[1 + DICTIONARIES_MAX];
     struct tier_totals tiers;
     uint64_t zone_bytes[DISK_ZONES_MAX];
+    uint64_t zone_bytes_to_move[DISK_ZONES_MAX];
     struct stay stay;
     uint64_t pinned_bytes;
     uint64_t garbage;
@@ -64,10 +65,12 @@ static void count_in_epoch(const struct store *store, const struct item *item,
 }
 
 static void count_in_zones(const struct zones *zones, uint64_t address, uint64_t length,
-                           struct recount *recount) {
+                           bool is_retained, struct recount *recount) {
     struct span span = zones_first_span(zones, address, length);
-    for (; span.length > 0; span = zones_next_span(zones, span))
+    for (; span.length > 0; span = zones_next_span(zones, span)) {
         recount->zone_bytes[span.zone] += span.length;
+        recount->zone_bytes_to_move[span.zone] += is_retained ? length : 0;
+    }
     REQUIRE(span.rest == 0);
 }
 
@@ -76,7 +79,7 @@ static void count_in_tiers(const struct store *store, const struct segment *segm
     if (item_is_stub(item)) {
         struct disk_place place = stub_read(item).place;
         REQUIRE((disk_zone_bits(store->disk, place) & ~segment->zone_bits) == 0);
-        count_in_zones(&store->disk->zones, place.address, length_on_disk(place), recount);
+        count_in_zones(&store->disk->zones, place.address, length_on_disk(place), true, recount);
         recount->tiers.stubs++;
     } else if (items_is_spillable(store, item, items_footprint(store, item))) {
         recount->tiers.spillable_items++;
@@ -277,12 +280,13 @@ static void check_compression(const struct store *store, const struct recount *r
 static void check_disk(const struct disk *disk, struct recount *recount) {
     const struct append *append = &disk->writer.append;
     if (append->under_way && !append->failed)
-        count_in_zones(&disk->zones, append->place.address, append->given, recount);
+        count_in_zones(&disk->zones, append->place.address, append->given, false, recount);
     uint64_t live = 0;
     uint32_t free_count = 0;
     for (uint32_t number = 0; number < disk->zones.count; number++) {
         const struct zone *zone = &disk->zones.each[number];
         REQUIRE(zone->live == recount->zone_bytes[number] && zone->live <= disk->zones.size);
+        REQUIRE(zone->to_move == recount->zone_bytes_to_move[number]);
         REQUIRE(zone->age != 0 || (zone->live == 0 && zone->buffers == 0));
         live += zone->live;
         free_count += zone->age == 0;
