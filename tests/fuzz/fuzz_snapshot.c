@@ -31,18 +31,45 @@ static void put_in_chunks(int fd, struct slice bytes, uint8_t chunk_size) {
     }
 }
 
-/* Whatever has been loaded must be safe to expand, and give as many bytes as it says. */
-static enum store_verdict read_value(void *context, const struct store_entry *entry) {
-    struct cache *cache = context;
-    if (entry->is_on_disk)
-        return STORE_KEEP;
+struct loaded_item {
+    char key[KEY_MAX];
+    size_t key_length;
+    uint32_t value_length;
+};
+
+/* A get can move items, so none is read until the scan is over. */
+static enum store_verdict note_item(void *items, const struct store_entry *entry) {
+    struct loaded_item item = {.key_length = entry->key.length,
+                               .value_length = entry->value.length};
+    put_slice(item.key, entry->key);
+    if (!buffer_reserve(items, sizeof item))
+        abort();
+    buffer_append(items, (struct slice){(const char *)&item, sizeof item});
+    return STORE_KEEP;
+}
+
+/* Whatever has been loaded must be safe to read, and give as many bytes as it says. The disk is
+ * blank, so a value that is said to be there is a miss. */
+static void read_item(struct cache *cache, const struct loaded_item *item) {
+    struct operation get = {{item->key, item->key_length}, .options = WITH_NO_BUMP};
+    uint64_t disk_misses = cache_counters(cache).miss_from_extstore;
+    struct outcome outcome = cache_run(cache, get);
+    if (cache_counters(cache).miss_from_extstore > disk_misses)
+        return;
     struct buffer value = {0};
-    struct operation get = {entry->key, .options = WITH_NO_BUMP};
-    cache_read(cache, cache_run(cache, get).value, &value);
-    if (value.length != entry->value.length)
+    cache_read(cache, outcome.value, &value);
+    if (outcome.status != OUTCOME_OK || value.length != item->value_length)
         abort();
     buffer_free(&value);
-    return STORE_KEEP;
+}
+
+static void read_all_items(struct cache *cache) {
+    struct buffer items = {0};
+    for (uint64_t cursor = 0; store_scan(cache->store, &cursor, note_item, &items);)
+        continue;
+    for (size_t at = 0; at < items.length; at += sizeof(struct loaded_item))
+        read_item(cache, (const void *)(items.data + at));
+    buffer_free(&items);
 }
 
 /* Hardly any input would get past the checksums, so its first byte says how to add right ones: 0
@@ -72,11 +99,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (totals.kept != store_stats(cache.store).items ||
         (is_version_1 && verdict != SNAPSHOT_GOOD && totals.kept > 0))
         abort();
-    for (uint64_t cursor = 0; store_scan(cache.store, &cursor, read_value, &cache);)
-        continue;
-    /* The seed has this key on the disk, where any place must be safe to read. */
-    if (disk)
-        cache_run(&cache, (struct operation){.key = SLICE("far")});
+    read_all_items(&cache);
     cache_settle(&cache);
     cache_close(&cache);
     close(fd);

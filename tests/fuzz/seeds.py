@@ -111,7 +111,7 @@ SEEDS = {
     "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f\n#g:h\n# i"],
     "snapshot": [b"\0" + VERSION_2, b"\1" + VERSION_1[:-4], b"\x32" + unchunked(VERSION_2),
                  b"\x31" + unchunked(VERSION_3), b"\x33" + unchunked(VERSION_3),
-                 b"\x35" + WITH_DISK],
+                 b"\x35" + WITH_DISK, b"\x37" + WITH_DISK],
 }
 
 for target, inputs in SEEDS.items():
