@@ -103,21 +103,20 @@ static struct record begin_record(struct load *load) {
     return (struct record){(uint8_t)(both >> 8 * LENGTH_SIZE), (uint32_t)both};
 }
 
-/* A compressed value on the disk cannot be expanded here, so it needs the store to have taken its
- * dictionary. */
-static void take_place(struct load *load, struct store_entry entry, uint32_t size) {
+/* Reads the place of a value that is on the disk, and imports the entry if the files are still
+ * there. A compressed value is not read now, so it cannot be expanded: the store must have taken
+ * its dictionary. */
+static void take_disk_place(struct load *load, struct store_entry entry, uint32_t size) {
     entry.is_on_disk = true;
     entry.disk_address = take_number(load, 8);
     entry.value.length = (uint32_t)take_number(load, 4);
-    bool compressed = entry.form == FORM_COMPRESSED;
-    if (!chunk_reader_require(
-            &load->reader,
-            size == PLACE_SIZE &&
-                (compressed ? entry.original_length > 0 &&
-                                  dictionaries_have(&load->values.dictionaries, entry.dictionary)
-                            : entry.value.length == entry.original_length)))
+    bool is_compressed = entry.form == FORM_COMPRESSED;
+    bool knows_dictionary = dictionaries_have(&load->values.dictionaries, entry.dictionary);
+    bool is_consistent = is_compressed ? entry.original_length > 0 && knows_dictionary
+                                       : entry.value.length == entry.original_length;
+    if (!chunk_reader_require(&load->reader, size == PLACE_SIZE && is_consistent))
         return;
-    if (load->has_disk && (!compressed || load->values.store_has[entry.dictionary]))
+    if (load->has_disk && (!is_compressed || load->values.store_has[entry.dictionary]))
         load->kept += store_import(load->values.store, &entry);
     progress_count_item(&load->progress, size, load->reader.offset);
 }
@@ -133,16 +132,15 @@ static void take_item_record(struct load *load, struct record record) {
     struct store_entry entry = parse_item(load, &fields);
     uint64_t form = next_field(&fields, 1);
     entry.dictionary = (uint8_t)next_field(&fields, 1);
-    if (!chunk_reader_require(&load->reader, key_length > 0 && key_length <= KEY_MAX &&
-                                                 form < COUNT_OF(forms) &&
-                                                 length >= sizeof space + key_length))
+    bool has_key = key_length > 0 && key_length <= KEY_MAX && length >= sizeof space + key_length;
+    if (!chunk_reader_require(&load->reader, has_key && form < COUNT_OF(forms)))
         return;
     char key[KEY_MAX];
     entry.form = forms[form];
     entry.key = chunk_reader_take(&load->reader, key, key_length);
     uint32_t size = (uint32_t)(length - sizeof space - key_length);
     if (record.kind == SAVED_DISK_ITEM)
-        take_place(load, entry, size);
+        take_disk_place(load, entry, size);
     else
         take_value(load, entry, size);
 }

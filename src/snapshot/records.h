@@ -35,7 +35,11 @@ enum saved_kind {
     SAVED_DISK_ITEM
 };
 
-enum saved_form { SAVED_ORIGINAL, SAVED_PLAIN, SAVED_COMPRESSED };
+enum saved_form {
+    SAVED_ORIGINAL, /* plain, as nobody has tried to compress it */
+    SAVED_PLAIN,    /* plain, as it did not shrink */
+    SAVED_COMPRESSED,
+};
 
 /* By their number in the file. */
 static const uint8_t STATE_BITS[] = {ITEM_FETCHED, ITEM_STALE, ITEM_CLAIMED, ITEM_BINARY_KEY};

@@ -47,13 +47,29 @@ static void put_dictionary(struct save *save, const struct dictionaries *diction
     save->records++;
 }
 
-/* The current one goes first, since a smaller cache takes only the first few. */
+/* Of those that have users and are not saved yet, or NO_DICTIONARY. */
+static unsigned most_used(const struct dictionaries *dictionaries, const bool *is_saved) {
+    unsigned best = NO_DICTIONARY;
+    uint64_t most = 0;
+    for (unsigned number = 1; number <= DICTIONARIES_MAX; number++)
+        if (!is_saved[number] && dictionaries->used_by[number] > most) {
+            best = number;
+            most = dictionaries->used_by[number];
+        }
+    return best;
+}
+
+/* A smaller cache takes only the first few, and loses the values on the disk that need the others.
+ * So the current one goes first, and then the most used. */
 static void put_dictionaries(struct save *save, const struct dictionaries *dictionaries) {
+    bool is_saved[1 + DICTIONARIES_MAX] = {false};
     if (dictionaries->current != NO_DICTIONARY)
         put_dictionary(save, dictionaries, dictionaries->current);
-    for (unsigned number = 1; number <= DICTIONARIES_MAX; number++)
-        if (number != dictionaries->current && dictionaries->used_by[number] > 0)
-            put_dictionary(save, dictionaries, number);
+    is_saved[dictionaries->current] = true;
+    for (unsigned number; (number = most_used(dictionaries, is_saved)) != NO_DICTIONARY;) {
+        put_dictionary(save, dictionaries, number);
+        is_saved[number] = true;
+    }
 }
 
 /* ---- The disk ---- */

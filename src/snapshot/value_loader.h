@@ -13,7 +13,7 @@ struct value_loader {
     struct chunk_reader *reader;
     struct store *store;
     struct dictionaries dictionaries;
-    bool store_has[1 + DICTIONARIES_MAX];
+    bool store_has[1 + DICTIONARIES_MAX]; /* whether values that name it may stay compressed */
 };
 
 /* False if address space is out. It is to be closed either way. */
