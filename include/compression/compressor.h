@@ -18,9 +18,10 @@ struct compressor {
     struct trainer trainer;
     struct backoff backoffs[BACKOFF_CLASSES];
     uint32_t fruitless; /* values in a row that have neither shrunk nor been worth sampling */
-    uint32_t glances_to_skip;
-    uint64_t next_review; /* in bytes that the trainer has seen */
-    uint64_t codec_time;  /* nanoseconds, as estimated from the bytes compressed and expanded */
+    uint32_t values_to_pass_over;
+    uint64_t reviewed_at;    /* in bytes that the trainer had seen */
+    uint64_t reviewed_limit; /* of the cache at that time */
+    uint64_t codec_time;     /* nanoseconds, as estimated from the bytes compressed and expanded */
     char block[BLOCK_HEADER_MAX + BLOCK_MAX];
 };
 
@@ -31,20 +32,20 @@ void compressor_destroy(struct compressor *compressor);
 /* Of its dictionaries and their tables, which is none until values come that are worth one. */
 size_t compressor_memory(const struct compressor *compressor);
 
-/* Whether to keep a client's value plain without showing it to the compressor at all. Even a glance
- * is a tenth of the cost of a small write, so most get none while nothing has shrunk for long. */
+/* Whether to keep a client's value plain without showing it to the compressor at all. Just finding
+ * a value's backoff is a tenth of the cost of a small write. So once nothing has shrunk for long,
+ * most small values are passed over. */
 static inline bool compressor_passes_over(struct compressor *compressor, size_t length) {
     if (length < COMPRESSOR_INPUT_MIN)
         return true;
-    if (compressor->glances_to_skip == 0 || length > COMPRESSOR_SMALL_VALUE)
+    if (compressor->values_to_pass_over == 0 || length > COMPRESSOR_SMALL_VALUE)
         return false;
-    compressor->glances_to_skip--;
+    compressor->values_to_pass_over--;
     compressor->trainer.bytes_seen += length; /* so that samples are no further apart */
     return true;
 }
 
-/* Shows it bytes that a client has written, to learn from. This may change the current dictionary.
- */
+/* Learns from bytes that a client has written. This may change the current dictionary. */
 void compressor_learn(struct compressor *compressor, struct slice bytes);
 
 /* Up to BLOCK_MAX bytes as a compressed block, which lasts until the next call, or nothing if they
@@ -57,8 +58,8 @@ struct slice compressor_compress(struct compressor *compressor, struct slice byt
 struct slice compressor_expand(struct compressor *compressor, struct block block, const char *data,
                                char *out);
 
-/* Now and then, marks dictionaries as retiring. Returns true if their values are to be sought out
- * now. */
+/* Marks dictionaries as retiring, now and then and whenever the limit has changed. Returns true if
+ * their values are to be sought out now. */
 bool compressor_review(struct compressor *compressor);
 
 /* Forgets what it has learned. Each dictionary is discarded as soon as no value uses it. */

@@ -9,7 +9,7 @@ enum {
     FAILURES_BEFORE_BACKOFF = 32,
     SKIPS_MAX = 1023,
     FRUITLESS_BEFORE_PASSING_OVER = 4096,
-    GLANCES_SKIPPED_MAX = 63,
+    PASSED_OVER_MAX = 63,
     NANOSECONDS_PER_BYTE_COMPRESSED = 8,
     BYTES_EXPANDED_PER_NANOSECOND = 2,
     /* A search reads the whole cache, so this fraction of it has to be written between two. */
@@ -54,15 +54,18 @@ void compressor_learn(struct compressor *compressor, struct slice bytes) {
 
 bool compressor_review(struct compressor *compressor) {
     const struct trainer *trainer = &compressor->trainer;
-    if (trainer->bytes_seen < compressor->next_review)
+    uint64_t written = trainer->bytes_seen - compressor->reviewed_at;
+    if (written < trainer->limit / REVIEW_DIVISOR && trainer->limit == compressor->reviewed_limit)
         return false;
-    compressor->next_review = trainer->bytes_seen + trainer->limit / REVIEW_DIVISOR;
+    compressor->reviewed_at = trainer->bytes_seen;
+    compressor->reviewed_limit = trainer->limit;
     dictionaries_review(&compressor->dictionaries, trainer->limit);
     return compressor->dictionaries.retiring_count > 0;
 }
 
 void compressor_reset(struct compressor *compressor) {
-    compressor->next_review = compressor->fruitless = compressor->glances_to_skip = 0;
+    compressor->reviewed_at = compressor->reviewed_limit = 0;
+    compressor->fruitless = compressor->values_to_pass_over = 0;
     trainer_reset(&compressor->trainer);
     dictionaries_discard_unused(&compressor->dictionaries);
     memset(compressor->backoffs, 0, sizeof compressor->backoffs);
@@ -72,7 +75,7 @@ void compressor_reset(struct compressor *compressor) {
  *
  * Trying to compress a value that will not shrink costs more than storing it. But if all values
  * shared one count of failures, many tokens or images would keep the records among them from being
- * tried. So values are sorted into classes by what a glance shows: flags, size and alphabet. */
+ * tried. So values are sorted into classes by what is quick to tell: flags, size and alphabet. */
 
 enum alphabet {
     ALPHABET_TEXT,   /* or a binary structure */
@@ -152,12 +155,12 @@ struct slice compressor_compress(struct compressor *compressor, struct slice byt
         return (struct slice){0};
     struct slice block = try_unless_backing_off(compressor, bytes, flags, dictionary);
     if (block.length > 0)
-        compressor->fruitless = compressor->glances_to_skip = 0;
+        compressor->fruitless = compressor->values_to_pass_over = 0;
     else if (compressor->fruitless < FRUITLESS_BEFORE_PASSING_OVER)
         compressor->fruitless++;
     else /* A fixed number could keep step with a pattern in the traffic. */
-        compressor->glances_to_skip =
-            (uint32_t)random_below(&compressor->trainer.random, GLANCES_SKIPPED_MAX + 1);
+        compressor->values_to_pass_over =
+            (uint32_t)random_below(&compressor->trainer.random, PASSED_OVER_MAX + 1);
     return block;
 }
 

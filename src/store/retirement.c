@@ -3,6 +3,7 @@
 #include <assert.h>
 
 #include "tiering/fetch.h"
+#include "usage.h"
 #include "values.h"
 
 void retirement_review(struct store *store) {
@@ -50,9 +51,15 @@ static bool is_copy_wanted(const struct store *store) {
            blob_original_length(blob) == retirement->copy.length + retirement->source.remaining;
 }
 
+/* Neither the value nor its copy can be evicted while they are held. If they do not both fit beside
+ * the items within their stay, the value keeps its dictionary. */
+static bool is_copy_affordable(const struct store *store) {
+    return store->blobs.held_bytes + store->lent + BLOCK_MAX <= store_unprotected_bytes(store);
+}
+
 static enum outcome_status continue_copy(struct store *store) {
     struct retirement *retirement = &store->retirement;
-    if (!is_copy_wanted(store)) {
+    if (!is_copy_wanted(store) || !is_copy_affordable(store)) {
         end_copy(store);
         return OUTCOME_OK;
     }
@@ -81,7 +88,8 @@ static bool needs_recompressing(const struct store *store, const void *record) {
            items_liveness(store, record) == ITEM_LIVE;
 }
 
-/* A value on the disk is brought back for this. It is not worth waiting for memory or losing. */
+/* A value on the disk has to come back to memory first. That is not worth queueing behind clients,
+ * so if the read cannot begin now, the answer is OUTCOME_NOT_FOUND and the value is left. */
 static enum outcome_status restore(struct store *store, struct place *place) {
     if (!fetch_ahead(store, place->item, place->hash) || disk_reads_are_stuck(store->disk))
         return OUTCOME_NOT_FOUND;

@@ -234,7 +234,12 @@ bool room_refill_reserve(struct store *store) {
 bool room_can_afford_dictionary(const struct store *store) {
     const struct segments *segments = &store->segments;
     int64_t unused = usage_headroom(store) + (int64_t)segments->free_count * segments->size;
-    if (usage_left_beside(store, stay_length(store_capacity(store))) < TRAINER_GROWTH_MAX)
+    /* The dictionary may still be there when tiny items have made the index this large. */
+    enum { INDEX_PERCENT = 30 };
+    uint64_t capacity = store_capacity(store);
+    uint64_t index_growth =
+        saturating_subtract(capacity / 100 * INDEX_PERCENT, index_memory(&store->index));
+    if (usage_left_beside(store, stay_length(capacity)) < TRAINER_GROWTH_MAX + index_growth)
         return false;
     return unused >= TRAINER_GROWTH_MAX || eviction_is_possible(store);
 }

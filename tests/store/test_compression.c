@@ -120,24 +120,37 @@ static void note_eviction(void *context, const struct store_entry *entry) {
     *(bool *)context |= slice_equals(entry->key, SLICE("item"));
 }
 
-/* Four dictionaries and two tables would be a quarter of the smallest cache. Connections have been
- * promised all that the stay leaves, and the items are tiny, so the index is as large as it gets.
- */
+/* Each has a header of 16 bytes, a key of 3 and no value. */
+enum { TINY_ITEM = 19 };
+
+static void store_and_read_tiny_items(struct cache *cache, uint32_t first, uint64_t count) {
+    for (uint32_t number = first; number < first + count; number++) {
+        const char key[] = {(char)number, (char)(number >> 8), (char)(number >> 16)};
+        cache_run(cache, (struct operation){{key, sizeof key}, .kind = OPERATION_SET});
+        cache_run(cache, (struct operation){.key = {key, sizeof key}});
+        if (number % 16 == 0)
+            store_begin_turn(cache->store);
+    }
+}
+
+/* Four dictionaries and two tables take 512 KiB. They are learned while the index is small. Then
+ * come tiny items, which make it as large as it gets, and connections are promised all that the
+ * stay leaves. A cache of 1 MiB has no room for any, and the others for nearly all. */
 TEST(dictionaries_never_cut_the_stay_short_in_a_tiny_cache) {
-    for (uint64_t limit = 2 * MIB; limit <= 4 * MIB; limit += MIB) {
+    for (uint64_t limit = MIB; limit <= 4 * MIB; limit += MIB) {
         struct cache cache = cache_open((struct store_config){.limit = limit, .compress = true});
         for (unsigned kind = 0; kind < 6; kind++)
             run_all(&cache, (struct records){kind * (size_t)MIB, 1000, 800, kind, false},
                     OPERATION_SET);
-        assert_in_range(store_stats(cache.store).dictionaries, 3, 4);
-        cache_make_popular(&cache, key_share(limit, "old", 60, 1));
+        uint64_t dictionaries = store_stats(cache.store).dictionaries;
+        store_and_read_tiny_items(&cache, 0, limit / TINY_ITEM);
         bool evicted = false;
         store_on_eviction(cache.store, note_eviction, &evicted);
         cache_run(&cache, (struct operation){SLICE("item"), .kind = OPERATION_SET});
         store_lend(cache.store, store_unprotected_bytes(cache.store));
-        /* Each has a header of 16 bytes, a key of 10 and a value of 1. */
-        cache_make_popular(&cache, (struct key_set){"new", limit / 3 / 27 - 1, 1, 0});
+        store_and_read_tiny_items(&cache, MIB, limit / 3 / TINY_ITEM - 1);
         assert_false(evicted);
+        assert_in_range(dictionaries, limit > MIB ? 3 : 0, 4);
         cache_close(&cache);
     }
 }

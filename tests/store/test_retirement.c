@@ -117,3 +117,50 @@ TEST(a_flush_during_the_copy_does_not_bring_the_value_back) {
     assert_int_equal(store_stats(cache.store).dictionaries, 0);
     cache_close(&cache);
 }
+
+/* Each kind leaves 200 KiB of values, which is enough to be worth its dictionary. At 16 MiB there
+ * may be 16 of those, and the next review would be 4 MiB of writes away. */
+TEST(a_lowered_limit_retires_the_dictionaries_that_it_has_no_room_for) {
+    enum { KINDS = 8 };
+    struct cache cache = cache_open((struct store_config){.limit = 16 * MIB, .compress = true});
+    for (unsigned kind = 0; kind < KINDS; kind++) {
+        pass_through(&cache, kind);
+        pass_through(&cache, kind);
+        run(&cache, (struct record){kind, 0, 200 * KIB}, SET);
+    }
+    assert_in_range(store_stats(cache.store).dictionaries, 5, 16);
+    store_set_limit(cache.store, LIMIT);
+    cache_settle(&cache);
+    assert_in_range(store_stats(cache.store).dictionaries, 1, 4);
+    for (unsigned kind = 0; kind < KINDS; kind++)
+        assert_int_equal(run(&cache, (struct record){kind, 0, 200 * KIB}, GET).status, OUTCOME_OK);
+    cache_close(&cache);
+}
+
+/* The value is nearly all noise, so with its copy it would take 3 of the 4 MiB. The items written
+ * after it take a quarter, and so are all within their stay. */
+TEST(a_value_is_not_copied_at_the_cost_of_the_stay) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+    pass_through(&cache, 0);
+    struct buffer value = {0};
+    append_record(&value, &(struct random){1}, 0, BLOCK_MAX);
+    append_random_bytes(&value, &(struct random){1}, 3 * MIB / 2);
+    struct operation set = {SLICE("large"), .kind = OPERATION_SET};
+    assert_int_equal(cache_run_with(&cache, set, buffer_slice(&value)).status, OUTCOME_OK);
+    struct dictionaries *dictionaries = &cache.store->compressor->dictionaries;
+    uint8_t its_dictionary = dictionaries->current;
+    pass_through(&cache, 1);
+    assert_int_not_equal(dictionaries->current, its_dictionary);
+    for (uint32_t number = 0; number < LIMIT / 4 / KIB; number++) {
+        set.key = (struct slice){(const char *)&number, sizeof number};
+        cache_run_with(&cache, set, (struct slice){value.data + BLOCK_MAX + number * KIB, KIB});
+    }
+
+    dictionaries->is_retiring[its_dictionary] = true;
+    dictionaries->retiring_count++;
+    cache.store->retirement = (struct retirement){.is_searching = true};
+    cache_settle(&cache);
+    assert_int_equal(cache_counters(&cache).evictions, 0);
+    buffer_free(&value);
+    cache_close(&cache);
+}

@@ -183,8 +183,9 @@ size_t blocks_peek(struct blocks *blocks, struct store_reader *reader, struct sl
     struct buffer out = {blocks->expanded, 0, bytes_to_expand(reader)};
     skip_read_blocks(blocks, reader);
     struct blob_cursor cursor = reader->cursor;
-    size_t read = 0; /* at the start of `out` */
-    for (uint32_t offset = reader->offset; out.length - read < reader->remaining; offset = 0) {
+    size_t sent =
+        0; /* of the first block, which is expanded whole though the reader has had these */
+    for (uint32_t offset = reader->offset; out.length - sent < reader->remaining; offset = 0) {
         struct block block = take_header(blocks, &cursor);
         char *to = out.data + out.length;
         if (block.is_plain) {
@@ -198,13 +199,13 @@ size_t blocks_peek(struct blocks *blocks, struct store_reader *reader, struct sl
             compressor_expand(blocks->compressor, block, data.data, to);
             cursor.position += block.size;
             out.length += block.length;
-            read += offset;
+            sent += offset;
         } else {
             break;
         }
         if (buffer_room(&out) == 0)
             break;
     }
-    runs[0] = slice_first(slice_after(buffer_slice(&out), read), reader->remaining);
+    runs[0] = slice_first(slice_after(buffer_slice(&out), sent), reader->remaining);
     return 1;
 }
