@@ -252,12 +252,21 @@ void store_set_limit(struct store *store, uint64_t limit) {
         ghosts_resize(&store->policy.ghosts, capacity);
     if (capacity < store_capacity(store) && !store->config.never_evict)
         stay_lower_limit(&store->stay, store->last_cas, capacity);
+    if (limit < store->config.limit)
+        store->shrinking_from = usage_committed(store) + store_lend(store, store->lent);
     store->config.limit = limit;
     store->upkeep_pending = true;
 }
 
+/* Under a lowered limit, nothing would be left to lend until all the shrinking was done, and
+ * connections would wait that long for their pages. So meanwhile they have the first of what is
+ * freed, and the whole stays within what it was. */
 uint64_t store_lend(struct store *store, uint64_t bytes) {
     store->upkeep_pending |= bytes > store->lent;
     store->lent = bytes;
-    return min_u64(bytes, saturating_subtract(store->config.limit, usage_committed(store)));
+    uint64_t committed = usage_committed(store);
+    if (committed + bytes <= store->config.limit)
+        store->shrinking_from = 0;
+    uint64_t limit = max_u64(store->config.limit, store->shrinking_from);
+    return min_u64(bytes, saturating_subtract(limit, committed));
 }

@@ -136,6 +136,8 @@ struct store {
     bool reads_pending;    /* the disk has read more than has been taken in */
     uint32_t wanted_width; /* of an index that waits for memory to grow, or 0 */
     uint64_t lent;
+    uint64_t shrinking_from; /* what was in use and lent when the limit was lowered, or 0 once it is
+                                met */
     bool importing;
     bool keeping_import;     /* from the start of an import until a client's write needs room */
     uint64_t expected_items; /* of the import */

@@ -154,6 +154,23 @@ TEST(writes_go_on_while_a_lower_limit_is_being_reached) {
     cache_close(&cache);
 }
 
+/* Connections need that memory for any request or reply that takes more than one round. */
+TEST(lending_goes_on_while_a_lower_limit_is_being_reached) {
+    struct cache cache = cache_open((struct store_config){.limit = 16 * MIB});
+    cache_fill(&cache, key_share(16 * MIB, "key", 100, 500));
+    store_lend(cache.store, MIB);
+    cache_settle(&cache);
+    store_set_limit(cache.store, 4 * MIB);
+    assert_int_equal(store_lend(cache.store, MIB), MIB);
+    while (store_lend(cache.store, 2 * MIB) < 2 * MIB)
+        store_begin_turn(cache.store);
+    assert_in_range(store_stats(cache.store).memory, 12 * MIB, 14 * MIB);
+    cache_settle(&cache);
+    assert_int_equal(store_lend(cache.store, 2 * MIB), 2 * MIB);
+    assert_in_range(store_lend(cache.store, 3 * MIB) + store_stats(cache.store).memory, 0, 4 * MIB);
+    cache_close(&cache);
+}
+
 TEST(free_bytes_are_what_can_be_written_without_an_eviction) {
     struct cache cache = new_cache(false);
     assert_in_range(store_stats(cache.store).free_bytes, LIMIT / 100 * 97, LIMIT);
