@@ -15,7 +15,7 @@
 
 enum {
     /* These come out of the 8 MiB beyond the memory limit, and cost the cache nothing. */
-    FREE_SLOT_BYTES = 2816 * KIB,
+    FREE_SLOT_BYTES = 3200 * KIB,
     FREE_PAGE_BYTES = 1536 * KIB,
 
     /* Pages go last to those who can least do without them. Ordinary rounds stop while there is

@@ -48,7 +48,6 @@ static bool fail_upload(struct loop *loop, struct connection *connection, int64_
 
 #define PATIENCE (200 * MILLISECOND)
 #define SLOW_PEER_WAIT (100 * MILLISECOND)
-#define LAST_PATIENCE (500 * MILLISECOND)
 #define LAST_SLOW_PEER_WAIT (20 * MILLISECOND)
 #define SLOW_SEARCH_INTERVAL (5 * MILLISECOND)
 
@@ -77,7 +76,7 @@ int64_t shed_slow_upload(struct loop *loop) {
     if (delay < PATIENCE)
         return loop->now + PATIENCE - delay;
     struct connection *slowest =
-        slowest_upload(loop, delay < LAST_PATIENCE ? SLOW_PEER_WAIT : LAST_SLOW_PEER_WAIT);
+        slowest_upload(loop, delay < LONG_UPLOAD_WAIT ? SLOW_PEER_WAIT : LAST_SLOW_PEER_WAIT);
     if (!slowest)
         return loop->now + SLOW_SEARCH_INTERVAL;
     if (slowest->wait == WAIT_INPUT && connection_peer_has_moved(slowest)) {

@@ -42,6 +42,9 @@ enum {
 
 #define TURN_LENGTH (400 * MICROSECOND)
 
+/* A queue of uploads that has waited this long has fallen behind. */
+#define LONG_UPLOAD_WAIT (500 * MILLISECOND)
+
 /* The first member of whatever epoll reports. */
 enum source { SOURCE_CONNECTION, SOURCE_LISTENER, SOURCE_SIGNALS, SOURCE_WAKER };
 
@@ -97,10 +100,11 @@ struct listener {
 struct budget {
     struct cache_memory cache;
     struct list queues[NEED_COUNT];
-    uint32_t waiting;          /* connections in them */
-    bool newest_input_is_next; /* the queue for input is served from both ends in turn */
-    uint32_t uploads;          /* that have received some bytes */
-    uint32_t waiting_uploads;  /* of those */
+    uint32_t waiting;           /* connections in them */
+    bool newest_input_is_next;  /* the queue for input is served from both ends in turn */
+    bool newest_upload_is_next; /* and so is that for uploads, once it has fallen behind */
+    uint32_t uploads;           /* that have received some bytes */
+    uint32_t waiting_uploads;   /* of those */
     uint64_t upload_bytes;
     uint64_t unsent_bytes; /* of output, in pages */
 };

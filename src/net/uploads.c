@@ -65,32 +65,6 @@ void loop_end_upload(struct loop *loop, struct connection *connection) {
     connection->upload_known = false;
 }
 
-/* ---- Letting waiters go on ---- */
-
-/* Any upload that has begun may be the one that can finish, so all of those are tried. The others
- * go in order, once none of those is left. */
-bool uploads_admit(struct loop *loop, struct list *admitted) {
-    assert(list_is_empty(admitted));
-    struct list *queue = &loop->budget.queues[NEED_UPLOAD];
-    if (list_is_empty(queue))
-        return false;
-    uint64_t room = budget_room_for_uploads(loop);
-    for (struct list *link = queue->next; link != queue;) {
-        struct connection *connection = connection_in_queue(link);
-        link = link->next;
-        bool fits = connection->wanted <= room;
-        if (!has_begun(connection) && (!fits || loop->budget.waiting_uploads > 0))
-            break;
-        if (fits) {
-            room -= connection->wanted;
-            budget_admit(loop, connection, admitted);
-        }
-    }
-    if (list_is_empty(admitted) && uploads_under_way(loop) == 0)
-        budget_admit(loop, first_in_queue(queue), admitted);
-    return !list_is_empty(admitted);
-}
-
 /* ---- How long they have waited ---- */
 
 static int64_t current_wait(const struct loop *loop, const struct connection *connection) {
@@ -128,4 +102,47 @@ int64_t uploads_longest_wait(const struct loop *loop) {
             break; /* the rest came later than this one */
     }
     return longest;
+}
+
+/* ---- Letting waiters go on ---- */
+
+/* Of a queue in which none has begun. A crowd that has stalled is found out only as it is let in, a
+ * few at a time, and a newcomer should not wait for all of that. So a queue that has fallen behind
+ * is served from both ends in turn. */
+static struct connection *next_to_begin(const struct loop *loop) {
+    const struct list *queue = &loop->budget.queues[NEED_UPLOAD];
+    struct connection *oldest = first_in_queue(queue);
+    bool takes_newest =
+        loop->budget.newest_upload_is_next && memory_wait(loop, oldest) >= LONG_UPLOAD_WAIT;
+    return takes_newest ? connection_in_queue(queue->previous) : oldest;
+}
+
+/* Any upload that has begun may be the one that can finish, so all of those are tried. The others
+ * go once none of those is left. */
+bool uploads_admit(struct loop *loop, struct list *admitted) {
+    assert(list_is_empty(admitted));
+    struct budget *budget = &loop->budget;
+    struct list *queue = &budget->queues[NEED_UPLOAD];
+    if (list_is_empty(queue))
+        return false;
+    uint64_t room = budget_room_for_uploads(loop);
+    for (struct list *link = queue->next; link != queue && has_begun(connection_in_queue(link));) {
+        struct connection *connection = connection_in_queue(link);
+        link = link->next;
+        if (connection->wanted <= room) {
+            room -= connection->wanted;
+            budget_admit(loop, connection, admitted);
+        }
+    }
+    while (!list_is_empty(queue)) {
+        bool none_has_begun = budget->waiting_uploads == 0;
+        struct connection *next = none_has_begun ? next_to_begin(loop) : first_in_queue(queue);
+        bool is_alone = list_is_empty(admitted) && uploads_under_way(loop) == 0;
+        if (!is_alone && !(none_has_begun && next->wanted <= room))
+            break;
+        room = saturating_subtract(room, next->wanted);
+        budget->newest_upload_is_next ^= none_has_begun;
+        budget_admit(loop, next, admitted);
+    }
+    return !list_is_empty(admitted);
 }

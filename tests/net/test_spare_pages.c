@@ -168,11 +168,11 @@ TEST(a_small_cache_is_asked_for_little_more_than_is_used) {
 TEST(a_connection_that_cannot_be_paid_for_is_refused) {
     struct fake_loop fake;
     fake_loop_open(&fake, 64 * KIB);
-    while (fake.count < 50)
+    while (fake.count < 56)
         fake_loop_arrive(&fake, "a");
-    /* 2,816 KiB of slots are free, and the last one may begin within them. */
+    /* 3,200 KiB of slots are free, and the last one may begin within them. */
     uint64_t connections = loop_stats(fake.loop).connections;
-    assert_in_range(connections, 43, 44);
+    assert_in_range(connections, 49, 50);
     fake.cache.lent = loop_memory_wanted(fake.loop);
     fake_loop_turn(&fake);
     fake_loop_arrive(&fake, "a");

@@ -105,6 +105,19 @@ TEST(the_slowest_upload_fails_when_another_has_waited_and_keeps_its_connection) 
     crowd_close(&crowd);
 }
 
+/* For the good client, which has to wait, and sends the rest as soon as it can. */
+static int64_t time_to_store(struct crowd *crowd, const struct buffer *upload) {
+    struct slice rest = crowd_start_waiting(crowd, upload);
+    int64_t waited = 0;
+    for (; rest.length > 0; waited += 10 * MILLISECOND) {
+        assert_true(waited < SECOND);
+        rig_wait(&crowd->rig, 10 * MILLISECOND);
+        rest = slice_after(rest, rig_send(&crowd->rig, crowd->good, rest));
+    }
+    assert_answer(crowd, crowd->good, rest, "STORED\r\n");
+    return waited;
+}
+
 TEST(a_newcomer_waits_less_than_a_second_behind_a_crowd_of_stalled_uploads) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "4"));
@@ -113,12 +126,22 @@ TEST(a_newcomer_waits_less_than_a_second_behind_a_crowd_of_stalled_uploads) {
         crowd_join(&crowd, slice_first(buffer_slice(&upload), 50000));
     /* Those that wait are left unread. */
     assert_in_range(crowd_stats(&crowd).buffer_bytes, 0, 256 * KIB);
-    struct slice rest = crowd_start_waiting(&crowd, &upload);
-    int64_t began = crowd.rig.now.steady;
-    while (crowd_stats(&crowd).waiting_connections > 0 && crowd.rig.now.steady - began < SECOND)
-        rig_wait(&crowd.rig, 10 * MILLISECOND);
-    assert_in_range(crowd.rig.now.steady - began, PATIENCE, 650 * MILLISECOND);
-    assert_answer(&crowd, crowd.good, rest, "STORED\r\n");
+    assert_in_range(time_to_store(&crowd, &upload), PATIENCE, 650 * MILLISECOND);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+/* The pages have taken all the room, so uploads go one at a time. In the order of their arrival,
+ * 150 that stall would take 3 s. */
+TEST(a_newcomer_does_not_wait_for_a_crowd_that_is_let_in_one_by_one) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    crowd_fill_cache(&crowd, 10);
+    crowd_join_with_multigets(&crowd);
+    struct buffer upload = large_set('a');
+    for (size_t i = 0; i < 150; i++)
+        crowd_join(&crowd, slice_first(buffer_slice(&upload), 50000));
+    assert_in_range(time_to_store(&crowd, &upload), PATIENCE, 650 * MILLISECOND);
     buffer_free(&upload);
     crowd_close(&crowd);
 }
