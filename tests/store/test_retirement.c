@@ -119,7 +119,7 @@ TEST(a_flush_during_the_copy_does_not_bring_the_value_back) {
 }
 
 /* Each kind leaves 200 KiB of values, which is enough to be worth its dictionary. At 16 MiB there
- * may be 16 of those, and the next review would be 4 MiB of writes away. */
+ * may be 16 of those. A review has just been made, and nothing is written afterwards. */
 TEST(a_lowered_limit_retires_the_dictionaries_that_it_has_no_room_for) {
     enum { KINDS = 8 };
     struct cache cache = cache_open((struct store_config){.limit = 16 * MIB, .compress = true});
@@ -129,6 +129,7 @@ TEST(a_lowered_limit_retires_the_dictionaries_that_it_has_no_room_for) {
         run(&cache, (struct record){kind, 0, 200 * KIB}, SET);
     }
     assert_in_range(store_stats(cache.store).dictionaries, 5, 16);
+    cache.store->compressor->reviewed_at = cache.store->compressor->trainer.bytes_seen;
     store_set_limit(cache.store, LIMIT);
     cache_settle(&cache);
     assert_in_range(store_stats(cache.store).dictionaries, 1, 4);
