@@ -1,0 +1,60 @@
+/* When a zone may be used again, and how a read finds out that it has been. */
+#include "support/fake_disk.h"
+#include "support/test.h"
+
+/* The smallest file has seven zones of one DISK_UNIT, as long as the buffers of a large cache. */
+enum { ZONES = DISK_FILE_MIN / DISK_UNIT - 1, LARGE_CACHE = 64 * MIB };
+
+/* It always wants space, so that it frees each zone as soon as it may. */
+static struct disk *open_disk(struct fake_disk *fake) {
+    struct disk_config config = fake_disk_config(fake, LARGE_CACHE);
+    struct disk *disk = disk_create(&config);
+    disk_want_space(disk, DISK_FILE_MIN);
+    return disk;
+}
+
+static void run_turn(struct disk *disk) {
+    disk_submit(disk);
+    disk_poll(disk, 0, &(struct log_limit){0});
+    assert_int_equal(disk_next_task(disk, true), TASK_NONE);
+}
+
+/* The value is not retained, so the zone is all garbage. */
+static struct disk_place fill_zone(struct disk *disk) {
+    static const char value[DISK_UNIT - DISK_CHECKSUM_BYTES];
+    struct disk_place place;
+    disk_append_begin(disk, SLICE("key"), sizeof value);
+    disk_append(disk, (struct slice){value, sizeof value});
+    assert_true(disk_append_end(disk, &place));
+    run_turn(disk);
+    return place;
+}
+
+/* The old write could land on top of a new one. */
+TEST(a_zone_is_not_freed_while_a_write_to_it_is_under_way) {
+    struct fake_disk *fake = fake_disk_create(1, DISK_FILE_MIN);
+    struct disk *disk = open_disk(fake);
+    fake->holds_writes = true;
+    fill_zone(disk);
+    fill_zone(disk); /* which closes the first */
+    assert_int_equal(disk_stats(disk).counters.zones_freed, 0);
+    fake->holds_writes = false;
+    run_turn(disk);
+    assert_int_equal(disk_stats(disk).counters.zones_freed, 1);
+    disk_destroy(disk);
+    fake_disk_destroy(fake);
+}
+
+TEST(a_read_is_current_until_its_address_has_another_value) {
+    struct fake_disk *fake = fake_disk_create(1, DISK_FILE_MIN);
+    struct disk *disk = open_disk(fake);
+    struct disk_read read;
+    disk_read_prepare(disk, &read, SLICE("key"), fill_zone(disk));
+    for (int zone = 1; zone < ZONES; zone++)
+        fill_zone(disk);
+    assert_true(disk_read_is_current(disk, &read));
+    assert_int_equal(fill_zone(disk).address, read.place.address);
+    assert_false(disk_read_is_current(disk, &read));
+    disk_destroy(disk);
+    fake_disk_destroy(fake);
+}
