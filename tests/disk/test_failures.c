@@ -1,4 +1,5 @@
 /* A disk that is damaged, failing or stuck costs items, and nothing else. */
+#include "support/cache.h"
 #include "support/disk_rig.h"
 
 /* There are 240 such items, and those below 120 are on the disk. */
@@ -29,7 +30,8 @@ TEST(one_wrong_bit_costs_one_item) {
 /* Both runs put the same keys and lengths at the same places, but the second's writes are lost. */
 TEST(a_value_from_an_earlier_use_of_its_place_is_not_returned) {
     struct fake_disk *disk = fake_disk_create(1, 16 * MIB);
-    for (char fill = 'a'; fill <= 'b'; fill++) {
+    for (int run = 0; run < 2; run++) {
+        char fill = run == 0 ? 'a' : 'b';
         struct rig rig;
         rig_open_on(&rig, WORDS("-m", "8"), disk);
         int client = rig_connect(&rig);
@@ -118,4 +120,18 @@ TEST(writers_wait_for_a_stuck_disk_only_once) {
     buffer_free(&set);
     buffer_free(&reply);
     disk_rig_close(&rig);
+}
+
+/* The session decides when that is (see disk_waits.c). */
+TEST(a_get_that_has_waited_too_long_is_a_miss_for_good) {
+    struct cache cache =
+        cache_open_on((struct store_config){.limit = 8 * MIB}, fake_disk_create(1, 64 * MIB));
+    cache_fill(&cache, (struct key_set){"k", 240, VALUE, 0});
+    struct key_set first = {"k", 1, VALUE, 0};
+    store_set_patience(cache.store, false);
+    assert_int_equal(cache_hits(&cache, first), 0);
+    store_set_patience(cache.store, true);
+    assert_int_equal(cache_hits(&cache, first), 0);
+    assert_int_equal(cache_counters(&cache).miss_from_extstore, 1);
+    cache_close(&cache);
 }
