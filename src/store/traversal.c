@@ -2,6 +2,7 @@
 #include <assert.h>
 
 #include "room.h"
+#include "usage.h"
 #include "values.h"
 
 /* ---- Scanning ---- */
@@ -118,12 +119,19 @@ void store_import_begin(struct store *store, uint64_t items) {
     store->segments.backfilling = true;
 }
 
+/* Values in the snapshot can be loaded without their dictionary, but those on the disk would be
+ * lost. So with a disk, it is enough that half of the memory is left. */
+static bool has_room_for_dictionary(const struct store *store) {
+    return room_can_afford_dictionary(store) ||
+           (store->disk && usage_headroom(store) > (int64_t)(store_capacity(store) / 2));
+}
+
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
                              bool is_current) {
     struct compressor *compressor = store->compressor;
     if (!compressor || dictionaries_have(&compressor->dictionaries, number) ||
         compressor->dictionaries.count >= dictionaries_allowed(store_capacity(store)) ||
-        !room_can_afford_dictionary(store))
+        !has_room_for_dictionary(store))
         return false;
     dictionaries_add(&compressor->dictionaries, number, text);
     if (is_current && compressor->dictionaries.current == NO_DICTIONARY)
