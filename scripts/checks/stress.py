@@ -106,8 +106,9 @@ def ignore_disk(server: Server) -> None:
     for number in range(360):
         list(server.ask(store_command(f"far{number}", b"v" * sizes[number % 3]).decode() + "mn"))
     misbehave(server, lambda n: b"get far%d\r\n" % (n % 360) * 20)
-    if server.stats()["get_extstore"] == "0":
-        raise Failure("nothing was read from the disk")
+    stats = server.stats()
+    if stats["get_extstore"] == "0" or stats["evictions"] != "0":
+        raise Failure("nothing was read from the disk, or items were evicted though all fit")
 
 
 def overcrowd(server: Server) -> None:
@@ -125,7 +126,7 @@ def check(build: Path, name: str, scenario: Callable[[Server], None], *options: 
         run_bench(build, server, f"{FILL} --allow-refusals" if "-M" in options else FILL)
         scenario(server)
         stats, peak = server.stats(), server.peak_resident_mib()
-    kept = int(stats["bytes"]) / (LIMIT_MIB * MIB)
+    kept = (int(stats["bytes"]) + int(stats.get("extstore_bytes_used", 0))) / (LIMIT_MIB * MIB)
     print(f"{name}: peak {peak:.1f} MiB, items fill {kept:.0%}, {stats['stall_kicks']} closed")
     if peak > LIMIT_MIB + 8 or kept < ITEMS_KEPT:
         raise Failure("the memory promise was broken")

@@ -129,8 +129,9 @@ struct store {
     /* Kept by room.c and upkeep.c. */
     int64_t allowance; /* of this turn, roughly in nanoseconds */
     enum shortage shortage;
-    bool writer_waited; /* one was told in this turn that the store is busy */
-    bool writer_served; /* one has got new space in this turn */
+    bool writer_waited;  /* one was told in this turn that the store is busy */
+    bool writer_served;  /* one has got new space in this turn */
+    uint32_t turns_kept; /* for a writer that has yet to try again */
     bool upkeep_went_first;
     bool upkeep_pending;
     bool reads_pending;    /* the disk has read more than has been taken in */

@@ -53,9 +53,15 @@ static bool take_in_reads(struct store *store) {
 
 /* Upkeep that used up every allowance would keep writers waiting until it was done, so then the two
  * take alternate turns. Writers keep theirs until one has got space, or a shrinking arena would
- * take each segment just as they had freed it. */
-static bool do_writers_go_first(const struct store *store) {
-    return store->writer_waited && (store->upkeep_went_first || !store->writer_served);
+ * take each segment just as they had freed it. A busy connection is not served in every turn, so
+ * its writer may miss a few. */
+static bool do_writers_go_first(struct store *store) {
+    enum { TURNS_MISSED_MAX = 8 };
+    bool may_return = store->turns_kept > 0 && !store->writer_served && store->segments.withheld;
+    store->turns_kept = store->writer_waited ? TURNS_MISSED_MAX
+                        : may_return         ? store->turns_kept - 1
+                                             : 0;
+    return store->turns_kept > 0 && (store->upkeep_went_first || !store->writer_served);
 }
 
 void store_begin_turn(struct store *store) {

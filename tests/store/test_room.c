@@ -131,7 +131,8 @@ TEST(memory_follows_the_limit_and_what_is_lent) {
 }
 
 /* With the smallest items, freeing one segment takes a whole turn. The shrink takes hundreds. */
-TEST(writes_go_on_while_a_lower_limit_is_being_reached) {
+/* A writer that is told to come back tries again after this many turns. */
+static void write_while_the_limit_is_lowered(size_t interval) {
     static const char bytes[100];
     struct cache cache = cache_open((struct store_config){.limit = 32 * MIB});
     cache_fill(&cache, key_share(32 * MIB, "", 100, 0));
@@ -145,13 +146,23 @@ TEST(writes_go_on_while_a_lower_limit_is_being_reached) {
         struct outcome outcome;
         size_t first_turn = turns;
         for (; store_execute(cache.store, &set, &outcome), outcome.status == OUTCOME_BUSY; turns++)
-            store_begin_turn(cache.store);
+            for (size_t turn = 0; turn < interval; turn++)
+                store_begin_turn(cache.store);
         assert_int_equal(outcome.status, OUTCOME_OK);
         assert_in_range(turns - first_turn, 0, 20);
         assert_in_range(i, 0, 2000000);
     }
     assert_in_range(turns, 100, SIZE_MAX);
     cache_close(&cache);
+}
+
+TEST(writes_go_on_while_a_lower_limit_is_being_reached) {
+    write_while_the_limit_is_lowered(1);
+}
+
+/* As a connection does that has used more than its share of the time. */
+TEST(a_writer_that_misses_turns_goes_on_too) {
+    write_while_the_limit_is_lowered(3);
 }
 
 /* Connections need that memory for any request or reply that takes more than one round. */
