@@ -4,10 +4,12 @@ For a longer search: tests/interop/run.sh build -k differential --seeds 500
 MEMCACHED=path names another memcached. 1.6.45 is also sent the newer meta flags and more errors.
 """
 
-import secrets
+import base64
+import random
 from contextlib import closing
 
 import pytest
+from dice import KEYS
 from player import PROTOCOLS, Player
 from programs import is_current
 from servers import our_server
@@ -34,16 +36,20 @@ def server(build, seed):
         yield running
 
 
-def compare_replies(server, memcached, seed, protocols, malformed, between_rounds=None):
+def compare_rounds(server, memcached, seed, protocols, malformed, rounds):
+    """Yields after each round."""
     current = is_current(memcached)
     ours, theirs = Player(server.port, seed, current), Player(memcached.port, seed, current)
     with closing(ours), closing(theirs):
-        for number in range(ROUNDS):
+        for number in range(rounds):
             requests, replies = ours.play_round(protocols, malformed)
             _, expected = theirs.play_round(protocols, malformed)
             assert replies == expected, f"round {number}: {requests[:1000]}"
-            if between_rounds:
-                between_rounds(number)
+            yield
+
+
+def compare_replies(server, memcached, seed, protocols, malformed):
+    list(compare_rounds(server, memcached, seed, protocols, malformed, ROUNDS))
 
 
 def counters(server, protocols) -> dict[str, int]:
@@ -69,14 +75,13 @@ def test_malformed_requests_among_them_get_equal_replies(server, memcached, seed
 
 
 def test_items_on_the_disk_get_equal_replies(build, memcached, seed, tmp_path):
-    """Every few rounds, a filler of twice the memory pushes the values out to the disk."""
-    filler = "".join(f"ms filler{n} 100000 q\r\n{secrets.token_hex(50000)}\r\n" for n in range(170))
-    options = ["-o", f"ext_path={tmp_path}/disk:64m", *["--compress"] * (seed % 2)]
-    with our_server(build, 4, options=options) as server:
-
-        def push_out(number: int) -> None:
-            if number % 5 == 0:
-                assert b"".join(server.ask(filler + "mn")) == b"MN\r\n"
-
-        compare_replies(server, memcached, seed, list(PROTOCOLS), False, push_out)
+    """Between rounds every key gets a long value, which a filler then pushes out to the disk."""
+    noise = base64.b85encode(random.Random(seed).randbytes(80000)).decode()
+    values = "".join(f"ms {key.decode()} 900 q\r\n{noise[:900]}\r\n" for key in KEYS)
+    filler = "".join(f"ms filler{n} {len(noise)} q\r\n{noise}\r\n" for n in range(30))
+    options = ["-o", f"ext_path={tmp_path}/disk:16m", *["--compress"] * (seed % 2)]
+    with our_server(build, 2, options=options) as server:
+        for _ in compare_rounds(server, memcached, seed, list(PROTOCOLS), False, ROUNDS // 20):
+            assert b"".join(memcached.ask(values + "mn")) == b"MN\r\n"
+            assert b"".join(server.ask(values + filler + "mn")) == b"MN\r\n"
         assert int(server.stats()["get_extstore"]) > 0
