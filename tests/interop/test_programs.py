@@ -99,7 +99,7 @@ def test_memcached_tool_dumps_what_can_be_loaded_again(server):
 
 def test_promtool_accepts_the_metrics(build):
     def metrics_port(log: str) -> int | None:
-        found = re.search(r"metrics on [\d.]+:(\d+)\n", log)
+        found = re.search(r"metrics on [\d.]+:(\d+)\D", log)
         return int(found[1]) if found else None
 
     with serving([build / OURS, "--metrics", f"{HOST}:0", HOST, 0], metrics_port) as running:

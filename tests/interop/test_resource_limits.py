@@ -49,10 +49,11 @@ DEFAULT_MEMLOCK = f"--memlock={8 * MIB}"
 
 @pytest.mark.parametrize("filtered", ["drop_privileges", "no_drop_privileges"])
 def test_locking_needs_little_more_than_the_memory_limit(build, filtered):
-    with limited(build, DEFAULT_MEMLOCK, "-k", "-m", 2, "-o", filtered) as server:
+    """Of the 8 MiB, the program and its libraries take 4.5, and 2 are kept for the heap."""
+    with limited(build, DEFAULT_MEMLOCK, "-k", "-m", 1, "-I", "256k", "-o", filtered) as server:
         empty = mib_in(server, "smaps_rollup", "Locked")
         write(server, 4)
-        assert mib_in(server, "smaps_rollup", "Locked") > empty + 1.5
+        assert mib_in(server, "smaps_rollup", "Locked") > empty + 0.75
 
         # A cache that outgrows the limit is still served, and still gives memory back.
         assert b"".join(server.ask("cache_memlimit 64")) == b"OK\r\n"
