@@ -18,7 +18,9 @@ static char *init_reader(struct reader *reader, char *memory, uint32_t size, uin
     return memory + size;
 }
 
-/* The buffers take about a 13th of a small cache, and at most 3.5 MiB. */
+/* The buffers take about a 13th of a small cache, and at most 3.5 MiB. The kernel pins a request's
+ * memory and lists it page by page, so a huge page makes reads about a quarter faster. There may be
+ * room for only one, and the clients' ring comes first in it. */
 struct disk *disk_create(const struct disk_config *config) {
     assert(config->run != 0);
     uint32_t buffer_size = power_of_two_within(config->memory_limit / 128, 32 * KIB, DISK_UNIT);
@@ -26,7 +28,7 @@ struct disk *disk_create(const struct disk_config *config) {
     uint32_t move_ring_size = 2 * buffer_size;
     size_t bytes = (size_t)WRITE_BUFFERS * buffer_size + ring_size + move_ring_size;
     struct disk *disk = calloc(1, sizeof *disk);
-    if (!disk || !region_reserve(&disk->buffers, bytes, REGION_SMALL_PAGES) ||
+    if (!disk || !region_reserve(&disk->buffers, bytes, REGION_HUGE_PAGES) ||
         !region_resize(&disk->buffers, bytes)) {
         disk_destroy(disk);
         return NULL;
