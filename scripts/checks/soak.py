@@ -120,7 +120,7 @@ def main() -> None:
     if before <= 2 * after:
         raise Failure("the records do not shrink by half")
     with tempfile.TemporaryDirectory(dir=build) as folder:
-        stats = soak(build, seconds, ["-o", f"ext_path={folder}/disk:64m"], [*LOADS])
+        stats = soak(build, seconds, ["-o", f"ext_path={folder}/disk:16m"], [*LOADS])
     print(f"{stats['get_extstore']} reads of the disk, {stats['extstore_compact_rescues']} moves")
     if stats["get_extstore"] == "0" or stats["extstore_errors"] != "0":
         raise Failure("the disk was not read, or gave errors")
