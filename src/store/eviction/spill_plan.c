@@ -19,7 +19,9 @@ struct spill_plan spill_plan_make(const struct store *store, struct stay_window 
         uint64_t whole_stay = stay_window(&store->stay, capacity, UINT64_MAX).bytes;
         values_min = whole_stay + capacity / EVICTABLE_DIVISOR;
     }
-    plan.keeps_stubs = never_evict || values > values_min;
+    /* Values that connections hold are part of the values' share, while any others can spill. */
+    uint64_t held = plan.spills ? store->blobs.held_bytes : 0;
+    plan.keeps_stubs = never_evict || values + held > values_min;
 
     /* Once the disk is full, a spill loses another value. Small items that were kept even then
      * would in the end push all values out of memory. */

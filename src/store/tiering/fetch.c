@@ -138,7 +138,8 @@ static bool has_memory_to_send(const struct store *store, uint32_t length) {
     uint64_t in_transit = store->blobs.detached_bytes + store->fetches->bytes_to_come;
     uint64_t most =
         store_unprotected_bytes(store) + (store->config.never_evict ? 0 : fetch_allowance(store));
-    return in_transit == 0 || in_transit + store->lent + length <= most;
+    uint64_t held = in_transit + store->pinned_bytes + store->lent;
+    return in_transit == 0 || held + length <= most;
 }
 
 static bool may_begin(const struct store *store, uint32_t length) {
