@@ -39,7 +39,6 @@ enum part {
     PAGES_OWN = 1,
     /* A small cache would have no room left if it lent all that is asked ahead. */
     LOAN_AHEAD_MAX = 1,
-    UNSENT_MAX = 2,
     SLOTS_MAX = 4,
     /* Input leaves a quarter even of an empty cache to writes. */
     INPUT_MAX = 6,
@@ -123,13 +122,21 @@ bool budget_calls_for_frugal_rounds(const struct loop *loop) {
            somebody_waits(loop, NEED_INPUT);
 }
 
+/* The kernel takes what a frugal round writes, unless it is out of memory itself. Then it refuses
+ * on every socket at once, so what is kept of such output needs a bound of its own. */
+static uint64_t room_for_frugal_output(const struct loop *loop) {
+    enum { LEAST = 512 * KIB, DIVISOR = 32 };
+    return saturating_subtract(LEAST + loop->config.memory_limit / DIVISOR,
+                               loop->budget.frugal_output_bytes);
+}
+
 static bool may_keep_input(const struct loop *loop, const struct connection *connection,
                            size_t bytes) {
     /* The input of an upload is part of a value that has been let in already. */
     if (page_debt(loop, bytes) <= bytes_in(loop, PAGES_OWN) || connection->upload.received > 0)
         return true;
     size_t borrowed = round_up(bytes, LOAN_STEP);
-    return borrowed <= unprotected_room(loop) &&
+    return borrowed + room_for_frugal_output(loop) <= unprotected_room(loop) &&
            loop_memory_wanted(loop) + borrowed <= bytes_in(loop, INPUT_MAX);
 }
 
@@ -137,11 +144,10 @@ static bool pages_fit(const struct loop *loop, const struct connection *connecti
                       size_t bytes) {
     if (need == NEED_INPUT)
         return has_pages(loop, bytes + PAGE_RESERVE) && may_keep_input(loop, connection, bytes);
-    /* Rounds wait for others' output to be read. If there is none, pages might never come free, so
-     * the round goes ahead: what one round can leave is a small excess. */
-    uint64_t unsent = loop->budget.unsent_bytes;
-    uint64_t unsent_max = FREE_PAGE_BYTES + bytes_in(loop, UNSENT_MAX);
-    return unsent == 0 || (has_pages(loop, bytes) && unsent + bytes <= unsent_max);
+    /* Rounds wait for other frugal rounds' output to be read. If there is none, pages might never
+     * come free, so the round goes ahead: what one round can leave is a small excess. */
+    return loop->budget.frugal_output_bytes == 0 ||
+           (has_pages(loop, bytes) && bytes <= room_for_frugal_output(loop));
 }
 
 /* ---- Queues ---- */
@@ -210,26 +216,22 @@ void budget_admit_for_pages(struct loop *loop, struct list *admitted) {
 /* ---- What is lacking ---- */
 
 /* A waiter whose pages fit, or are still being freed by the cache, is about to go on. */
-static bool pages_hold_somebody_up(const struct loop *loop) {
-    for (enum need need = NEED_INPUT; need <= NEED_OUTPUT; need++) {
-        const struct connection *next = next_for_pages(loop, need);
-        if (next && !pages_fit(loop, next, need, next->wanted) && !loop->budget.cache.lending_more)
-            return true;
-    }
-    return false;
+static bool is_held_up(const struct loop *loop, enum need need) {
+    const struct connection *next = next_for_pages(loop, need);
+    return next && !pages_fit(loop, next, need, next->wanted) && !loop->budget.cache.lending_more;
 }
 
 /* Pages beyond their own part are room that uploads could have had. After the limit has been
  * lowered, they may even be all that the cache has. */
-bool budget_lacks_pages(const struct loop *loop) {
-    return pages_hold_somebody_up(loop) ||
+static bool lacks_pages(const struct loop *loop) {
+    return is_held_up(loop, NEED_INPUT) ||
            pages_exceed(loop, somebody_waits(loop, NEED_UPLOAD) ? PAGES_OWN : HELD_MAX);
 }
 
 /* Held values cost nobody anything until memory is wanted: for reading from the disk, by a
  * connection, by a cache that has to evict from the little that is left to it, or by a lowered
  * limit. */
-bool budget_lacks_values(const struct loop *loop, bool cache_is_evicting) {
+static bool lacks_values(const struct loop *loop, bool cache_is_evicting) {
     if (loop->budget.cache.disk_reads_wait)
         return true;
     uint64_t held = held_in_all(loop);
@@ -238,6 +240,15 @@ bool budget_lacks_values(const struct loop *loop, bool cache_is_evicting) {
         if (held + first->wanted > bytes_in(loop, HELD_MAX))
             return true;
     }
-    bool wanted = cache_is_evicting || pages_hold_somebody_up(loop);
+    bool wanted =
+        cache_is_evicting || is_held_up(loop, NEED_INPUT) || is_held_up(loop, NEED_OUTPUT);
     return held > bytes_in(loop, wanted ? HELD_WHILE_EVICTING_MAX : WHOLE_LIMIT);
+}
+
+struct shortage budget_shortage(const struct loop *loop, bool cache_is_evicting) {
+    return (struct shortage){
+        .pages = lacks_pages(loop),
+        .frugal_output = is_held_up(loop, NEED_OUTPUT),
+        .values = lacks_values(loop, cache_is_evicting),
+    };
 }

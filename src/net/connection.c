@@ -46,7 +46,7 @@ void connection_end(struct loop *loop, struct connection *connection, enum close
     loop_end_upload(loop, connection);
     list_remove(&connection->queue);
     page_queue_drop(&loop->pool, &connection->input, connection->input.length);
-    loop->budget.unsent_bytes -= connection->output.length;
+    loop->budget.frugal_output_bytes -= connection_frugal_output(connection);
     page_queue_drop(&loop->pool, &connection->output, connection->output.length);
     list_remove(&connection->activity);
     /* Closing over unread input sends a reset, which destroys replies still on their way. */

@@ -75,7 +75,7 @@ static enum wait keep_rest(struct loop *loop, struct connection *connection, str
     if (sent == SENT_UNTIL_FULL) {
         if (!page_queue_push(&loop->pool, &connection->output, rest))
             sent = SEND_FAILED;
-        loop->budget.unsent_bytes += connection->output.length;
+        loop->budget.frugal_output_bytes += connection_frugal_output(connection);
     }
     return wait_after(loop, connection, sent, next);
 }
@@ -99,6 +99,6 @@ enum wait output_send_held(struct loop *loop, struct connection *connection, enu
     struct slice rest = {loop->output, held};
     enum sent sent = write_alone(loop, connection, &rest);
     page_queue_drop(&loop->pool, &connection->output, held - rest.length);
-    loop->budget.unsent_bytes -= held - rest.length;
+    loop->budget.frugal_output_bytes -= connection->frugal ? held - rest.length : 0;
     return wait_after(loop, connection, sent, next);
 }

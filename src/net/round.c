@@ -51,6 +51,7 @@ enum wait round_run_session(struct loop *loop, struct connection *connection,
     /* A value that had to queue may have come whole meanwhile, and then needed no upload. */
     if (connection->upload_known && exchange.phase != PHASE_UPLOAD && wait != WAIT_MEMORY)
         loop_end_upload(loop, connection);
+    connection->frugal = output_limit == FRUGAL_OUTPUT_LIMIT;
     connection->large_input = exchange.input.length >= BATCH_WINDOW;
     connection->bulk = exchange.bulk || wait == WAIT_OUTPUT || view->full ||
                        output->length + exchange.attached >= OUTPUT_LIMIT;

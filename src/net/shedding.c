@@ -103,9 +103,17 @@ static bool has_stalled(const struct loop *loop, const struct connection *connec
            (connection->wait == WAIT_OUTPUT && waited >= READER_STALL);
 }
 
+static uint64_t held_of(const struct connection *connection, struct shortage lacking) {
+    size_t in_pages = lacking.pages           ? connection->input.length + connection->output.length
+                      : lacking.frugal_output ? connection_frugal_output(connection)
+                                              : 0;
+    return round_up(in_pages, PAGE_BYTES) +
+           (lacking.values ? (uint64_t)connection->attached + connection->upload.received : 0);
+}
+
 /* The stalled peer that holds the most of what is lacking, or NULL. If those that have stalled hold
  * only a small part of it, it is not they who keep others waiting, and they are spared. */
-static struct connection *largest_stalled_holder(const struct loop *loop, bool pages, bool values) {
+static struct connection *largest_stalled_holder(const struct loop *loop, struct shortage lacking) {
     enum { SMALL_PART = 8 };
     struct connection *largest = NULL;
     uint64_t most = 0;
@@ -113,9 +121,7 @@ static struct connection *largest_stalled_holder(const struct loop *loop, bool p
     uint64_t held_by_stalled = 0;
     for (const struct list *link = loop->holders.next; link != &loop->holders; link = link->next) {
         struct connection *each = holder_at(link);
-        uint64_t held =
-            (pages ? round_up(each->input.length + each->output.length, PAGE_BYTES) : 0) +
-            (values ? (uint64_t)each->attached + each->upload.received : 0);
+        uint64_t held = held_of(each, lacking);
         held_by_all += held;
         if (!has_stalled(loop, each))
             continue;
@@ -163,13 +169,12 @@ int64_t shed_stalled_peer(struct loop *loop) {
     /* A cache that is being written does not evict in every turn, and so in few that search. */
     if (loop->budget.cache.evicting)
         shedding->evicted_until = loop->now + 2 * STALL_SEARCH_INTERVAL;
-    bool pages = budget_lacks_pages(loop);
-    bool values = budget_lacks_values(loop, loop->now < shedding->evicted_until);
-    if (!pages && !values)
+    struct shortage lacking = budget_shortage(loop, loop->now < shedding->evicted_until);
+    if (!lacking.pages && !lacking.frugal_output && !lacking.values)
         return INT64_MAX;
     if (loop->now < shedding->next_search)
         return shedding->next_search;
-    struct connection *largest = largest_stalled_holder(loop, pages, values);
+    struct connection *largest = largest_stalled_holder(loop, lacking);
     if (!largest)
         return shedding->next_search = loop->now + STALL_SEARCH_INTERVAL;
     shed_unless_it_has_moved(loop, largest);

@@ -72,6 +72,7 @@ struct connection {
     uint8_t need;    /* while `wanted` is not 0 */
     bool auxiliary : 1;
     bool bulk : 1;         /* its last round did much work, or left some over */
+    bool frugal : 1;       /* its last round was (see round.c) */
     bool large_input : 1;  /* its last read was more than a batch takes */
     bool upload_known : 1; /* its upload has been let in or queued before, so is no newcomer */
     uint32_t wanted;       /* bytes, while it is in a queue for memory */
@@ -106,7 +107,7 @@ struct budget {
     uint32_t uploads;           /* that have received some bytes */
     uint32_t waiting_uploads;   /* of those */
     uint64_t upload_bytes;
-    uint64_t unsent_bytes; /* of output, in pages */
+    uint64_t frugal_output_bytes; /* that the kernel has refused of frugal rounds */
 };
 
 /* Kept by shedding.c. */
@@ -161,6 +162,11 @@ static inline void *connection_session(struct connection *connection) {
 
 static inline bool connection_has_output(const struct connection *connection) {
     return connection->output.length > 0 || connection->attached > 0;
+}
+
+/* The output that is left from its last round, if that was frugal. */
+static inline size_t connection_frugal_output(const struct connection *connection) {
+    return connection->frugal ? connection->output.length : 0;
 }
 
 static inline bool connection_waits_for_peer(const struct connection *connection) {
@@ -347,6 +353,11 @@ void budget_admit(struct loop *loop, struct connection *connection, struct list 
 /* Admits the next waiters for input and for output, if there are pages for them now. */
 void budget_admit_for_pages(struct loop *loop, struct list *admitted);
 
-/* Whether somebody is held up by the pages, or by the values, that connections hold. */
-bool budget_lacks_pages(const struct loop *loop);
-bool budget_lacks_values(const struct loop *loop, bool cache_is_evicting);
+/* Which of the things that connections hold somebody else lacks. */
+struct shortage {
+    bool pages;
+    bool frugal_output;
+    bool values; /* uploads and attachments */
+};
+
+struct shortage budget_shortage(const struct loop *loop, bool cache_is_evicting);

@@ -139,7 +139,7 @@ TEST(stalled_requests_give_way_to_uploads_that_wait) {
     crowd_fill_cache(&crowd, 10);
     struct buffer line = repeated("set ", "x", 15000);
     /* More than the eighth that input always has, and less than makes it wait. */
-    while (crowd_stats(&crowd).buffer_bytes < 4 * MIB)
+    while (crowd_stats(&crowd).buffer_bytes < 3500 * KIB)
         crowd_join(&crowd, buffer_slice(&line));
     rig_wait(&crowd.rig, 2 * SECOND);
     struct buffer upload = large_set('a');

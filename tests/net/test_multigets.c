@@ -25,8 +25,9 @@ TEST(a_multiget_that_never_ends_may_take_what_the_stay_does_not_protect_until_it
     crowd_fill_cache(&crowd, 20);
     rig_set(&crowd.rig, crowd.good, "a-longer-key-for-an-item", 'a', 100, 0);
     struct buffer get = repeated("get", " a-longer-key-for-an-item", 900000);
-    /* What a third of the limit, the tables and the spare pages leave. */
-    assert_in_range(crowd_join(&crowd, buffer_slice(&get)), 8 * MIB, 11 * MIB);
+    /* What a third of the limit, the tables, the spare pages and the room for refused output leave.
+     */
+    assert_in_range(crowd_join(&crowd, buffer_slice(&get)), 7 * MIB, 10 * MIB);
     for (char key[] = {'0' + 15, '\0'}; key[0] < '0' + 20; key[0]++)
         rig_assert_value(&crowd.rig, crowd.good, key, 'f', LARGE_VALUE);
     rig_wait(&crowd.rig, 5 * SECOND);

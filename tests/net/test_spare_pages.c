@@ -11,6 +11,7 @@ enum {
     OVERSHOOT = 12 * KIB,
     /* Enough for their refused output to use up the free pages. */
     CROWD = 300,
+    UNPROTECTED = 3 * MIB,
 };
 
 static void flood(struct fake_loop *fake, size_t overshoot) {
@@ -42,18 +43,56 @@ TEST(nobody_is_closed_because_the_kernel_refused_its_output) {
     assert_int_equal(stats.counters.stall_kicks, 0);
 }
 
-TEST(refused_output_takes_at_most_a_quarter_of_the_cache) {
+/* Each sends the start of a request, of 16 KiB. */
+static void start_request(struct fake_loop *fake) {
+    static const char rest[16 * KIB - 1];
+    fake_loop_arrive(fake, ".");
+    assert_int_equal(send(fake->clients[fake->count - 1], rest, sizeof rest, 0), sizeof rest);
+    fake_loop_turn(fake);
+}
+
+static void lend_what_is_wanted(struct fake_loop *fake) {
+    fake->cache.lent = loop_memory_wanted(fake->loop);
+    fake_loop_turn(fake);
+}
+
+/* Input takes all the unprotected room that it may. Then the kernel refuses output, as it does on
+ * every socket once it is out of memory itself. Returns how many clients hold input. */
+static size_t fill_with_input_then_output(struct fake_loop *fake) {
+    fake_loop_open(fake, 0);
+    /* More than the pages' own eighth, and within what half of the crowd can send. */
+    loop_set_memory_limit(fake->loop, 8 * MIB);
+    fake->cache.unprotected = UNPROTECTED;
+    for (lend_what_is_wanted(fake); loop_stats(fake->loop).waiting_connections == 0;
+         lend_what_is_wanted(fake))
+        start_request(fake);
+    size_t senders = fake->count;
+    fake->overshoot = OUTPUT_SLACK;
+    for (; fake->count < CROWD; lend_what_is_wanted(fake))
+        fake_loop_arrive(fake, "a");
+    return senders;
+}
+
+TEST(refused_output_on_top_of_input_takes_nothing_from_the_stay) {
     struct fake_loop fake;
-    fake_loop_open(&fake, 0);
-    loop_set_memory_limit(fake.loop, 16 * MIB);
-    fake.cache.lent = 16 * MIB;
+    fill_with_input_then_output(&fake);
+    assert_in_range(loop_memory_wanted(fake.loop), UNPROTECTED - 512 * KIB, UNPROTECTED);
+    fake_loop_close(&fake);
+}
+
+TEST(a_round_that_waits_has_only_those_closed_whose_output_holds_it_up) {
+    struct fake_loop fake;
+    size_t senders = fill_with_input_then_output(&fake);
+    /* The one that waits for input pages leaves, so that only rounds wait. */
+    shutdown(fake.clients[senders - 1], SHUT_RDWR);
     fake_loop_turn(&fake);
-    fake.overshoot = OUTPUT_SLACK;
-    while (fake.count < CROWD)
-        fake_loop_arrive(&fake, "a");
-    while (*fake_loop_turn(&fake))
-        continue;
-    assert_in_range(loop_stats(fake.loop).buffer_bytes, 5 * MIB, 6 * MIB);
+    fake.overshoot = 0;
+    fake.now.steady += 3 * SECOND; /* senders have stalled by now, and readers not yet */
+    fake_loop_turn(&fake);
+    assert_int_equal(loop_stats(fake.loop).counters.stall_kicks, 0);
+    fake.now.steady += 3 * SECOND;
+    fake_loop_turn(&fake);
+    assert_int_equal(loop_stats(fake.loop).counters.stall_kicks, 1);
     fake_loop_close(&fake);
 }
 
@@ -109,14 +148,6 @@ TEST(a_reset_frees_a_connection_that_waits_for_a_round) {
         assert_int_equal(loop_stats(fake.loop).connections, fake.count);
     }
     fake_loop_close(&fake);
-}
-
-/* Each sends the start of a request, of 16 KiB. */
-static void start_request(struct fake_loop *fake) {
-    static const char rest[16 * KIB - 1];
-    fake_loop_arrive(fake, ".");
-    assert_int_equal(send(fake->clients[fake->count - 1], rest, sizeof rest, 0), sizeof rest);
-    fake_loop_turn(fake);
 }
 
 TEST(rounds_go_on_when_a_loan_is_withdrawn_from_pages_of_input) {
