@@ -15,7 +15,7 @@
 
 enum {
     /* These come out of the 8 MiB beyond the memory limit, and cost the cache nothing. */
-    FREE_SLOT_BYTES = 3200 * KIB,
+    FREE_TABLE_BYTES = 3200 * KIB,
     FREE_PAGE_BYTES = 1536 * KIB,
 
     /* Pages go last to those who can least do without them. Ordinary rounds stop while there is
@@ -25,7 +25,7 @@ enum {
     /* The loan grows by this much at a time, so that the cache is not asked anew in each turn. */
     LOAN_STEP = 256 * KIB,
     /* What is borrowed ahead for new connections. */
-    SLOTS_AHEAD = 256 * KIB,
+    TABLE_AHEAD = 256 * KIB,
     /* An ordinary round does not ask for pages, so there must be enough for the worst it can do. */
     KEPT_BY_ONE_ROUND_MAX =
         BATCH_MAX * BATCH_WINDOW + INPUT_WINDOW + BATCH_OUTPUT + OUTPUT_LIMIT + OUTPUT_SLACK,
@@ -39,7 +39,7 @@ enum part {
     PAGES_OWN = 1,
     /* A small cache would have no room left if it lent all that is asked ahead. */
     LOAN_AHEAD_MAX = 1,
-    SLOTS_MAX = 4,
+    TABLE_MAX = 4,
     /* Input leaves a quarter even of an empty cache to writes. */
     INPUT_MAX = 6,
     /* A cache that has to evict from less than the last quarter lacks what connections hold. */
@@ -60,8 +60,8 @@ static uint64_t bytes_in(const struct loop *loop, enum part part) {
 }
 
 /* What the table of connections would cost the cache with `more` bytes added. */
-static uint64_t slot_debt(const struct loop *loop, size_t more) {
-    return saturating_subtract(loop->slots.size + more, FREE_SLOT_BYTES);
+static uint64_t table_debt(const struct loop *loop, size_t more) {
+    return saturating_subtract(loop->table.size + more, FREE_TABLE_BYTES);
 }
 
 /* What the pages would cost the cache with `more` bytes added. */
@@ -70,8 +70,8 @@ static uint64_t page_debt(const struct loop *loop, size_t more) {
 }
 
 uint64_t loop_memory_wanted(const struct loop *loop) {
-    uint64_t used = slot_debt(loop, 0) + page_debt(loop, page_pool_excess(&loop->pool));
-    uint64_t ahead = slot_debt(loop, SLOTS_AHEAD) +
+    uint64_t used = table_debt(loop, 0) + page_debt(loop, page_pool_excess(&loop->pool));
+    uint64_t ahead = table_debt(loop, TABLE_AHEAD) +
                      round_up(page_debt(loop, ORDINARY_ROUND_ROOM + LOAN_STEP), LOAN_STEP);
     return clamp_u64(ahead, used, used + bytes_in(loop, LOAN_AHEAD_MAX));
 }
@@ -94,7 +94,7 @@ uint64_t budget_room_for_uploads(const struct loop *loop) {
                    saturating_subtract(bytes_in(loop, HELD_MAX), held_in_all(loop)));
 }
 
-/* ---- Pages and slots ---- */
+/* ---- Pages and the table ---- */
 
 static bool pages_exceed(const struct loop *loop, enum part part) {
     return page_debt(loop, 0) > bytes_in(loop, part);
@@ -104,17 +104,18 @@ static bool somebody_waits(const struct loop *loop, enum need need) {
     return !list_is_empty(&loop->budget.queues[need]);
 }
 
-/* What has been lent ahead for slots is not for pages, or a crowd could keep new clients out. */
+/* What has been lent ahead for the table is not for pages, or a crowd could keep new clients out.
+ */
 static bool has_pages(const struct loop *loop, size_t bytes) {
-    uint64_t lent = saturating_subtract(loop->budget.cache.lent, slot_debt(loop, SLOTS_AHEAD));
+    uint64_t lent = saturating_subtract(loop->budget.cache.lent, table_debt(loop, TABLE_AHEAD));
     return page_debt(loop, bytes) <= lent &&
            loop->pool.used_bytes + bytes + PAGE_RESERVE <= loop->pool.region.capacity;
 }
 
-bool budget_has_slot(const struct loop *loop) {
-    uint64_t slots = slot_debt(loop, region_page_size());
-    bool is_lent = slots + page_debt(loop, 0) <= loop->budget.cache.lent;
-    return slots == 0 || (is_lent && slots <= bytes_in(loop, SLOTS_MAX));
+bool budget_has_row(const struct loop *loop) {
+    uint64_t debt = table_debt(loop, region_page_size());
+    bool is_lent = debt + page_debt(loop, 0) <= loop->budget.cache.lent;
+    return debt == 0 || (is_lent && debt <= bytes_in(loop, TABLE_MAX));
 }
 
 bool budget_calls_for_frugal_rounds(const struct loop *loop) {

@@ -1,41 +1,41 @@
-/* A connection's life: its slot, its changes of state, and its end. */
+/* A connection's life: its row, its changes of state, and its end. */
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "state.h"
 
-enum { SLOTS_KEPT = 64, SLOTS_TRIMMED_PER_TURN = 1024 };
+enum { ROWS_KEPT = 64, ROWS_TRIMMED_PER_TURN = 1024 };
 
 #define INPUT_EVENTS (EPOLLIN | EPOLLRDHUP | EPOLLPRI | EPOLLET)
 
-/* ---- Slots ---- */
+/* ---- The table ---- */
 
-static struct connection *take_slot(struct loop *loop) {
+static struct connection *take_row(struct loop *loop) {
     if (!list_is_empty(&loop->free)) {
-        struct connection *slot = first_in_queue(&loop->free);
-        list_remove(&slot->queue);
-        return slot;
+        struct connection *row = first_in_queue(&loop->free);
+        list_remove(&row->queue);
+        return row;
     }
-    if (!budget_has_slot(loop) ||
-        !region_ensure(&loop->slots, (loop->slots_used + 1) * loop->slot_size))
+    if (!budget_has_row(loop) ||
+        !region_ensure(&loop->table, (loop->rows_used + 1) * loop->row_size))
         return NULL;
-    return loop_slot(loop, loop->slots_used++);
+    return loop_row(loop, loop->rows_used++);
 }
 
-static void free_slot(struct loop *loop, struct connection *connection) {
+static void free_row(struct loop *loop, struct connection *connection) {
     connection->wait = WAIT_CLOSED;
     list_move_first(&loop->free, &connection->queue);
 }
 
-void connection_trim_slots(struct loop *loop) {
-    for (size_t i = 0; i < SLOTS_TRIMMED_PER_TURN && loop->slots_used > SLOTS_KEPT &&
-                       loop_slot(loop, loop->slots_used - 1)->wait == WAIT_CLOSED;
+void connection_trim_table(struct loop *loop) {
+    for (size_t i = 0; i < ROWS_TRIMMED_PER_TURN && loop->rows_used > ROWS_KEPT &&
+                       loop_row(loop, loop->rows_used - 1)->wait == WAIT_CLOSED;
          i++)
-        list_remove(&loop_slot(loop, --loop->slots_used)->queue);
-    size_t needed = loop->slots_used * loop->slot_size;
-    if (loop->slots.size > needed + 64 * KIB)
-        region_resize(&loop->slots, needed);
+        list_remove(&loop_row(loop, --loop->rows_used)->queue);
+    size_t needed = loop->rows_used * loop->row_size;
+    if (loop->table.size > needed + 64 * KIB)
+        region_resize(&loop->table, needed);
 }
 
 /* ---- Closing, and changes of state ---- */
@@ -54,7 +54,7 @@ void connection_end(struct loop *loop, struct connection *connection, enum close
         recv(connection->fd, loop->input, sizeof loop->input, MSG_TRUNC);
     close(connection->fd);
     --*(connection->auxiliary ? &loop->auxiliary_connections : &loop->connections);
-    free_slot(loop, connection);
+    free_row(loop, connection);
 }
 
 /* The bytes in the socket's queue that the peer is to fill or to drain. */
@@ -132,10 +132,10 @@ int64_t connection_close_idle(struct loop *loop) {
 /* ---- Opening ---- */
 
 static bool open_connection(struct loop *loop, int fd, int service, bool auxiliary) {
-    struct connection *connection = take_slot(loop);
+    struct connection *connection = take_row(loop);
     if (!connection)
         return false;
-    memset(connection, 0, loop->slot_size);
+    memset(connection, 0, loop->row_size);
     connection->fd = fd;
     connection->auxiliary = auxiliary;
     connection->phase = loop->config.trusting && !auxiliary ? PHASE_REQUESTS : PHASE_UNTRUSTED;
@@ -145,7 +145,7 @@ static bool open_connection(struct loop *loop, int fd, int service, bool auxilia
     list_init(&connection->holders);
     list_init(&connection->activity);
     if (!loop_control(loop, EPOLL_CTL_ADD, fd, INPUT_EVENTS, &connection->source)) {
-        free_slot(loop, connection);
+        free_row(loop, connection);
         return false;
     }
     if (auxiliary)

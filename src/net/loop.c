@@ -22,13 +22,13 @@ struct loop *loop_create(const struct loop_config *config) {
         list_init(lists[i]);
     for (size_t need = 0; need < NEED_COUNT; need++)
         list_init(&loop->budget.queues[need]);
-    loop->slot_size = round_up(sizeof(struct connection) + config->handlers.session_size,
-                               _Alignof(struct connection));
+    loop->row_size = round_up(sizeof(struct connection) + config->handlers.session_size,
+                              _Alignof(struct connection));
     transfer_open(&loop->io);
-    size_t slots = (size_t)config->connection_limit + AUXILIARY_MAX;
+    size_t rows = (size_t)config->connection_limit + AUXILIARY_MAX;
     loop->epoll = epoll_create1(EPOLL_CLOEXEC);
     if (loop->epoll >= 0 && page_pool_init(&loop->pool, config->buffer_space) &&
-        region_reserve(&loop->slots, slots * loop->slot_size, REGION_SMALL_PAGES))
+        region_reserve(&loop->table, rows * loop->row_size, REGION_SMALL_PAGES))
         return loop;
     loop_destroy(loop);
     return NULL;
@@ -37,10 +37,10 @@ struct loop *loop_create(const struct loop_config *config) {
 void loop_destroy(struct loop *loop) {
     if (!loop)
         return;
-    for (size_t number = 0; number < loop->slots_used; number++)
-        if (loop_slot(loop, number)->wait != WAIT_CLOSED)
-            connection_wait(loop, loop_slot(loop, number), WAIT_CLOSED);
-    region_free(&loop->slots);
+    for (size_t number = 0; number < loop->rows_used; number++)
+        if (loop_row(loop, number)->wait != WAIT_CLOSED)
+            connection_wait(loop, loop_row(loop, number), WAIT_CLOSED);
+    region_free(&loop->table);
     page_pool_free(&loop->pool);
     async_io_close(&loop->io);
     if (loop->epoll >= 0)
@@ -143,7 +143,7 @@ void loop_serve(struct loop *loop, int64_t began) {
     schedule_serve(loop, began);
     /* After the serving, so that a connection that has just ended makes way for the next. */
     accept_connections(loop);
-    connection_trim_slots(loop);
+    connection_trim_table(loop);
     page_pool_trim(&loop->pool);
 }
 
@@ -176,7 +176,7 @@ struct loop_stats loop_stats(const struct loop *loop) {
     return (struct loop_stats){
         .counters = loop->counters,
         .connections = loop->connections,
-        .connection_structures = loop->slots_used,
+        .connection_structures = loop->rows_used,
         .accepting = loop->accepting,
         .buffer_bytes = loop->pool.used_bytes,
         .free_buffer_bytes = loop->pool.free_bytes,
@@ -206,8 +206,8 @@ bool loop_next_socket(const struct loop *loop, uint64_t *cursor, struct socket_r
             (struct socket_report){listener->fd, true, "conn_listening", listener->last_active};
         return true;
     }
-    while (*cursor - loop->listener_count < loop->slots_used) {
-        const struct connection *connection = loop_slot(loop, (*cursor)++ - loop->listener_count);
+    while (*cursor - loop->listener_count < loop->rows_used) {
+        const struct connection *connection = loop_row(loop, (*cursor)++ - loop->listener_count);
         if (connection->wait != WAIT_CLOSED) {
             *report = (struct socket_report){connection->fd, false, state_name(connection),
                                              connection->last_active};

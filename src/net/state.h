@@ -67,7 +67,7 @@ struct connection {
     enum source source;
     int fd;
     uint16_t events; /* all that epoll has reported; EPOLLIN only while there may be input */
-    uint8_t wait;    /* WAIT_CLOSED in a free slot */
+    uint8_t wait;    /* WAIT_CLOSED in a free row */
     uint8_t phase;   /* as the session left it */
     uint8_t need;    /* while `wanted` is not 0 */
     bool auxiliary : 1;
@@ -83,7 +83,7 @@ struct connection {
     struct page_queue input;
     struct page_queue output;
     int64_t last_active;  /* when it began to wait */
-    struct list queue;    /* for a turn, memory or the disk, or among the free slots */
+    struct list queue;    /* for a turn, memory or the disk, or among the free rows */
     struct list holders;  /* while it holds pages or a value */
     struct list activity; /* among the idle connections, or the auxiliary ones */
     /* The session follows. */
@@ -129,12 +129,12 @@ struct loop {
     bool accepting;
     int64_t paused_at;
 
-    struct region slots; /* each a connection and its session */
-    size_t slot_size;
-    uint32_t slots_used; /* up to the last that may be in use */
+    struct region table; /* each row is a connection and its session */
+    size_t row_size;
+    uint32_t rows_used; /* up to the last that may be in use */
     uint32_t connections;
     uint32_t auxiliary_connections;
-    struct list free;     /* slots */
+    struct list free;     /* rows */
     struct list light;    /* those that wait for a turn ... */
     struct list bulk;     /* ... in two classes */
     struct list for_disk; /* those that wait for it */
@@ -188,8 +188,8 @@ static inline void put_in_front(struct list *queue, struct list *first) {
     list_move_all(queue, first);
 }
 
-static inline struct connection *loop_slot(const struct loop *loop, size_t number) {
-    return (struct connection *)(void *)(loop->slots.data + number * loop->slot_size);
+static inline struct connection *loop_row(const struct loop *loop, size_t number) {
+    return (struct connection *)(void *)(loop->table.data + number * loop->row_size);
 }
 
 static inline bool loop_control(const struct loop *loop, int operation, int fd, uint32_t events,
@@ -287,7 +287,7 @@ enum wait input_read_ahead(struct loop *loop, struct connection *connection);
 /* ---- connection.c ---- */
 
 /* Puts a connection in a state, and in the lists that go with it. WAIT_CLOSED closes it, and its
- * slot is then free, but stays mapped until connection_trim_slots. */
+ * row is then free, but stays mapped until connection_trim_table. */
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait);
 
 void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason);
@@ -308,8 +308,8 @@ bool connection_peer_has_moved(const struct connection *connection);
 /* Closes at most one connection for idle_timeout, and returns when to call again, or INT64_MAX. */
 int64_t connection_close_idle(struct loop *loop);
 
-/* Gives back a few of the free slots at the end of the table. */
-void connection_trim_slots(struct loop *loop);
+/* Gives back a few of the free rows at the end of the table. */
+void connection_trim_table(struct loop *loop);
 
 /* ---- uploads.c ---- */
 
@@ -333,8 +333,8 @@ uint64_t budget_room_for_uploads(const struct loop *loop);
 /* Whether pages are so few that rounds have to be frugal (see round.c). */
 bool budget_calls_for_frugal_rounds(const struct loop *loop);
 
-/* Whether the table of connections may grow by one slot. */
-bool budget_has_slot(const struct loop *loop);
+/* Whether the table of connections may grow by one row. */
+bool budget_has_row(const struct loop *loop);
 
 /* For NEED_INPUT or NEED_OUTPUT. If the pages cannot be had, the connection joins the queue. */
 bool budget_request_pages(struct loop *loop, struct connection *connection, enum need need,

@@ -201,7 +201,7 @@ TEST(a_connection_that_cannot_be_paid_for_is_refused) {
     fake_loop_open(&fake, 64 * KIB);
     while (fake.count < 56)
         fake_loop_arrive(&fake, "a");
-    /* 3,200 KiB of slots are free, and the last one may begin within them. */
+    /* 3,200 KiB of the table are free, and the last row may begin within them. */
     uint64_t connections = loop_stats(fake.loop).connections;
     assert_in_range(connections, 49, 50);
     fake.cache.lent = loop_memory_wanted(fake.loop);
