@@ -5,11 +5,14 @@
  * rounds as the peer needs, and then the *trailer*, which is the few bytes that end its reply. */
 #include "state.h"
 
-/* Below this a copy is cheaper than the system call that an attachment ends its round with. */
-enum { COPIED_VALUE_MAX = 32 * KIB };
+/* An attachment ends the round, so the replies after it cost another system call. Up to these
+ * lengths a copy is cheaper, for a reply that others follow and for the last one. */
+enum { COPIED_VALUE_MAX = 56 * KIB, LAST_COPIED_VALUE_MAX = 32 * KIB };
 
-static bool attachment_is_needed(const struct exchange *exchange, struct value value) {
-    return value.length > COPIED_VALUE_MAX ||
+static bool attachment_is_needed(const struct exchange *exchange, const struct request *request,
+                                 struct value value) {
+    bool is_last = unconsumed_input(exchange).length <= request->size;
+    return value.length > (is_last ? LAST_COPIED_VALUE_MAX : COPIED_VALUE_MAX) ||
            exchange->output->length + value.length > exchange->output_limit;
 }
 
@@ -19,7 +22,7 @@ void attachment_send(struct round *round, const struct request *request, struct 
     struct store *store = round->context->store;
     assert(!exchange->attached && attachment->reader.remaining == 0);
     store_reader_open(store, &attachment->reader, value);
-    if (!attachment_is_needed(exchange, value)) {
+    if (!attachment_is_needed(exchange, request, value)) {
         for (struct slice run; store_reader_take(store, &attachment->reader, &run);)
             buffer_append(exchange->output, run);
         reply_after_blob(exchange->output, request);
