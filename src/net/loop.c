@@ -100,7 +100,7 @@ static void note_events(struct loop *loop, struct connection *connection, uint32
     bool wakes = connection_waits_for_peer(connection) && is_awaited(connection, events);
     connection->events |= (uint16_t)events;
     if (wakes)
-        connection_wait(loop, connection, WAIT_TURN);
+        schedule_wake(loop, connection);
     else if (connection->wait == WAIT_MEMORY && events & EPOLLERR)
         connection_wait(loop, connection, WAIT_CLOSED);
 }

@@ -25,8 +25,12 @@ static void serve_light(struct loop *loop, struct list *due, int64_t deadline) {
  * A round may answer a thousand small gets, or send a single large value. With one round each,
  * clients with large values would get a small part of the time that others do. So they take turns
  * by time (deficit round robin): a connection has round after round until it has used a quantum,
- * and what it uses beyond that comes off its next. The
- * time is measured, so it includes the system calls and the expanding of an attachment. */
+ * and what it uses beyond that comes off its next. The time is measured, so it includes the system
+ * calls and the expanding of an attachment.
+ *
+ * But a client that asks for one large batch now and then would wait twenty times as long beside
+ * twenty that never stop, though it uses far less than its share. So a connection earns *credit*
+ * while it waits for its peer, which pays for most of its rounds until it is spent. */
 
 enum {
     QUANTUM = 80 * MICROSECOND,
@@ -34,7 +38,26 @@ enum {
     ROUND_COST_MIN = QUANTUM / 16,
     /* And as at most this. One that took longer was interrupted, through no fault of its own. */
     ROUND_COST_MAX = 6 * QUANTUM,
+
+    WAIT_PER_CREDIT = 16,
+    CREDIT_MAX = 32 * MILLISECOND,
+    /* With credit, a connection gets this many times the share of one without. */
+    CREDIT_WEIGHT = 4,
 };
+
+void schedule_wake(struct loop *loop, struct connection *connection) {
+    assert(connection_waits_for_peer(connection));
+    uint64_t earned = (uint64_t)(loop->now - connection->last_active) / WAIT_PER_CREDIT;
+    connection->credit = (uint32_t)min_u64(connection->credit + earned, CREDIT_MAX);
+    connection_wait(loop, connection, WAIT_TURN);
+}
+
+static void charge(struct connection *connection, int64_t elapsed) {
+    uint32_t cost = (uint32_t)clamp_u64((uint64_t)elapsed, ROUND_COST_MIN, ROUND_COST_MAX);
+    uint32_t paid = (uint32_t)min_u64(connection->credit, cost - cost / CREDIT_WEIGHT);
+    connection->credit -= paid;
+    connection->time_used += cost - paid;
+}
 
 /* Gives a round to the first connection, which keeps its place if it can go on. */
 static void serve_first_bulk(struct loop *loop, struct list *due) {
@@ -47,8 +70,7 @@ static void serve_first_bulk(struct loop *loop, struct list *due) {
     list_remove(&connection->queue);
     int64_t began = loop->now;
     bool can_go_on = round_serve_alone(loop, connection);
-    connection->time_used +=
-        (uint32_t)clamp_u64((uint64_t)(loop->now - began), ROUND_COST_MIN, ROUND_COST_MAX);
+    charge(connection, loop->now - began);
     if (can_go_on && connection->time_used < QUANTUM)
         list_move_first(due, &connection->queue);
     else

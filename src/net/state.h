@@ -78,6 +78,7 @@ struct connection {
     uint32_t wanted;       /* bytes, while it is in a queue for memory */
     uint32_t attached;     /* the length of the value that is being sent, or 0 */
     uint32_t time_used;    /* nanoseconds of its quantum (see schedule.c) */
+    uint32_t credit;       /* nanoseconds (see schedule.c) */
     int kernel_bytes;      /* in the socket's queue when it began to wait for its peer */
     struct upload_progress upload;
     struct page_queue input;
@@ -202,6 +203,9 @@ static inline void loop_read_clock(struct loop *loop) {
 }
 
 /* ---- schedule.c ---- */
+
+/* For a connection whose peer has done what it waited for. */
+void schedule_wake(struct loop *loop, struct connection *connection);
 
 /* Serves connections that wait for a turn, until about TURN_LENGTH after `began`. */
 void schedule_serve(struct loop *loop, int64_t began);

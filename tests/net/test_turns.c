@@ -67,28 +67,48 @@ TEST(the_latest_arrival_does_not_wait_for_a_long_queue) {
     fake_loop_close(&fake);
 }
 
-/* The time of a client with large values, in percent of that of a pipeline of 80 us a round. */
+/* The time of a client with large values over some turns, in percent of that of a pipeline. */
+static int64_t share_over(struct fake_loop *fake, int turns) {
+    int64_t pipeline = 0;
+    int64_t attachments = 0;
+    while (turns-- > 0) {
+        const char *order = fake_loop_turn(fake);
+        pipeline += (int64_t)count_of(order, 'A') * fake->round_length;
+        attachments += (int64_t)count_of(order, '+') * fake->attachment_length;
+    }
+    return 100 * attachments / pipeline;
+}
+
 static int64_t share_with_attachments_of(int64_t length) {
     struct fake_loop fake;
     fake_loop_open(&fake, 0);
     fake.round_length = 80 * MICROSECOND;
     fake.attachment_length = length;
     fake_loop_arrive(&fake, "A+");
-    int64_t pipeline = 0;
-    int64_t attachments = 0;
-    for (int turn = 0; turn < 200; turn++) {
-        const char *order = fake_loop_turn(&fake);
-        pipeline += (int64_t)count_of(order, 'A') * fake.round_length;
-        attachments += (int64_t)count_of(order, '+') * length;
-    }
+    int64_t share = share_over(&fake, 200);
     fake_loop_close(&fake);
-    return 100 * attachments / pipeline;
+    return share;
 }
 
 TEST(busy_clients_get_equal_time_whatever_the_size_of_their_values) {
     assert_in_range(share_with_attachments_of(10 * MICROSECOND), 95, 105);
     assert_in_range(share_with_attachments_of(60 * MICROSECOND), 95, 105);
     assert_in_range(share_with_attachments_of(300 * MICROSECOND), 95, 105);
+}
+
+TEST(a_client_that_has_been_idle_gets_a_larger_share_for_a_while) {
+    struct fake_loop fake;
+    fake_loop_open(&fake, 0);
+    fake.round_length = fake.attachment_length = 80 * MICROSECOND;
+    fake_loop_arrive(&fake, "A+");
+    /* Long enough for a credit of a minute, were it not limited to 32 ms. */
+    fake.now.steady += 1000 * SECOND;
+    fake_loop_turn(&fake);
+    assert_in_range(share_over(&fake, 50), 380, 420);
+    /* At 240 us of credit for each turn of 400 us, it is spent within 134 turns. */
+    share_over(&fake, 100);
+    assert_in_range(share_over(&fake, 100), 95, 105);
+    fake_loop_close(&fake);
 }
 
 TEST(a_pause_of_the_whole_server_costs_the_client_that_it_hit_only_a_few_turns) {
