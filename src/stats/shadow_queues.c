@@ -2,18 +2,10 @@
 
 #include <assert.h>
 
-/* These mean what they do in the store's policy.c and ghosts.c. If that policy changes, the tests
- * of sizing show whether the outline is still close enough. */
-enum { CREDIT_PER_HIT = 8, CREDIT_MAX = 15 };
-static const double TRIP_COST[SHADOW_QUEUES] = {[SHADOW_PROBATION] = 7, [SHADOW_MAIN] = 2.5};
-static const double SMALL_ITEM = 0.875;
-static const double SMALL_ITEM_QUOTA_MAX = 1.0 / 64;
+#include "store/tuning.h"
+
+/* What the store's probation needs for the guaranteed stay: a third, and the ends of segments. */
 static const double PROBATION_MIN = 0.35;
-static const double PROBATION_EXTRA_MAX = 0.6;
-static const double NEAR_MISS_AGE = 0.25;
-static const double NEAR_MISS_STEP = 2;
-static const double FAR_MISS_STEP = 0.25;
-static const double BYTES_PER_GHOST = 512;
 
 /* Like the store's, the search for a key without credit is bounded. */
 enum { SPARED_MAX = 128 };
@@ -79,7 +71,7 @@ static double ghost_age(const struct shadow *shadow, size_t cache, const struct 
     return (now - key->places[cache].evicted_at) / AGE_UNITS;
 }
 
-/* In the store, later ghosts take an earlier one's slot by chance. It survives with a probability
+/* In the store, later ghosts take an earlier one's entry by chance. It survives with a probability
  * of e to the minus `crowding`, and here some bits of its hash decide. */
 static bool has_ghost(const struct shadow *shadow, size_t cache, const struct shadow_key *key) {
     if (key->standings[cache].presence < SHADOW_GHOST)
@@ -153,7 +145,7 @@ static bool spare(struct shadow_cache *cache, struct shadow_standing *standing, 
     }
     if (standing->credit == 0)
         return false;
-    uint64_t cost = max_u64((uint64_t)(size * TRIP_COST[standing->queue]), 1);
+    uint64_t cost = max_u64((uint64_t)(size * trip_cost(is_new)), 1);
     set_credit(standing, saturating_subtract(standing->credit, cost));
     return true;
 }

@@ -1,12 +1,13 @@
 #include "stats/sizing.h"
 
+#include "store/tuning.h"
+
 enum {
     TICKS_PER_SECOND = 8, /* the shadows' unit of time, of which 32 bits last for 17 years */
     SWEEP_STEP = 64,      /* records for each sample */
 
-    /* What the store needs beside the items: their part of the index; ghosts, the reserve, gaps and
-     * the ends of segments; and the segments that are being filled. */
-    INDEX_BYTES_PER_ITEM = 10,
+    /* What the store needs beside the items and the index: ghosts, the reserve, gaps and the ends
+     * of segments; and the segments that are being filled. */
     OVERHEAD_DIVISOR = 32,
     TABLES_DIVISOR = 100, /* the part of that which is tables */
     WORKING_BYTES = 128 * KIB,

@@ -96,11 +96,11 @@ bool usage_has_no_room_to_fetch(const struct store *store) {
 /* Either the disk is the limit, or the memory for stubs and for the values that are too small for
  * it. */
 uint64_t store_bytes_held_with(const struct store *store, uint64_t memory) {
-    enum { INDEX_BYTES = 10, USUAL_STUB_BYTES = 48 };
+    enum { USUAL_STUB_BYTES = 48 };
     if (!store->disk)
         return memory;
     const struct tier_totals *tiers = &store->tiers;
-    uint64_t index = store->totals.items * INDEX_BYTES + 1;
+    uint64_t index = store->totals.items * INDEX_BYTES_PER_ITEM + 1;
     uint64_t all = store->totals.bytes + disk_stats(store->disk).live_bytes + index;
     uint64_t least = store->totals.bytes - tiers->spillable_bytes +
                      tiers->spillable_items * USUAL_STUB_BYTES + index;

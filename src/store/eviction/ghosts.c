@@ -1,7 +1,7 @@
 #include "ghosts.h"
 
 enum {
-    TABLE_DIVISOR = 128, /* the table takes this fraction of the limit */
+    TABLE_DIVISOR = BYTES_PER_GHOST / sizeof(struct ghost), /* of the limit */
     /* A ghost that nothing replaces for this long looks new again, which does no harm. */
     GENERATION_MASK = (1 << 9) - 1,
 };

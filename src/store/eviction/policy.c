@@ -1,17 +1,11 @@
 #include "policy.h"
 
-/* These were chosen by replaying traces with several mixes of sizes. The recorded ones are web07
- * (product pages) and orm-busy (a shop's database objects), from the cache2k benchmarks of
- * headissue GmbH, Jens Wilke, under CC BY 4.0. The synthetic ones are like those in the tests of
- * retention. docs/development.md shows how to replay a trace. */
+/* The numbers here and in store/tuning.h were chosen by replaying traces with several mixes of
+ * sizes. The recorded ones are web07 (product pages) and orm-busy (a shop's database objects), from
+ * the cache2k benchmarks of headissue GmbH, Jens Wilke, under CC BY 4.0. The synthetic ones are
+ * like those in the tests of retention. docs/development.md shows how to replay a trace. */
 
-/* The credit that a trip costs an item of average size. Probation costs more, because many items
- * are hit in a burst when they are new, and never again. */
-static const double TRIP_COST[QUEUE_COUNT] = {[QUEUE_PROBATION] = 7, [QUEUE_MAIN] = 2.5};
-
-static const double SMALL_ITEM = 0.875; /* of the average size */
-static const double LARGE_ITEM = 2;
-static const double SMALL_ITEM_QUOTA_MAX = 1.0 / 64; /* of all items */
+static const double LARGE_ITEM = 2; /* times the average size */
 
 /* The bounds of the favoured size, and how far a miss moves it, all in average sizes. Large items
  * are evicted sooner by design, so only a great excess of their misses lowers it. */
@@ -19,15 +13,6 @@ static const double FAVOURED_SIZE_MIN = 0.5;
 static const double FAVOURED_SIZE_MAX = 16;
 static const double FAVOURED_SIZE_FALL = 1.0 / 16;
 static const double FAVOURED_SIZE_RISE = 1.0 / 2;
-
-/* With the third that the stay needs, this leaves the main queue a few percent of the arena. */
-static const double PROBATION_EXTRA_MAX = 0.6;
-
-/* How far a miss on a ghost moves the split, in multiples of the item's size. A key that was only
- * just evicted is the better evidence. */
-static const double NEAR_MISS_STEP = 2;
-static const double FAR_MISS_STEP = 0.25;
-enum { NEAR_MISS_AGE = GHOST_LIFETIME / 4 };
 
 bool policy_init(struct policy *policy, uint64_t limit, uint64_t ceiling) {
     *policy = (struct policy){.favoured_size = FAVOURED_SIZE_MIN};
@@ -63,7 +48,7 @@ void policy_note_miss(struct policy *policy, uint64_t hash, const struct segment
     if (!ghost || ghost->missed)
         return;
     ghost->missed = true;
-    bool near = ghosts_age(&policy->ghosts, *ghost) < NEAR_MISS_AGE;
+    bool near = ghosts_age(&policy->ghosts, *ghost) < (unsigned)(NEAR_MISS_AGE * GHOST_LIFETIME);
     uint64_t step =
         (uint64_t)((near ? NEAR_MISS_STEP : FAR_MISS_STEP) * (double)ghost_size(*ghost));
     uint64_t extra = within_maximum(policy->probation_extra, segments);
@@ -95,7 +80,8 @@ static bool is_favoured(const struct policy *policy, double size, unsigned credi
 }
 
 static unsigned credit_after_trip(unsigned credit, double size, enum queue queue) {
-    return (unsigned)saturating_subtract(credit, max_u64((uint64_t)(size * TRIP_COST[queue]), 1));
+    uint64_t cost = max_u64((uint64_t)(size * trip_cost(queue == QUEUE_PROBATION)), 1);
+    return (unsigned)saturating_subtract(credit, cost);
 }
 
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,

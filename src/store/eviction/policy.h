@@ -55,7 +55,7 @@ enum queue policy_choose_queue(const struct policy *policy, const struct segment
 bool policy_spare(struct policy *policy, struct item *item, uint64_t footprint, enum queue queue,
                   struct item_totals totals);
 
-enum { CREDIT_PER_HIT = 8, RANK_MAX = CREDIT_MAX + 1 };
+enum { RANK_MAX = CREDIT_MAX + 1 };
 
 /* How much an item deserves to stay, for when some must go before their turn. */
 unsigned policy_rank(const struct policy *policy, const struct item *item, uint64_t footprint,

@@ -6,7 +6,6 @@
 /* In a full cache. The spare slots are for small shards, whose counts vary the most. */
 static const double SLOTS_PER_ITEM = 1.2;
 static const double SPARE_SLOTS = 32;
-static const double INDEX_BYTES_PER_ITEM = 10; /* 1.2 slots of 8 bytes, rounded */
 
 /* In a cache that is filling: it grows at this load, to this many slots for each item, or straight
  * to its final size if that is at most a quarter more. */

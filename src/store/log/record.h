@@ -11,6 +11,7 @@
 #pragma once
 
 #include "base/operation.h"
+#include "store/tuning.h"
 
 /* An address is an offset into the arena. */
 #define NO_ADDRESS UINT64_MAX
@@ -21,7 +22,6 @@ enum {
 
     INLINE_VALUE_MAX = (1 << 12) - 1, /* anything longer is a blob */
     BLOB_LENGTH_MIN = KIB,            /* nothing shorter is, but for its compression */
-    CREDIT_MAX = (1 << 4) - 1,
     CAS_LOW_BITS = 36,
     COMPRESSED_BIT = CAS_LOW_BITS,
     STUB_BIT = COMPRESSED_BIT + 1,
