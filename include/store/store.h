@@ -100,6 +100,10 @@ bool store_reader_take(struct store *store, struct store_reader *reader, struct 
 /* Shorter values stay in memory, since their places on the disk would take nearly as much. */
 enum { STORE_SPILLED_VALUE_MIN = 64 };
 
+/* A value from the disk takes memory for as long as a reader has it open, so reads wait while slow
+ * clients hold much. Those of values up to this length never do, and must be copied at once. */
+enum { STORE_SHORT_VALUE_MAX = 4 * KIB };
+
 /* NULL if there is none. */
 struct disk *store_disk(const struct store *store);
 

@@ -106,8 +106,11 @@ def ignore_disk(server: Server) -> None:
     for number in range(360):
         list(server.ask(store_command(f"far{number}", b"v" * sizes[number % 3]).decode() + "mn"))
     misbehave(server, lambda n: b"get far%d\r\n" % (n % 360) * 20)
-    if server.stats()["get_extstore"] == "0":
+    stats = server.stats()
+    if stats["get_extstore"] == "0":
         raise Failure("nothing was read from the disk")
+    if stats["evictions"] != "0":
+        raise Failure(f"{stats['evictions']} items were evicted, though the disk has room")
 
 
 def overcrowd(server: Server) -> None:

@@ -11,6 +11,8 @@ enum { COPIED_VALUE_MAX = 56 * KIB, LAST_COPIED_VALUE_MAX = 32 * KIB };
 
 static bool attachment_is_needed(const struct exchange *exchange, const struct request *request,
                                  struct value value) {
+    if (value.length <= STORE_SHORT_VALUE_MAX)
+        return false;
     bool is_last = unconsumed_input(exchange).length <= request->size;
     return value.length > (is_last ? LAST_COPIED_VALUE_MAX : COPIED_VALUE_MAX) ||
            exchange->output->length + value.length > exchange->output_limit;

@@ -6,9 +6,10 @@
 
 /* How long a request waits in all before the store is told to do without the disk. Reads get
  * longer, since giving up loses the very item that is wanted, and they may have to outwait a
- * stalled reader. A disk that has stopped answering is given up on sooner (see DISK_TIMEOUT). */
+ * stalled reader, which can take 10 s to be found out. A disk that has stopped answering is given
+ * up on sooner (see DISK_TIMEOUT). */
 #define WRITE_PATIENCE (2 * SECOND)
-#define READ_PATIENCE (8 * SECOND)
+#define READ_PATIENCE (12 * SECOND)
 #define PATIENCE_CHECK_INTERVAL (100 * MILLISECOND)
 
 enum {

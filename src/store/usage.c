@@ -70,16 +70,23 @@ uint64_t usage_disk_room(const struct store *store) {
                                max_u64(store->longest_spillable, store->segments.size));
 }
 
-/* The bytes of the items that connections are not to push out. With a disk, evicting a stub loses
- * far more than it frees, so stubs count too, but always leave connections some memory. */
+/* With a disk, evicting a stub loses far more than it frees, so connections are to leave the stubs
+ * alone too. Reads from the disk and the buffers of small requests are never refused their eighth
+ * of the limit, so those two are set aside as well. But stubs can grow to nearly all of the limit,
+ * and must not leave uploads nothing. */
+static uint64_t protected_for_stubs(const struct store *store) {
+    uint64_t stubs = store->totals.bytes - store->tiers.spillable_bytes;
+    uint64_t eighth = store_capacity(store) / 8;
+    return min_u64(stubs + 2 * eighth, 5 * eighth);
+}
+
+/* The bytes that connections are not to take from the items. */
 static uint64_t protected_bytes(const struct store *store) {
     uint64_t spillable = store->tiers.spillable_bytes;
     if (store->config.never_evict)
         return store->totals.bytes - (store->disk ? min_u64(spillable, usage_disk_room(store)) : 0);
     uint64_t stay = stay_window(&store->stay, store_capacity(store), UINT64_MAX).bytes;
-    return store->disk
-               ? max_u64(stay, min_u64(store->totals.bytes - spillable, store_capacity(store) / 2))
-               : stay;
+    return store->disk ? max_u64(stay, protected_for_stubs(store)) : stay;
 }
 
 uint64_t store_unprotected_bytes(const struct store *store) {

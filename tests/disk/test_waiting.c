@@ -132,15 +132,20 @@ TEST(a_multiget_may_be_far_larger_than_the_memory) {
 TEST(readers_that_stall_cost_no_items_and_are_outlasted) {
     struct disk_rig rig;
     size_t count = disk_rig_open_filled(&rig, 1000000);
-    for (size_t i = 0; i < 6; i++) {
+    struct buffer reply = {0};
+    for (size_t i = 0; i < 4; i++) {
         char request[KIB];
         buffer_printf(&BUFFER_OVER(request), "get k%zu\r\n", i);
-        rig_send(&rig.rig, rig_connect(&rig.rig), slice_of(request));
+        int reader = rig_connect(&rig.rig);
+        rig_send(&rig.rig, reader, slice_of(request));
+        /* Too little to make the socket writable. Like a late acknowledgement, it earns the reader
+         * a second 5 s. */
+        rig_receive(&rig.rig, reader, &reply, 33000);
+        reply.length = 0;
     }
     int waiter = disk_rig_begin_waiting(&rig, "get k16\r\n");
-    struct buffer reply = {0};
     for (size_t seconds = 0; reply.length == 0; seconds++) {
-        assert_in_range(seconds, 0, 6);
+        assert_in_range(seconds, 0, 11);
         rig_wait(&rig.rig, SECOND);
         rig_receive(&rig.rig, waiter, &reply, SIZE_MAX);
     }
@@ -148,6 +153,34 @@ TEST(readers_that_stall_cost_no_items_and_are_outlasted) {
     assert_int_equal(disk_rig_statistic(&rig, "curr_items"), count);
     buffer_free(&reply);
     disk_rig_close(&rig);
+}
+
+/* Stubs take 3 MB of -m 8, and 400 clients ask for values of this size. They never read, and their
+ * sockets take only 8 KiB. */
+static uint64_t evictions_beside_stalled_readers(size_t value_size) {
+    enum { READERS = 400, SMALL_ITEMS = 100000 };
+    struct disk_rig rig;
+    size_t count = disk_rig_open_filled(&rig, value_size);
+    rig.value_size = 100;
+    disk_rig_store(&rig, count, count + SMALL_ITEMS);
+    for (size_t i = 0; i < READERS; i++) {
+        struct buffer requests = {0};
+        assert_true(buffer_reserve(&requests, KIB));
+        for (size_t repeats = 0; repeats < 20; repeats++)
+            buffer_printf(&requests, "get k%zu\r\n", i % count);
+        rig_send(&rig.rig, rig_connect_with_buffers(&rig.rig, 4 * KIB), buffer_slice(&requests));
+        buffer_free(&requests);
+    }
+    uint64_t evictions = disk_rig_statistic(&rig, "evictions");
+    disk_rig_close(&rig);
+    return evictions;
+}
+
+TEST(the_values_that_stalled_readers_hold_push_out_no_stubs) {
+    assert_int_equal(evictions_beside_stalled_readers(4096), 0);
+    assert_int_equal(evictions_beside_stalled_readers(16000), 0);
+    assert_int_equal(evictions_beside_stalled_readers(30000), 0);
+    assert_int_equal(evictions_beside_stalled_readers(200000), 0);
 }
 
 TEST(a_burst_waits_for_a_slow_disk_rather_than_evict) {

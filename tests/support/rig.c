@@ -70,10 +70,14 @@ void rig_wait(struct rig *rig, int64_t nanoseconds) {
 }
 
 int rig_connect(struct rig *rig) {
+    return rig_connect_with_buffers(rig, 32 * KIB);
+}
+
+int rig_connect_with_buffers(struct rig *rig, int bytes) {
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends), 0);
     for (size_t i = 0; i < 2; i++)
-        setsockopt(ends[i], SOL_SOCKET, SO_SNDBUF, &(int){32 * KIB}, sizeof(int));
+        setsockopt(ends[i], SOL_SOCKET, SO_SNDBUF, &bytes, sizeof bytes);
     loop_adopt(rig->server->loop, ends[1], SERVICE_CACHE);
     return ends[0];
 }

@@ -28,6 +28,7 @@ void rig_wait(struct rig *rig, int64_t nanoseconds);
 
 /* The client's end of a new connection, whose buffers are small. */
 int rig_connect(struct rig *rig);
+int rig_connect_with_buffers(struct rig *rig, int bytes);
 
 /* Sends for as long as the server takes it, and returns how much that was. */
 size_t rig_send(struct rig *rig, int fd, struct slice bytes);

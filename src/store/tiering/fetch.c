@@ -2,13 +2,11 @@
 
 #include <stdlib.h>
 
+#include "../usage.h"
+
 enum {
     FETCHES_MAX = 1024,
     BUCKET_BITS = 9,
-    /* Values that are being fetched, or wait to be used, take about this fraction of the limit. */
-    FETCH_DIVISOR = 8,
-    /* A reply copies values up to this length, so no slow reader goes on holding them. */
-    SMALL_VALUE_MAX = 32 * KIB,
 };
 
 /* A value that has come is kept this long for the clients that wait for it. That is plenty unless
@@ -26,6 +24,7 @@ struct fetch {
     int64_t ready_at;
     uint32_t blob; /* 0 until some of the value has come */
     uint8_t state;
+    bool is_short; /* see STORE_SHORT_VALUE_MAX */
 };
 
 struct fetches {
@@ -84,11 +83,16 @@ static struct fetch *find(const struct store *store, uint64_t address) {
     return NULL;
 }
 
+static bool has_short_value(const struct item *item) {
+    return stub_value_length(stub_read(item)) <= STORE_SHORT_VALUE_MAX;
+}
+
 static struct fetch *add_to_queue(struct store *store, const struct item *item, uint64_t hash) {
     struct fetches *fetches = store->fetches;
     struct fetch *fetch = first_in_state(fetches, FETCH_FREE);
     disk_read_prepare(store->disk, &fetch->read, item_key(item), stub_read(item).place);
     fetch->hash = hash;
+    fetch->is_short = has_short_value(item);
     fetches->count++;
     list_move_last(bucket_of(fetches, fetch->read.place.address), &fetch->in_bucket);
     set_state(fetches, fetch, FETCH_QUEUED);
@@ -128,8 +132,10 @@ static void abort_fetch(struct store *store, struct fetch *fetch) {
 
 /* ---- Memory ---- */
 
+/* For values that are being fetched, or wait to be used. It is the part that stubs leave to values.
+ */
 static uint64_t fetch_allowance(const struct store *store) {
-    return store_capacity(store) / FETCH_DIVISOR;
+    return store_capacity(store) / VALUES_DIVISOR;
 }
 
 /* A large value stays in memory for as long as its client takes to read it. A crowd of slow readers
@@ -140,10 +146,6 @@ static bool has_memory_to_send(const struct store *store, uint32_t length) {
         store_unprotected_bytes(store) + (store->config.never_evict ? 0 : fetch_allowance(store));
     uint64_t held = in_transit + store->pinned_bytes + store->lent;
     return in_transit == 0 || held + length <= most;
-}
-
-static bool may_begin(const struct store *store, uint32_t length) {
-    return length <= SMALL_VALUE_MAX || has_memory_to_send(store, length);
 }
 
 /* The last to begin may go beyond the allowance, so that a value of any size gets its turn. */
@@ -157,8 +159,8 @@ static void begin_queued(struct store *store) {
         struct fetch *fetch = CONTAINER_OF(link, struct fetch, in_state);
         link = link->next;
         /* One that does not fit is not overtaken by others that a reader could hold. */
-        uint32_t length = fetch->read.place.length;
-        if (store->fetches_lack_memory ? length <= SMALL_VALUE_MAX : may_begin(store, length))
+        if (fetch->is_short ||
+            (!store->fetches_lack_memory && has_memory_to_send(store, fetch->read.place.length)))
             begin_reading(store, fetch);
         else
             store->fetches_lack_memory = true;
@@ -205,7 +207,8 @@ bool fetch_ahead(struct store *store, const struct item *item, uint64_t hash) {
     /* Half is left for the values that clients are waiting for. */
     if (fetches->count >= FETCHES_MAX / 2 ||
         fetches->bytes + place.length > fetch_allowance(store) / 2 ||
-        !list_is_empty(&fetches->states[FETCH_QUEUED]) || !may_begin(store, place.length) ||
+        !list_is_empty(&fetches->states[FETCH_QUEUED]) ||
+        !(has_short_value(item) || has_memory_to_send(store, place.length)) ||
         disk_reads_are_stuck(store->disk))
         return false;
     begin_reading(store, add_to_queue(store, item, hash));
