@@ -45,7 +45,9 @@ static size_t place_for(struct hot_keys *hot_keys, const struct operation *opera
     }
     struct hot_key *replaced = &hot_keys->keys[least];
     hot_keys->hashes[least] = operation->hash;
-    replaced->error = hot_keys->counts[least];
+    /* Some key has to be sampled, however cold all are. So a key's first sample proves only one of
+     * the requests that it stands for. */
+    replaced->error = hot_keys->counts[least] + hot_keys->interval - 1;
     replaced->length = (uint8_t)operation->key.length;
     memcpy(replaced->key, operation->key.data, operation->key.length);
     return least;

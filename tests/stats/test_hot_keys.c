@@ -44,6 +44,17 @@ TEST(the_rate_is_estimated_at_any_load) {
     }
 }
 
+/* At 500,000 requests a second, one sample stands for about 250. */
+TEST(a_key_is_not_hot_for_being_sampled_once) {
+    struct watch watch = {0};
+    hot_keys_init(&watch.table, 0);
+    run(&watch, 2, 7, 100000);
+    size_t count = report(&watch);
+    assert_text(watch.rates[0].key, "7");
+    for (size_t i = 1; i < count; i++)
+        assert_true(watch.rates[i].per_second <= 1);
+}
+
 TEST(only_the_hottest_are_reported_in_order) {
     struct watch watch = {0};
     hot_keys_init(&watch.table, 0);
