@@ -88,6 +88,7 @@ $(BUILD)/tests/%: $(BUILD)/objects/tests/%.o $(BUILD)/modules.a
 	$(call show,LINK) $(LINK) -o $@ $^ -lcmocka $(addprefix -Wl$(COMMA)--wrap=,$(WRAPPED))
 
 COMMA := ,
+$(BUILD)/tests/base/test_log_queue: WRAPPED := poll
 $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect recv send sendmsg \
                                                      epoll_wait epoll_ctl accept4 ioctl getsockopt
 

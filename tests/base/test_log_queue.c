@@ -1,6 +1,7 @@
 #include "base/log_queue.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -125,6 +126,23 @@ TEST(lines_beyond_the_bound_are_counted_in_their_place) {
     assert_int_equal(assert_accounts_for(&fixture, 2 * QUEUE_LINES + 1), QUEUE_LINES - 1);
 }
 
+/* The reader frees room for a few lines. To use it would put them before the report of the gap, or
+ * else need a report for every few lines. */
+TEST(dropping_goes_on_until_the_queue_is_half_empty) {
+    enum { READS = 8 };
+    struct fixture fixture = redirect_to_pipe();
+    log_numbers(&fixture, 0, 2 * QUEUE_LINES);
+    for (int i = 0; i < READS; i++) {
+        read_more(fixture.reader, &fixture.received);
+        log_queue_flush(&fixture.queue, SECOND);
+        log_numbers(&fixture, 2 * QUEUE_LINES + i, 1);
+    }
+    read_until_flushed(&fixture);
+    restore_stderr(&fixture);
+    assert_int_equal(assert_accounts_for(&fixture, 2 * QUEUE_LINES + READS),
+                     QUEUE_LINES - 1 + READS);
+}
+
 TEST(a_reader_that_has_stopped_is_tried_ever_less_often) {
     struct fixture fixture = redirect_to_pipe();
     log_numbers(&fixture, 0, QUEUE_LINES);
@@ -152,4 +170,33 @@ TEST(finishing_waits_for_the_reader) {
     restore_stderr(&fixture);
     assert_int_equal(waitpid(child, NULL, 0), child);
     assert_in_range(assert_accounts_for(&fixture, UINT64_C(2) * QUEUE_LINES), 0, QUEUE_LINES);
+}
+
+/* While this is set, the first wait for room runs out, and the reader reads during later ones. */
+static struct fixture *late_reader;
+static int waits;
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): the linker's names */
+int __real_poll(struct pollfd *fds, nfds_t count, int timeout);
+int __wrap_poll(struct pollfd *fds, nfds_t count, int timeout);
+
+int __wrap_poll(struct pollfd *fds, nfds_t count, int timeout) {
+    if (late_reader && fds->events == POLLOUT && timeout > 0 && __real_poll(fds, count, 0) == 0) {
+        if (waits++ == 0)
+            return 0;
+        read_more(late_reader->reader, &late_reader->received);
+    }
+    return __real_poll(fds, count, timeout);
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+/* It gets the line in the pipe and the first in the queue. */
+TEST(a_reader_that_is_too_late_for_the_finish_learns_what_it_missed) {
+    struct fixture fixture = redirect_to_pipe();
+    log_numbers(&fixture, 0, QUEUE_LINES);
+    late_reader = &fixture;
+    log_queue_finish(&fixture.queue, TIMEOUT_MS * MILLISECOND);
+    late_reader = NULL;
+    restore_stderr(&fixture);
+    assert_int_equal(assert_accounts_for(&fixture, QUEUE_LINES), QUEUE_LINES - 2);
 }

@@ -143,7 +143,9 @@ SCRATCH_TEST(sighup_reloads_the_passwords) {
     assert_reply(&earlier, "set login 0 0 7\r\napp old\r\n", "STORED\r\n");
     whole_file_write(users.text, SLICE("app:new\n"));
     reload(&server, "reloaded auth file");
+    assert_omits(buffer_slice(&server.errors), "not changed");
     assert_true(logs_in(&server, "new") && !logs_in(&server, "old"));
+    reload(&server, "whose logins have not changed");
     assert_reply(&earlier, "mn\r\n", "MN\r\n");
     link_close(&earlier);
     server_stop(&server);

@@ -4,8 +4,10 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <sysexits.h>
+#include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "support/link.h"
 
 /* ---- systemd ---- */
@@ -30,6 +32,23 @@ static void assert_notified(int fd, const char *first_line) {
     buffer_free(&message);
 }
 
+static uint64_t monotonic_microseconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)((now.tv_sec * SECOND + now.tv_nsec) / MICROSECOND);
+}
+
+/* systemd takes a reload for the one that it asked for only if it began after the signal. */
+static void assert_reload_is_announced(int fd, const struct process *server) {
+    uint64_t asked = monotonic_microseconds();
+    kill(server->pid, SIGHUP);
+    struct buffer message = {0};
+    assert_true(read_more(fd, &message));
+    assert_in_range(number_after_label(buffer_slice(&message), "RELOADING=1\nMONOTONIC_USEC="),
+                    asked, monotonic_microseconds());
+    buffer_free(&message);
+}
+
 /* LeakSanitizer traces the process from another, which the filter does not allow. */
 static void skip_leak_check(void) {
     setenv("ASAN_OPTIONS", "detect_leaks=0", true);
@@ -45,8 +64,7 @@ SCRATCH_TEST(systemd_is_told_each_state_even_under_the_filter) {
             server_start_prepared(WORDS("-u", "11211", "-o", "drop_privileges"), skip_leak_check);
         unsetenv("NOTIFY_SOCKET");
         assert_notified(systemd, "READY=1");
-        kill(server.pid, SIGHUP);
-        assert_notified(systemd, "RELOADING=1");
+        assert_reload_is_announced(systemd, &server);
         assert_notified(systemd, "READY=1");
         server_stop(&server);
         assert_notified(systemd, "STOPPING=1");

@@ -1,4 +1,5 @@
-/* Finding the control group's memory limit, in a folder that stands in for /sys/fs/cgroup. */
+/* Finding the control group's memory limit, in a folder that stands in for /sys/fs/cgroup, and
+ * warning of too little memory. */
 #include "server/resources.h"
 
 #include <sys/stat.h>
@@ -36,4 +37,25 @@ SCRATCH_TEST(version_1_has_a_hierarchy_for_memory) {
     make_group(state, "memory", "memory.limit_in_bytes", "4000\n");
     assert_int_equal(limit_of(state, "5:cpu,cpuacct:/a\n4:memory:/docker/abc\n0::/\n"), 4000);
     assert_int_equal(limit_of(state, "5:cpu,cpuacct:/a\n"), UINT64_MAX);
+}
+
+static struct slice warnings_at_64_mib(struct log_capture *capture, uint64_t machine_mib,
+                                       uint64_t group_mib) {
+    struct settings settings = {.memory_limit = UINT64_C(64) * MIB};
+    struct resources resources = {.descriptors = UINT64_MAX,
+                                  .machine_memory = machine_mib * MIB,
+                                  .group_memory = group_mib * MIB};
+    log_capture_begin(capture);
+    resources_log_warnings(&resources, &settings, settings.memory_limit);
+    return log_capture_end(capture);
+}
+
+/* The process may take 8 MiB more than -m, so 72 are just enough. */
+TEST(the_warning_names_whichever_has_too_little_memory) {
+    struct log_capture capture;
+    assert_text(warnings_at_64_mib(&capture, 72, 72), "");
+    assert_contains(warnings_at_64_mib(&capture, 72, 71),
+                    "-m 64 needs 72 MiB, but the control group is limited to 71 MiB");
+    assert_contains(warnings_at_64_mib(&capture, 71, 72),
+                    "-m 64 needs 72 MiB, but this machine has 71 MiB");
 }

@@ -47,8 +47,15 @@ TEST(a_chunk_is_an_item_and_the_figures_of_the_class_add_up) {
                              number_after_label(text, "1:chunks_per_page "),
                          total);
         uint64_t bytes = number_after_label(text, "1:mem_requested ");
-        assert_in_range(number_after_label(text, "1:chunk_size ") * count, bytes, bytes + count);
+        uint64_t chunk = number_after_label(text, "1:chunk_size ");
+        assert_in_range(chunk * count, bytes, bytes + count);
         assert_int_equal(number_after_label(text, "1:number_cold "), count);
+        /* A page is a megabyte, or one chunk if that is more, and the pages cover the memory. */
+        uint64_t page = max_u64(MIB, chunk);
+        uint64_t memory = number_after_label(text, "total_malloced ");
+        assert_int_equal(number_after_label(text, "1:chunks_per_page "), page / chunk);
+        assert_in_range(number_after_label(text, "1:total_pages "), memory / page,
+                        max_u64(memory / page + 1, count / (page / chunk)));
         buffer_free(&reply);
         crowd_close(&crowd);
     }
