@@ -179,9 +179,10 @@ bool budget_request_pages(struct loop *loop, struct connection *connection, enum
     budget_leave_queue(loop, connection);
     if (pages_fit(loop, connection, need, bytes))
         return true;
-    /* A light client asks for fewer spare pages, and must not be stuck behind a bulk one. */
+    /* A round that needs fewer spare pages must not be stuck behind one that needs more. */
     struct list *queue = &loop->budget.queues[need];
-    bool goes_first = need == NEED_OUTPUT && !connection->bulk;
+    bool goes_first = need == NEED_OUTPUT && !list_is_empty(queue) &&
+                      bytes < connection_in_queue(queue->previous)->wanted;
     budget_join_queue(loop, connection, need, bytes, goes_first ? queue->next : queue);
     return false;
 }

@@ -7,6 +7,7 @@
  * used, and writes little. That costs two more system calls, but waiting bytes stay with the
  * kernel. */
 #include <poll.h>
+#include <sys/ioctl.h>
 
 #include "state.h"
 
@@ -14,9 +15,10 @@ enum {
     /* A socket that polls as writable nearly always takes this, and one more reply after it. */
     FRUGAL_OUTPUT_LIMIT = 4 * KIB,
     /* In case it does not, a frugal round needs spare pages for all that it may write. Bulk
-     * connections are the ones that fill their sockets, so they must leave enough for two more. */
-    SPARE_FOR_LIGHT_ROUND = FRUGAL_OUTPUT_LIMIT + OUTPUT_SLACK,
-    SPARE_FOR_BULK_ROUND = 3 * SPARE_FOR_LIGHT_ROUND,
+     * connections whose peers lag are the ones that use them up, so they must leave enough for two
+     * more. */
+    SPARE_FOR_ROUND = FRUGAL_OUTPUT_LIMIT + OUTPUT_SLACK,
+    SPARE_FOR_LAGGING_ROUND = 3 * SPARE_FOR_ROUND,
 };
 
 /* What the connection waits for, given what its session does. */
@@ -67,9 +69,20 @@ static bool is_writable(const struct connection *connection) {
     return poll(&(struct pollfd){.fd = connection->fd, .events = POLLOUT}, 1, 0) != 0;
 }
 
+/* Whether output waits in the socket because the peer has no room for it. */
+static bool peer_lags(const struct connection *connection) {
+    enum { UNSENT_BYTES = 0x894B }; /* SIOCOUTQNSD, which musl's headers lack. It is TCP's alone. */
+    int count = 0;
+    bool known = ioctl(connection->fd, UNSENT_BYTES, &count) == 0 ||
+                 ioctl(connection->fd, TIOCOUTQ, &count) == 0;
+    return !known || count > 0;
+}
+
 static bool has_spare_pages(struct loop *loop, struct connection *connection) {
-    bool writes_much = connection->bulk && connection->phase != PHASE_UPLOAD;
-    size_t spare = writes_much ? SPARE_FOR_BULK_ROUND : SPARE_FOR_LIGHT_ROUND;
+    /* Until output has been refused, any round may go on, and the kernel need not be asked. */
+    bool lags = connection->bulk && connection->phase != PHASE_UPLOAD &&
+                loop->budget.frugal_output_bytes > 0 && peer_lags(connection);
+    size_t spare = lags ? SPARE_FOR_LAGGING_ROUND : SPARE_FOR_ROUND;
     return budget_request_pages(loop, connection, NEED_OUTPUT, spare);
 }
 

@@ -113,22 +113,49 @@ TEST(a_round_that_had_to_wait_runs_once_others_have_read) {
     fake_loop_close(&fake);
 }
 
-TEST(the_refused_output_of_pipelines_leaves_pages_for_light_clients_and_uploads) {
-    struct fake_loop fake;
-    fake_loop_open(&fake, 0);
-    while (fake.count < CROWD)
-        fake_loop_arrive(&fake, "A");
-    fake_loop_arrive(&fake, "U");
-    fake_loop_turn(&fake);
-    fake_loop_turn(&fake);
-    fake.overshoot = OVERSHOOT;
+/* A crowd of pipelines, each with a reply unread, asks for more than the kernel takes. */
+static void join_pipelines_that_do_not_read(struct fake_loop *fake) {
+    fake_loop_open(fake, 0);
+    fake->echo = true;
+    while (fake->count < CROWD)
+        fake_loop_arrive(fake, "A");
+    fake_loop_turn(fake);
+    fake_loop_turn(fake);
+    fake->overshoot = OVERSHOOT;
     for (size_t i = 0; i < CROWD; i++)
-        assert_int_equal(send(fake.clients[i], "A", 1, 0), 1);
+        assert_int_equal(send(fake->clients[i], "A", 1, 0), 1);
     for (size_t turns = 0; turns < 10; turns++)
-        fake_loop_turn(&fake);
-    assert_true(loop_stats(fake.loop).waiting_connections > 0);
+        fake_loop_turn(fake);
+    fake->overshoot = 0;
+    assert_true(loop_stats(fake->loop).waiting_connections > 0);
+}
+
+TEST(the_refused_output_of_pipelines_leaves_pages_for_light_clients) {
+    struct fake_loop fake;
+    join_pipelines_that_do_not_read(&fake);
     fake_loop_arrive(&fake, "x");
-    assert_string_equal(fake_loop_turn(&fake), "xU");
+    assert_string_equal(fake_loop_turn(&fake), "x");
+    assert_int_equal(send(fake.clients[CROWD], "x", 1, 0), 1);
+    assert_string_equal(fake_loop_turn(&fake), "x");
+    fake_loop_close(&fake);
+}
+
+TEST(the_refused_output_of_pipelines_leaves_pages_for_uploads) {
+    struct fake_loop fake;
+    join_pipelines_that_do_not_read(&fake);
+    fake_loop_arrive(&fake, "U");
+    assert_string_equal(fake_loop_turn(&fake), "U");
+    assert_string_equal(fake_loop_turn(&fake), "U");
+    fake_loop_close(&fake);
+}
+
+TEST(a_pipeline_that_reads_its_replies_does_not_wait_for_those_that_do_not) {
+    struct fake_loop fake;
+    join_pipelines_that_do_not_read(&fake);
+    fake_loop_arrive(&fake, "B");
+    assert_string_equal(fake_loop_turn(&fake), "B");
+    assert_int_equal(recv(fake.clients[CROWD], &(char){0}, 1, 0), 1);
+    assert_string_equal(fake_loop_turn(&fake), "B");
     fake_loop_close(&fake);
 }
 
