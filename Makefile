@@ -16,11 +16,11 @@ TEST_INCLUDES = -Isrc -Itests -DBUILD_FOLDER='"$(BUILD)"'
 # A variant (sanitized, coverage, fuzz) is this Makefile run again with another BUILD and VARIANT.
 FORTIFY := $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
 # Only gcc optimises across files without a linker plugin that may be missing.
-LTO := $(if $(findstring Free Software,$(shell $(CC) --version)),-flto=auto)
-VARIANT ?= $(FORTIFY) -fstack-protector-strong $(LTO)
+OPTIMIZE := $(if $(findstring Free Software,$(shell $(CC) --version)),-flto=auto)
+VARIANT ?= $(FORTIFY) -fstack-protector-strong $(OPTIMIZE)
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -fPIE -MMD -MP $(CPPFLAGS) $(CFLAGS) $(VARIANT)
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -pipe -fPIE -MMD -MP $(CPPFLAGS) $(CFLAGS) $(VARIANT)
 LINK = $(CC) $(CFLAGS) $(VARIANT) -pie -Wl,-z,relro,-z,now $(LDFLAGS)
 
 # Starts a command: $(call show,VERB) prints the verb and the target in its place.
@@ -73,6 +73,14 @@ FORCE:
 $(BUILD)/objects/src/%.o: src/%.c $(BUILD)/commands
 	@mkdir -p $(@D)
 	$(call show,CC) $(COMPILE) -c -o $@ $<
+
+# Optimising takes most of the build's time. So code that is for the start, for reports or for
+# errors gets the quickest kind in the place of -O3, and is not optimised across files.
+COLD := base/dial base/log* disk/files net/address net/listener options/* protocol/admin_parse \
+        protocol/faulty_line server/* session/admin session/login session/trace session/watching \
+        snapshot/snapshot stats/metrics stats/reports stats/statistics stats/watch*
+$(filter-out %/server/server.o,$(call objects,$(COLD:%=src/%.c))): private OPTIMIZE := \
+    $(if $(filter -O3,$(CFLAGS)),-Og)
 
 $(BUILD)/objects/tests/%.o: tests/%.c $(BUILD)/commands
 	@mkdir -p $(@D)
