@@ -68,8 +68,11 @@ static void leave_dictionary(struct store *store, const struct item *item) {
 static void enter_tiers(struct store *store, const struct item *item, uint64_t footprint,
                         struct epoch *epoch) {
     if (item_is_stub(item)) {
+        uint64_t full_footprint = items_full_footprint(store, item);
         store->tiers.stubs++;
-        epoch->bytes += items_full_footprint(store, item) - footprint;
+        epoch->bytes += full_footprint - footprint;
+        /* An imported stub is the first that this store sees of its value. */
+        store->longest_spillable = max_u64(store->longest_spillable, full_footprint);
         disk_retain(store->disk, stub_read(item).place);
     } else if (items_is_spillable(store, item, footprint)) {
         store->tiers.spillable_items++;

@@ -142,6 +142,18 @@ TEST(without_eviction_it_fills_both_and_all_stays_readable) {
     cache_close(&cache);
 }
 
+/* The one long value is on the disk by the restart, so the new store never has it in memory. */
+TEST(without_eviction_a_restart_keeps_room_to_read_the_longest_value) {
+    struct cache cache = open_with((struct store_config){.never_evict = true});
+    struct key_set longest = {"long", 1, MIB, 0};
+    cache_fill(&cache, longest);
+    cache_fill(&cache, key_share(LIMIT, "k", 200, VALUE));
+    cache_restart(&cache);
+    cache_fill(&cache, key_share(DISK, "more", 120, VALUE));
+    assert_int_equal(cache_hits(&cache, longest), 1);
+    cache_close(&cache);
+}
+
 TEST(a_lowered_limit_moves_values_to_the_disk) {
     struct cache cache = open_plain();
     struct key_set keys = key_share(LIMIT, "k", 80, VALUE);
