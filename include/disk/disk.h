@@ -87,7 +87,8 @@ uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place);
 /* Whether writes have just failed or take too long, so that they are not worth waiting for. */
 bool disk_is_failing(const struct disk *disk);
 
-/* How many more bytes of values there may be before some have to be evicted. */
+/* How many more bytes of values it can take without evicting any. If it may not evict and finds
+ * that it can make no space, this is 0 until a value is released. */
 uint64_t disk_room(const struct disk *disk);
 
 uint64_t disk_capacity(const struct disk *disk);

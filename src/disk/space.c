@@ -6,7 +6,11 @@
  * if few do, it is the next to be compacted.
  *
  * A value is moved whole, even if little of it lies in the zone, so compacting can take more space
- * than it frees. A zone is therefore chosen only if all its moves fit, and they keep that space. */
+ * than it frees. A zone is therefore chosen only if all its moves fit, and they keep that space.
+ *
+ * No space is kept for moving a value longer than zones_move_max. Garbage in the zones at its two
+ * ends may then be *unreclaimable* until it dies. But few values can be that long, so this wastes
+ * less than the space to move them would. */
 #include <assert.h>
 
 #include "state.h"
@@ -15,15 +19,13 @@ enum {
     LIVE_PER_THOUSAND = 925,
     /* A zone with less garbage than this fraction is not worth compacting. */
     GARBAGE_DIVISOR = 64,
-    /* At most this fraction of the disk is kept free for overhangs. */
-    OVERHANG_DIVISOR = 16,
 };
 
 /* Compacting a zone also moves the parts of two values that reach beyond its ends. Their space
  * comes back only by compacting a neighbour, which may have a third at its far end. */
 static uint64_t overhangs(const struct disk *disk) {
     uint64_t longest = (uint64_t)disk->space.longest + DISK_CHECKSUM_BYTES;
-    return min_u64(3 * longest, disk_capacity(disk) / OVERHANG_DIVISOR);
+    return min_u64(3 * longest, zones_move_max(&disk->zones) - disk->zones.size);
 }
 
 /* The free space that only moves may use. Compacting a large zone takes seconds, so new values are
@@ -55,15 +57,21 @@ void disk_want_space(struct disk *disk, uint32_t length) {
     disk->space.wanted = length;
 }
 
-/* Below the limit, some zone always has garbage enough to be worth compacting. */
+/* How many bytes may be live, if so many are lost to garbage. Below that, some zone has garbage
+ * enough to be worth compacting. */
+static uint64_t live_limit(const struct disk *disk, uint64_t lost) {
+    uint64_t capacity = disk_capacity(disk);
+    uint64_t spare = free_bytes_wanted(disk) + disk->zones.size + capacity / GARBAGE_DIVISOR;
+    return min_u64(capacity / 1000 * LIVE_PER_THOUSAND,
+                   saturating_subtract(capacity, spare + lost));
+}
+
+/* This is a promise, so it leaves out what is unreclaimable. Eviction need not, and waits until
+ * space has really run out. */
 uint64_t disk_room(const struct disk *disk) {
     if (disk->space.is_exhausted)
         return 0;
-    uint64_t capacity = disk_capacity(disk);
-    uint64_t spare = free_bytes_wanted(disk) + disk->zones.size + capacity / GARBAGE_DIVISOR;
-    uint64_t limit =
-        min_u64(capacity / 1000 * LIVE_PER_THOUSAND, saturating_subtract(capacity, spare));
-    return saturating_subtract(limit, disk->zones.live);
+    return saturating_subtract(live_limit(disk, disk->zones.unreclaimable), disk->zones.live);
 }
 
 /* ---- Choosing ---- */
@@ -131,6 +139,7 @@ static enum disk_task_kind begin_task(struct disk *disk, enum disk_task_kind kin
     disk->space.task = kind;
     disk->space.zone = number;
     disk->space.cursor = 0;
+    disk->space.is_exhausted = false;
     disk->space.live_at_start = zone->live;
     disk->space.lost_from = zone->lost_from;
     zone->lost_from = NOTHING_LOST;
@@ -144,7 +153,6 @@ static enum disk_task_kind begin_task(struct disk *disk, enum disk_task_kind kin
 enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict) {
     if (disk->space.task != TASK_NONE)
         return disk->space.task;
-    disk->space.is_exhausted = false;
     if (writer_free_bytes(disk) >= free_bytes_wanted(disk) && !disk->space.has_losses)
         return TASK_NONE;
     free_empty_zones(disk);
@@ -157,13 +165,14 @@ enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict) {
         disk_is_failing(disk) || !disk_can_begin_append(disk))
         return TASK_NONE;
 
+    bool is_at_limit = disk->zones.live >= live_limit(disk, 0);
     if (zones.to_compact == NO_ZONE) {
-        bool is_full = disk_room(disk) == 0 || !disk_has_space(disk, wanted_length(disk));
-        disk->space.is_exhausted = is_full && !may_evict;
+        bool is_full = is_at_limit || !disk_has_space(disk, wanted_length(disk));
+        disk->space.is_exhausted |= is_full && !may_evict;
         return is_full && may_evict ? begin_task(disk, TASK_EVICT, zones.oldest) : TASK_NONE;
     }
     bool is_mostly_live = garbage_in(disk, zones.to_compact) < disk->zones.size / 2;
-    if (may_evict && disk_room(disk) == 0 && is_mostly_live)
+    if (may_evict && is_at_limit && is_mostly_live)
         return begin_task(disk, TASK_EVICT, zones.oldest);
     return begin_task(disk, TASK_COMPACT, zones.to_compact);
 }

@@ -20,13 +20,14 @@ enum { NO_ZONE = DISK_ZONES_MAX };
 #define NOTHING_LOST UINT64_MAX
 
 struct zone {
-    uint64_t live;      /* bytes of values and their checksums */
-    uint64_t to_move;   /* to empty it: the same, with the parts that they have in other zones */
-    uint64_t serial;    /* differs for each use of each zone, in any run */
-    uint64_t age;       /* the lowest is the next to be evicted from; 0 if the zone is free */
-    uint64_t lost_from; /* the offset from which a write has failed, or NOTHING_LOST */
-    uint64_t offset;    /* in its file */
-    uint16_t next;      /* the zone in which the stream went on, or NO_ZONE */
+    uint64_t live;    /* bytes of values and their checksums */
+    uint64_t to_move; /* to empty it: the same, with the parts that they have in other zones */
+    uint64_t unreclaimable; /* its garbage, if `to_move` is above zones_move_max, or else 0 */
+    uint64_t serial;        /* differs for each use of each zone, in any run */
+    uint64_t age;           /* the lowest is the next to be evicted from; 0 if the zone is free */
+    uint64_t lost_from;     /* the offset from which a write has failed, or NOTHING_LOST */
+    uint64_t offset;        /* in its file */
+    uint16_t next;          /* the zone in which the stream went on, or NO_ZONE */
     uint8_t file;
     uint8_t buffers; /* that have yet to be written to it */
 };
@@ -36,7 +37,8 @@ struct zones {
     uint32_t count;
     uint32_t free_count;
     uint32_t latest; /* that was opened */
-    uint64_t live;
+    uint64_t live;   /* these two are the sums over all zones */
+    uint64_t unreclaimable;
     uint64_t last_serial;
     uint64_t last_age;
     struct zone each[DISK_ZONES_MAX];
@@ -67,6 +69,12 @@ uint32_t zones_checksum_start(struct disk *disk, uint32_t key_checksum, uint64_t
 
 static inline uint32_t zone_number(const struct zones *zones, uint64_t address) {
     return (uint32_t)(address / zones->size);
+}
+
+/* The most free space that is kept for compacting a zone: its own size, and a 16th of the disk for
+ * the parts that its values have in other zones. */
+static inline uint64_t zones_move_max(const struct zones *zones) {
+    return zones->size + zones->count * zones->size / 16;
 }
 
 /* The bytes that a value takes in the files. */
@@ -204,9 +212,9 @@ struct space {
     uint64_t live_at_start; /* of that zone */
     uint64_t lost_from;     /* of that zone, when a purge began */
     bool has_losses;        /* some zone may have a `lost_from` */
-    bool is_exhausted;      /* no task can make space, so it is no use waiting for any */
+    bool is_exhausted;      /* no task can make space until a value is released */
     uint32_t wanted;        /* the length of a value that waits for space, or 0 */
-    uint32_t longest;       /* of any value so far */
+    uint32_t longest; /* of the values so far that are short enough to keep space for moving */
 };
 
 /* ---- The whole ---- */

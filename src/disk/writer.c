@@ -161,9 +161,10 @@ bool disk_append_end(struct disk *disk, struct disk_place *place) {
 void disk_release_all(struct disk *disk) {
     give_up_append(disk);
     mover_cancel_all(disk);
-    for (uint32_t zone = 0; zone < disk->zones.count; zone++)
-        disk->zones.each[zone].live = disk->zones.each[zone].to_move = 0;
-    disk->zones.live = 0;
+    for (struct zone *zone = disk->zones.each; zone < disk->zones.each + disk->zones.count; zone++)
+        zone->live = zone->to_move = zone->unreclaimable = 0;
+    disk->zones.live = disk->zones.unreclaimable = 0;
+    disk->space.is_exhausted = false;
     disk->space.task = TASK_NONE;
 }
 

@@ -75,17 +75,27 @@ uint32_t zones_checksum_start(struct disk *disk, uint32_t key_checksum, uint64_t
     return disk_checksum(disk, key_checksum, (struct slice){bytes, sizeof bytes});
 }
 
+static void recount_unreclaimable(struct zones *zones, struct zone *zone) {
+    uint64_t garbage = saturating_subtract(zones->size, zone->live);
+    zones->unreclaimable -= zone->unreclaimable;
+    zone->unreclaimable = zone->to_move > zones_move_max(zones) ? garbage : 0;
+    zones->unreclaimable += zone->unreclaimable;
+}
+
 void disk_retain(struct disk *disk, struct disk_place place) {
     struct zones *zones = &disk->zones;
     uint64_t length = length_on_disk(place);
     for (struct span span = zones_first_span(zones, place.address, length); span.length > 0;
          span = zones_next_span(zones, span)) {
-        assert(zones->each[span.zone].age != 0);
-        zones->each[span.zone].live += span.length;
-        zones->each[span.zone].to_move += length;
+        struct zone *zone = &zones->each[span.zone];
+        assert(zone->age != 0);
+        zone->live += span.length;
+        zone->to_move += length;
+        recount_unreclaimable(zones, zone);
     }
     zones->live += length;
-    disk->space.longest = (uint32_t)max_u64(disk->space.longest, place.length);
+    if (length <= zones_move_max(zones))
+        disk->space.longest = (uint32_t)max_u64(disk->space.longest, place.length);
 }
 
 void disk_release(struct disk *disk, struct disk_place place) {
@@ -93,8 +103,11 @@ void disk_release(struct disk *disk, struct disk_place place) {
     uint64_t length = length_on_disk(place);
     zones_subtract_live(zones, place.address, length);
     for (struct span span = zones_first_span(zones, place.address, length); span.length > 0;
-         span = zones_next_span(zones, span))
+         span = zones_next_span(zones, span)) {
         zones->each[span.zone].to_move -= length;
+        recount_unreclaimable(zones, &zones->each[span.zone]);
+    }
+    disk->space.is_exhausted = false;
 }
 
 uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place) {

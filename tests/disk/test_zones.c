@@ -1,4 +1,5 @@
-/* When a zone may be used again, and how a read finds out that it has been. */
+/* When a zone may be used again, how a read finds out that it has been, and how much room that
+ * leaves. */
 #include "support/fake_disk.h"
 #include "support/test.h"
 
@@ -55,6 +56,63 @@ TEST(a_read_is_current_until_its_address_has_another_value) {
     assert_true(disk_read_is_current(disk, &read));
     assert_int_equal(fill_zone(disk).address, read.place.address);
     assert_false(disk_read_is_current(disk, &read));
+    disk_destroy(disk);
+    fake_disk_destroy(fake);
+}
+
+/* The value that waits is as long as the disk. Whoever gives up on it must not be told to try
+ * again. */
+TEST(a_disk_that_can_make_no_space_has_no_room_until_a_value_goes) {
+    struct fake_disk *fake = fake_disk_create(1, 8 * DISK_FILE_MIN);
+    struct disk_config config = fake_disk_config(fake, LARGE_CACHE);
+    struct disk *disk = disk_create(&config);
+    struct disk_place place = fill_zone(disk);
+    disk_retain(disk, place);
+    fill_zone(disk); /* which closes the first */
+    disk_want_space(disk, (uint32_t)disk_capacity(disk));
+    assert_int_equal(disk_next_task(disk, false), TASK_NONE);
+    disk_want_space(disk, 0);
+    assert_int_equal(disk_next_task(disk, false), TASK_NONE);
+    assert_int_equal(disk_room(disk), 0);
+    disk_release(disk, place);
+    assert_true(disk_room(disk) > 0);
+    disk_destroy(disk);
+    fake_disk_destroy(fake);
+}
+
+/* ---- Values that are too long to move ---- */
+
+/* It runs no task. */
+static struct disk_place append_zeros(struct disk *disk, uint32_t length) {
+    static const char zeros[DISK_UNIT];
+    disk_append_begin(disk, SLICE("key"), length);
+    for (size_t left = length; left > 0;) {
+        left -= disk_append(disk, (struct slice){zeros, min_u64(left, sizeof zeros)});
+        disk_submit(disk);
+        disk_poll(disk, 0, &(struct log_limit){0});
+    }
+    struct disk_place place;
+    assert_true(disk_append_end(disk, &place));
+    return place;
+}
+
+/* Of 255 zones, twelve values take 18 each, and gaps between them 23. Each gap covers most of two
+ * zones and all of neither. That leaves 14 free, which is too few to move a value. */
+TEST(garbage_between_long_values_is_not_promised_and_no_space_is_kept_to_move_them) {
+    enum { GAP = 490000, LONG = 20 * DISK_UNIT - GAP, SHORT = 10000, SIZE = 64 * MIB };
+    struct fake_disk *fake = fake_disk_create(1, SIZE);
+    struct disk_config config = fake_disk_config(fake, LARGE_CACHE);
+    struct disk *disk = disk_create(&config);
+    append_zeros(disk, GAP / 2);
+    for (int i = 0; i < 12; i++) {
+        disk_retain(disk, append_zeros(disk, LONG));
+        append_zeros(disk, GAP);
+    }
+    uint64_t promised = disk_stats(disk).live_bytes + disk_room(disk);
+    while (disk_next_task(disk, false) == TASK_NONE && disk_has_space(disk, SHORT))
+        disk_retain(disk, append_zeros(disk, SHORT));
+    assert_in_range(disk_stats(disk).live_bytes, SIZE / 100 * 89, SIZE);
+    assert_in_range(promised, SIZE / 100 * 86, disk_stats(disk).live_bytes);
     disk_destroy(disk);
     fake_disk_destroy(fake);
 }

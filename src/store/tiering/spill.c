@@ -80,7 +80,9 @@ bool spill_continue(struct store *store) {
     if (!spill->cursor.blob)
         return false;
     struct item *item = item_under_way(store);
-    if (!item || disk_is_failing(store->disk)) {
+    bool waits_in_vain =
+        !spill->appending && store->config.never_evict && disk_room(store->disk) == 0;
+    if (!item || waits_in_vain || disk_is_failing(store->disk)) {
         spill_cancel(store);
         return true;
     }
