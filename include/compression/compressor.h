@@ -62,5 +62,8 @@ struct slice compressor_expand(struct compressor *compressor, struct block block
  * their values are to be sought out now. */
 bool compressor_review(struct compressor *compressor);
 
+/* Makes the next compressor_review one that is due. */
+void compressor_request_review(struct compressor *compressor);
+
 /* Forgets what it has learned. Each dictionary is discarded as soon as no value uses it. */
 void compressor_reset(struct compressor *compressor);

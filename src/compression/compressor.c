@@ -63,6 +63,10 @@ bool compressor_review(struct compressor *compressor) {
     return compressor->dictionaries.retiring_count > 0;
 }
 
+void compressor_request_review(struct compressor *compressor) {
+    compressor->reviewed_limit = 0;
+}
+
 void compressor_reset(struct compressor *compressor) {
     compressor->reviewed_at = compressor->reviewed_limit = 0;
     compressor->fruitless = compressor->values_to_pass_over = 0;

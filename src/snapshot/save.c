@@ -59,7 +59,7 @@ static unsigned most_used(const struct dictionaries *dictionaries, const bool *i
     return best;
 }
 
-/* A smaller cache takes only the first few, and loses the values on the disk that need the others.
+/* A tiny cache takes only the first few, and loses the values on the disk that need the others.
  * So the current one goes first, and then the most used. */
 static void put_dictionaries(struct save *save, const struct dictionaries *dictionaries) {
     bool is_saved[1 + DICTIONARIES_MAX] = {false};

@@ -1,8 +1,8 @@
 /* Takes dictionaries and values from a file to a store.
  *
- * A compressed value is copied as it is if the store has taken its dictionary. A store that does
- * not compress takes none, and a small one only a few, so the loader keeps them all itself and
- * expands the other values. That memory is at most 4 MiB, and no connection needs any yet. */
+ * A compressed value is copied as it is if the store has taken its dictionary. A store that neither
+ * compresses nor has a disk takes none, and a small one only a few, so the loader keeps them all
+ * itself and expands the other values. That is at most 4 MiB, and no connection needs any yet. */
 #pragma once
 
 #include "chunks.h"

@@ -111,9 +111,10 @@ static inline enum outcome_status save(struct attempt *attempt, struct draft *dr
 
 /* For a draft that has the operation's value, or one that is too short to compress. */
 static inline enum outcome_status compress_and_save(struct attempt *attempt, struct draft *draft) {
-    struct compressor *compressor = attempt->store->compressor;
+    const struct store *store = attempt->store;
     bool is_first_try = !attempt->first_block.is_known;
-    if (!compressor || (is_first_try && compressor_passes_over(compressor, draft->value.length)))
+    if (!store->config.compress ||
+        (is_first_try && compressor_passes_over(store->compressor, draft->value.length)))
         return save(attempt, draft);
     if (is_first_try)
         values_learn(attempt->store, draft->value);

@@ -25,6 +25,7 @@ static enum outcome_status replace_value(struct store *store, uint64_t address,
     draft.compressed = false;
     enum outcome_status status = values_save(store, &place, &draft, &(struct first_block){0});
     store->counters.recompressed += status == OUTCOME_OK;
+    store->retirement.has_found |= status == OUTCOME_OK;
     return status;
 }
 
@@ -148,6 +149,8 @@ enum outcome_status retirement_step(struct store *store) {
     assert(retirement->is_searching);
     if (retirement->source.cursor.blob)
         return continue_copy(store);
+    if (retirement->next_address >= store->segments.arena.size && retirement->has_found)
+        *retirement = (struct retirement){0};
     retirement->is_searching = store->compressor->dictionaries.retiring_count > 0 &&
                                retirement->next_address < store->segments.arena.size;
     return retirement->is_searching ? search_segment(store) : OUTCOME_OK;

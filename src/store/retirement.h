@@ -3,7 +3,8 @@
  *
  * Nothing leads from a dictionary to its values, and those that keep it alive are popular ones,
  * which eviction and the cleaner may never come to. So the whole log is searched, one segment a
- * turn. A value that the search misses, because it has moved meanwhile, is found by the next.
+ * turn. It misses values that the cleaner moves behind it, and its own work gives the cleaner
+ * cause to. So while a dictionary is left, it starts over for as long as it finds any.
  *
  * This is no write: an item keeps its cas, its stay and its standing with the eviction policy. */
 #pragma once

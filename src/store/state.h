@@ -67,6 +67,7 @@ struct eviction_search {
 struct retirement {
     bool is_searching;
     bool is_fetching; /* it waits for a value from the disk */
+    bool has_found;   /* a value that it could compress again */
     uint64_t next_address;
     struct store_reader source; /* open while a long value is being copied */
     struct value copy;
@@ -105,7 +106,8 @@ struct store {
     struct blobs blobs;
     struct policy policy;
     struct stay stay;
-    struct compressor *compressor; /* NULL if the store does not compress, as is the next */
+    /* These two are NULL if no value can be compressed. Whether new ones are is config.compress. */
+    struct compressor *compressor;
     struct blocks *blocks;
     struct disk *disk; /* NULL if there is none, as is the next */
     struct fetches *fetches;

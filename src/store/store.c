@@ -20,7 +20,9 @@ static uint32_t shards_for(uint64_t limit) {
     return (uint32_t)max_u64(limit / (4 * MIB), clamp_u64(limit / (64 * KIB), 16, 256));
 }
 
-static bool begin_compressing(struct store *store) {
+/* A store with a disk needs one even if it does not compress, since an earlier run may have left
+ * compressed values there. */
+static bool create_compressor(struct store *store) {
     store->compressor = compressor_create();
     store->blocks = malloc(sizeof *store->blocks);
     if (!store->compressor || !store->blocks)
@@ -35,8 +37,7 @@ static bool begin_spilling(struct store *store) {
     store->disk = store->config.disk;
     store->fetches = fetches_create();
     store->disk_tier_memory = disk_memory(store->disk) + fetches_memory();
-    store->blob_padding =
-        (store->config.compress ? STUB_LONG_COMPRESSED : STUB_LONG_PLAIN) - sizeof(uint32_t);
+    store->blob_padding = STUB_LONG_COMPRESSED - sizeof(uint32_t);
     store->spillable_max = disk_capacity(store->disk) / 4;
     return store->fetches != NULL;
 }
@@ -50,12 +51,12 @@ struct store *store_create(const struct store_config *config, struct moment now)
     store->config.ceiling = ceiling;
     /* The index grows down toward the arena. Together they keep within the ceiling or, if that is
      * tiny, within one huge page more. */
-    if ((config->compress && !begin_compressing(store)) ||
+    if (((config->compress || config->disk) && !create_compressor(store)) ||
         (config->disk && !begin_spilling(store)) ||
         !segments_init(&store->segments, segment_size_for(config->limit), ceiling + HUGE_PAGE) ||
         !index_init(&store->index, shards_for(config->limit), &store->segments.arena) ||
         !blobs_init(&store->blobs, &store->segments,
-                    config->compress ? &store->compressor->dictionaries : NULL, ceiling) ||
+                    store->compressor ? &store->compressor->dictionaries : NULL, ceiling) ||
         !policy_init(&store->policy, config->limit, ceiling)) {
         store_destroy(store);
         return NULL;

@@ -51,7 +51,7 @@ static void describe_stored_value(const struct store *store, const struct item *
                                   struct store_entry *entry) {
     struct item_tally tally = items_tally(store, item);
     entry->value = items_value(store, item);
-    entry->form = store->compressor ? FORM_PLAIN : FORM_ORIGINAL;
+    entry->form = store->config.compress ? FORM_PLAIN : FORM_ORIGINAL;
     if (item_is_stub(item)) {
         struct stub stub = stub_read(item);
         entry->is_on_disk = true;
@@ -119,22 +119,25 @@ void store_import_begin(struct store *store, uint64_t items) {
     store->segments.backfilling = true;
 }
 
-/* Values in the snapshot can be loaded without their dictionary, but those on the disk would be
- * lost. So with a disk, it is enough that half of the memory is left. */
-static bool has_room_for_dictionary(const struct store *store) {
-    return room_can_afford_dictionary(store) ||
-           (store->disk && usage_headroom(store) > (int64_t)(store_capacity(store) / 2));
+/* Values in the snapshot can be expanded if their dictionary is not taken, but those on the disk
+ * would be lost. So a store with a disk takes more than it is allowed, for as long as half of the
+ * memory is left. The excess is retired once it is serving (see retirement.h). */
+static bool takes_dictionary(const struct store *store) {
+    if (store->disk && usage_headroom(store) > (int64_t)(store_capacity(store) / 2))
+        return true;
+    return store->compressor && room_can_afford_dictionary(store) &&
+           store->compressor->dictionaries.count < dictionaries_allowed(store_capacity(store));
 }
 
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
                              bool is_current) {
     struct compressor *compressor = store->compressor;
-    if (!compressor || dictionaries_have(&compressor->dictionaries, number) ||
-        compressor->dictionaries.count >= dictionaries_allowed(store_capacity(store)) ||
-        !has_room_for_dictionary(store))
+    if (!takes_dictionary(store) || dictionaries_have(&compressor->dictionaries, number))
         return false;
     dictionaries_add(&compressor->dictionaries, number, text);
-    if (is_current && compressor->dictionaries.current == NO_DICTIONARY)
+    if (compressor->dictionaries.count > dictionaries_allowed(store_capacity(store)))
+        compressor_request_review(compressor);
+    if (is_current && store->config.compress && compressor->dictionaries.current == NO_DICTIONARY)
         trainer_resume(&compressor->trainer, number);
     return true;
 }

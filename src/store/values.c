@@ -12,7 +12,7 @@ static uint8_t current_dictionary(const struct store *store) {
 }
 
 void values_learn(struct store *store, struct value value) {
-    if (store->compressor && !value.blob)
+    if (store->config.compress && !value.blob)
         compressor_learn(store->compressor, bytes_of(value));
 }
 
@@ -82,7 +82,7 @@ static enum outcome_status save_as_blocks(struct store *store, struct place *pla
 enum outcome_status values_save(struct store *store, struct place *place, struct draft *draft,
                                 struct first_block *first) {
     assert(!draft->compressed);
-    if (!store->compressor || draft->value.blob)
+    if (!store->config.compress || draft->value.blob)
         return items_save(store, place, draft);
     if (!first->is_known)
         *first = find_first_block(store, bytes_of(draft->value), draft->flags);
@@ -97,7 +97,7 @@ enum outcome_status values_save(struct store *store, struct place *place, struct
 
 enum outcome_status values_upload(struct store *store, struct value *upload, struct slice bytes,
                                   const struct operation *operation) {
-    bool compresses = store->compressor && operation;
+    bool compresses = store->config.compress && operation;
     enum head head = items_head(store, QUEUE_PROBATION);
     size_t room = bytes.length + (compresses ? blocks_overhead(bytes.length) : 0);
     enum outcome_status status = items_check_blob_room(store, head, room);
@@ -123,6 +123,10 @@ enum outcome_status values_upload(struct store *store, struct value *upload, str
  * A short result is written afresh. A long one is made by linking the pieces of two blobs, so that
  * an append costs the same however long the value is. */
 
+static bool joins_as_blocks(const struct store *store, const struct item *item) {
+    return store->config.compress || items_tally(store, item).original_bytes > 0;
+}
+
 static enum outcome_status save_rewritten(struct store *store, struct place *place,
                                           struct draft *draft, struct slice addition,
                                           enum blob_end end) {
@@ -140,19 +144,20 @@ static enum outcome_status save_linked(struct store *store, struct place *place,
                                        enum blob_end end) {
     struct value old = items_value(store, place->item);
     enum head head = items_head_for(store, draft);
+    bool as_blocks = joins_as_blocks(store, place->item);
     size_t written = (old.blob ? 0 : old.length) + (addition.blob ? 0 : addition.length);
-    written += BLOB_MERGE_MAX + (store->compressor ? SHORT_BLOCK + blocks_overhead(written) : 0);
+    written += BLOB_MERGE_MAX + (as_blocks ? SHORT_BLOCK + blocks_overhead(written) : 0);
     enum outcome_status status = items_check_blob_room(store, head, written);
     if (status != OUTCOME_OK)
         return status;
 
     struct item_tally before = items_tally(store, place->item);
     uint32_t whole = items_hold_as_blob(store, old, item_is_compressed(place->item), head);
-    uint32_t added = store->compressor && !addition.blob
+    uint32_t added = as_blocks && !addition.blob
                          ? blocks_prepare_addition(store->blocks, whole, bytes_of(addition), end,
                                                    draft->flags, head)
                          : items_hold_as_blob(store, addition, false, head);
-    if (store->compressor)
+    if (as_blocks)
         blocks_join(store->blocks, whole, added, end, head);
     else
         blob_join(&store->blobs, whole, added, end, head);
@@ -168,8 +173,8 @@ enum outcome_status values_save_joined(struct store *store, struct place *place,
                                        enum blob_end end) {
     struct value old = items_value_outline(store, place->item);
     size_t length = (size_t)old.length + addition.length;
-    bool is_short =
-        store->compressor ? length <= BLOCK_MAX : !old.blob && length <= INLINE_VALUE_MAX;
+    bool is_short = joins_as_blocks(store, place->item) ? length <= BLOCK_MAX
+                                                        : !old.blob && length <= INLINE_VALUE_MAX;
     return is_short && !addition.blob ? save_rewritten(store, place, draft, bytes_of(addition), end)
                                       : save_linked(store, place, draft, addition, end);
 }

@@ -5,6 +5,9 @@
  *     one compressed block         in the item, if it is short enough
  *     a series of blocks           in a blob (see blocks.h)
  *
+ * A store that does not compress writes new values plain. But if it has a disk, it keeps those that
+ * it has imported in the form in which they came.
+ *
  * Each function that writes returns OUTCOME_BUSY, with nothing changed, if room is needed first. */
 #pragma once
 
@@ -18,7 +21,7 @@ struct first_block {
     struct slice block; /* empty if no part shrinks */
 };
 
-/* Lets the compressor, if there is one, learn from bytes that a client has written. */
+/* In a store that compresses, learns from bytes that a client has written. */
 void values_learn(struct store *store, struct value value);
 
 /* Like items_save, but first compresses the draft's value if the store does so and it shrinks. A

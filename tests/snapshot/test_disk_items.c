@@ -47,27 +47,45 @@ TEST(plain_values_come_back_when_compression_is_added) {
     cache_close(&cache);
 }
 
-/* The records that were written while their kind was being learned, under a quarter of a large
- * kind, are plain. */
-TEST(compressed_values_come_back_only_into_a_store_that_compresses) {
+static void assert_all_come_back(struct cache *cache) {
+    uint64_t items = store_stats(cache->store).items;
+    cache_restart(cache);
+    assert_int_equal(store_stats(cache->store).items, items);
+    for (uint32_t kind = 0; kind < COUNT_OF(COUNT_OF_KIND); kind++)
+        assert_int_equal(run_kind(cache, kind, OPERATION_GET), 100);
+}
+
+TEST(compressed_values_come_back_with_and_without_compression) {
     struct cache cache = open_filled(true);
-    uint64_t on_disk = store_stats(cache.store).disk_items;
-    cache_restart(&cache);
-    assert_int_equal(store_stats(cache.store).disk_items, on_disk);
-    assert_int_equal(run_kind(&cache, 1, OPERATION_GET), 100);
+    assert_all_come_back(&cache);
     cache.config.compress = false;
-    cache_restart(&cache);
-    assert_in_range(store_stats(cache.store).disk_items, 1, on_disk / 2);
-    assert_in_range(run_kind(&cache, 3, OPERATION_GET), 0, 25);
+    assert_all_come_back(&cache);
+    assert_all_come_back(&cache);
     cache_close(&cache);
 }
 
-/* It takes four dictionaries: the current one, and those of the three large kinds. */
-TEST(a_smaller_cache_takes_the_dictionaries_that_most_values_need) {
+TEST(without_compression_new_values_are_plain_and_dictionaries_go_with_the_old) {
+    struct cache cache = open_filled(true);
+    cache.config.compress = false;
+    cache_restart(&cache);
+    assert_true(store_stats(cache.store).dictionaries > 0);
+    for (uint32_t kind = 0; kind < COUNT_OF(COUNT_OF_KIND); kind++)
+        assert_int_equal(run_kind(&cache, kind, OPERATION_SET), 100);
+    cache_settle(&cache);
+    assert_int_equal(store_stats(cache.store).compressed_items, 0);
+    assert_int_equal(store_stats(cache.store).dictionaries, 0);
+    cache_close(&cache);
+}
+
+/* It may have four dictionaries. The first four kinds need one each, and the current is another. */
+TEST(a_smaller_cache_keeps_its_disk_items_while_it_retires_dictionaries) {
     struct cache cache = open_filled(true);
     cache.config.limit = LIMIT / 4;
     cache_restart(&cache);
-    assert_int_equal(store_stats(cache.store).dictionaries, dictionaries_allowed(LIMIT / 4));
-    assert_in_range(run_kind(&cache, 3, OPERATION_GET), 75, 100);
+    assert_true(store_stats(cache.store).dictionaries > dictionaries_allowed(LIMIT / 4));
+    cache_settle(&cache);
+    assert_in_range(store_stats(cache.store).dictionaries, 1, dictionaries_allowed(LIMIT / 4));
+    for (uint32_t kind = 0; kind < 4; kind++)
+        assert_int_equal(run_kind(&cache, kind, OPERATION_GET), 100);
     cache_close(&cache);
 }

@@ -54,6 +54,25 @@ TEST(values_stay_compressed_on_the_disk) {
                                 .extra_step = restart_now_and_then});
 }
 
+/* The scenario goes on saying that it compresses, since any value may have been. */
+static void restart_with_or_without_compression(struct model *model) {
+    if (random_below(&model->random, 25) > 0)
+        return;
+    model->cache.config.compress = !model->cache.config.compress;
+    model_restart(model);
+}
+
+TEST(compressed_values_are_served_and_changed_without_compression) {
+    model_run((struct scenario){.keys = 1000,
+                                .longest = 60 * KIB,
+                                .steps = 25000,
+                                .config.compress = true,
+                                .disk_size = 8 * MIB,
+                                .keeps_all = true,
+                                .append_content = model_append_records,
+                                .extra_step = restart_with_or_without_compression});
+}
+
 static void break_or_mend_the_disk(struct model *model) {
     struct fake_disk *disk = model->cache.fake_disk;
     uint64_t choice = random_below(&model->random, 16);

@@ -156,7 +156,7 @@ void model_operate(struct model *model, struct operation operation, struct slice
     item->cas = outcome.cas;
     /* The header has 16 bytes, and up to four optional fields of 4. With a disk, a record may be
      * padded for its stub. */
-    uint64_t header_max = model->scenario.disk_size > 0 ? 38 : 32;
+    uint64_t header_max = model->scenario.disk_size > 0 ? 43 : 32;
     if (outcome.footprint > 0 && !model->scenario.config.compress)
         assert_in_range(outcome.footprint - operation.key.length - item->value.length, 16,
                         header_max);
