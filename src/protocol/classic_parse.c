@@ -15,7 +15,10 @@ enum parse_result classic_parse_key(struct parser *parser, struct slice input,
     if (stop == limit && stop - start <= KEY_MAX + 1) {
         if (input.length < LINE_LENGTH_MAX)
             return PARSE_INCOMPLETE;
-        return request_line_too_long(request, input);
+        /* So many spaces that the key after them cannot be seen whole. */
+        request_begin(request, DIALECT_TEXT, (size_t)(start - input.data));
+        request->command = COMMAND_IGNORE;
+        return PARSE_COMPLETE;
     }
     bool last = stop < limit && *stop == '\n';
     struct slice key = slice_between(start, stop);
