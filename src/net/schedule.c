@@ -29,7 +29,7 @@ static void serve_light(struct loop *loop, struct list *due, int64_t deadline) {
  * calls and the expanding of an attachment.
  *
  * But a client that asks for one large batch now and then would wait twenty times as long beside
- * twenty that never stop, though it uses far less than its share. So a connection earns *credit*
+ * twenty that never stop, though it uses far less than its share. So a connection earns a *bonus*
  * while it waits for its peer, which pays for most of its rounds until it is spent. */
 
 enum {
@@ -39,23 +39,23 @@ enum {
     /* And as at most this. One that took longer was interrupted, through no fault of its own. */
     ROUND_COST_MAX = 6 * QUANTUM,
 
-    WAIT_PER_CREDIT = 16,
-    CREDIT_MAX = 32 * MILLISECOND,
-    /* With credit, a connection gets this many times the share of one without. */
-    CREDIT_WEIGHT = 4,
+    WAIT_PER_BONUS = 16,
+    BONUS_MAX = 32 * MILLISECOND,
+    /* With a bonus, a connection gets this many times the share of one without. */
+    BONUS_WEIGHT = 4,
 };
 
 void schedule_wake(struct loop *loop, struct connection *connection) {
     assert(connection_waits_for_peer(connection));
-    uint64_t earned = (uint64_t)(loop->now - connection->last_active) / WAIT_PER_CREDIT;
-    connection->credit = (uint32_t)min_u64(connection->credit + earned, CREDIT_MAX);
+    uint64_t earned = (uint64_t)(loop->now - connection->last_active) / WAIT_PER_BONUS;
+    connection->bonus = (uint32_t)min_u64(connection->bonus + earned, BONUS_MAX);
     connection_wait(loop, connection, WAIT_TURN);
 }
 
 static void charge(struct connection *connection, int64_t elapsed) {
     uint32_t cost = (uint32_t)clamp_u64((uint64_t)elapsed, ROUND_COST_MIN, ROUND_COST_MAX);
-    uint32_t paid = (uint32_t)min_u64(connection->credit, cost - cost / CREDIT_WEIGHT);
-    connection->credit -= paid;
+    uint32_t paid = (uint32_t)min_u64(connection->bonus, cost - cost / BONUS_WEIGHT);
+    connection->bonus -= paid;
     connection->time_used += cost - paid;
 }
 

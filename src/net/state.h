@@ -78,7 +78,7 @@ struct connection {
     uint32_t wanted;       /* bytes, while it is in a queue for memory */
     uint32_t attached;     /* the length of the value that is being sent, or 0 */
     uint32_t time_used;    /* nanoseconds of its quantum (see schedule.c) */
-    uint32_t credit;       /* nanoseconds (see schedule.c) */
+    uint32_t bonus;        /* nanoseconds (see schedule.c) */
     int kernel_bytes;      /* in the socket's queue when it began to wait for its peer */
     struct upload_progress upload;
     struct page_queue input;

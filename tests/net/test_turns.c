@@ -101,11 +101,11 @@ TEST(a_client_that_has_been_idle_gets_a_larger_share_for_a_while) {
     fake_loop_open(&fake, 0);
     fake.round_length = fake.attachment_length = 80 * MICROSECOND;
     fake_loop_arrive(&fake, "A+");
-    /* Long enough for a credit of a minute, were it not limited to 32 ms. */
+    /* Long enough for a bonus of a minute, were it not limited to 32 ms. */
     fake.now.steady += 1000 * SECOND;
     fake_loop_turn(&fake);
     assert_in_range(share_over(&fake, 50), 380, 420);
-    /* At 240 us of credit for each turn of 400 us, it is spent within 134 turns. */
+    /* At 240 us of it for each turn of 400 us, it is spent within 134 turns. */
     share_over(&fake, 100);
     assert_in_range(share_over(&fake, 100), 95, 105);
     fake_loop_close(&fake);
