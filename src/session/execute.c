@@ -52,8 +52,7 @@ enum step execute_request(struct round *round, const struct request *request) {
     size_t written = exchange->output->length;
     enum step step = run_any(round, request);
     round->effort_left--;
-    if (round->context->settings.compress)
-        round_charge_for_codec(round);
+    round_charge_for_codec(round);
     if (round->context->settings.verbosity > 0 && step_is_done(step) &&
         trace_request(round->context, round->session->fd, request, unconsumed_input(exchange),
                       slice_after(buffer_slice(exchange->output), written)))
