@@ -212,7 +212,7 @@ void store_on_eviction(struct store *store, store_eviction_callback *callback, v
 void store_export(struct store *store, store_entry_callback *callback, void *context);
 void store_reader_open_stored(struct store *store, struct store_reader *reader, struct value value);
 
-/* Those that compressed values refer to, or NULL if the store does not compress. */
+/* Those that compressed values refer to, or NULL if the store neither compresses nor has a disk. */
 const struct dictionaries *store_dictionaries(const struct store *store);
 
 /* What outlives the items. */
@@ -232,8 +232,8 @@ bool store_import(struct store *store, const struct store_entry *entry);
 void store_import_end(struct store *store, struct store_carryover carryover);
 
 /* Returns whether the store has taken it. A compressed value may be imported only by a store that
- * compresses and has its dictionary, and only if every block of it is good. One that is on the disk
- * may be imported only after disk_restore_layout has succeeded. */
+ * has its dictionary, and only if every block of it is good. One that is on the disk is checked
+ * when it is read instead, and may be imported only after disk_restore_layout has succeeded. */
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
                              bool is_current);
 

@@ -89,3 +89,107 @@ TEST(a_smaller_cache_keeps_its_disk_items_while_it_retires_dictionaries) {
         assert_int_equal(run_kind(&cache, kind, OPERATION_GET), 100);
     cache_close(&cache);
 }
+
+/* ---- A snapshot that is wrong about a value, though the checksums of both are right ---- */
+
+#define KEY SLICE("victim")
+
+static enum store_verdict note_entry(void *context, const struct store_entry *entry) {
+    if (slice_equals(entry->key, KEY))
+        *(struct store_entry *)context = *entry;
+    return STORE_KEEP;
+}
+
+/* Puts the bytes on the disk as a plain value, and gives the entry that a snapshot would have. */
+static struct cache open_with_value_on_disk(struct slice bytes, struct store_entry *entry) {
+    enum { SMALL_LIMIT = 2 * MIB };
+    struct cache cache =
+        cache_open_on((struct store_config){.limit = SMALL_LIMIT}, fake_disk_create(1, 8 * MIB));
+    cache_run_with(&cache, (struct operation){KEY, .kind = OPERATION_SET}, bytes);
+    cache_fill(&cache, key_share(SMALL_LIMIT, "k", 200, 8000));
+    store_export(cache.store, note_entry, entry);
+    assert_true(entry->is_on_disk);
+    entry->key = KEY;
+    return cache;
+}
+
+/* Loads the item of those bytes as that of a compressed value. If there is a hit, it must have
+ * `original`. The store has dictionary 1, whose text is "dddd". */
+static bool is_hit_as_compressed(struct slice bytes, struct slice original, uint8_t dictionary) {
+    struct store_entry entry = {0};
+    struct cache cache = open_with_value_on_disk(bytes, &entry);
+    cache_run(&cache, (struct operation){KEY, .kind = OPERATION_DELETE});
+    cache.config.limit = LIMIT;
+    cache_restart(&cache);
+
+    entry.form = FORM_COMPRESSED;
+    entry.original_length = (uint32_t)original.length;
+    entry.dictionary = dictionary;
+    store_import_begin(cache.store, 0);
+    assert_true(store_import_dictionary(cache.store, 1, SLICE("dddd"), true));
+    assert_true(store_import(cache.store, &entry));
+    store_import_end(cache.store, store_carryover(cache.store));
+
+    bool is_hit =
+        cache_run_with(&cache, (struct operation){.key = KEY}, original).status == OUTCOME_OK;
+    assert_int_equal(cache_counters(&cache).miss_from_extstore, !is_hit);
+    assert_int_equal(store_stats(cache.store).disk.counters.errors, !is_hit);
+    cache_turn(&cache); /* which logs the damage */
+    cache_close(&cache);
+    return is_hit;
+}
+
+TEST(blocks_that_do_not_agree_with_their_item_are_a_miss) {
+    /* A plain block that is read in several parts comes first, and then one of these. */
+    enum { PLAIN = 300000 };
+    const struct {
+        struct slice block;
+        uint32_t length;
+        uint8_t dictionary;
+        bool is_hit;
+    } cases[] = {
+        /* Dictionary 1, 4 bytes from 3: a match of 4 at a distance of 4. */
+        {SLICE("\1\4\3\0\4\0"), 4, 1, true},    {SLICE("\1\4\3\0\4\0"), 5, 1, false},
+        {SLICE("\1\4\3\0\4\0"), 3, 1, false},   {SLICE("\1\4\3\0\4\0"), 4, NO_DICTIONARY, false},
+        {SLICE("\1\4\3\0\5\0"), 4, 1, false},   /* from before the dictionary's start */
+        {SLICE("\1\5\3\0\4\0"), 5, 1, false},   /* it gives less than its header says */
+        {SLICE("\1\4\3\0\4"), 4, 1, false},     /* cut short */
+        {SLICE("\1\4\3\0\4\0\1"), 4, 1, false}, /* followed by no block */
+    };
+    struct buffer original = {0};
+    grow_by(&original, SLICE("d"), PLAIN + 5);
+    struct log_capture log;
+    log_capture_begin(&log);
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct buffer bytes = {0};
+        grow_by(&bytes, block_write_header(block_plain(PLAIN), (char[BLOCK_HEADER_MAX]){0}), 1);
+        grow_by(&bytes, SLICE("d"), PLAIN);
+        grow_by(&bytes, cases[i].block, 1);
+        struct slice expected = slice_first(buffer_slice(&original), PLAIN + cases[i].length);
+        assert_int_equal(is_hit_as_compressed(buffer_slice(&bytes), expected, cases[i].dictionary),
+                         cases[i].is_hit);
+        buffer_free(&bytes);
+    }
+    assert_contains(log_capture_end(&log), "ext_path: a value has been damaged");
+    buffer_free(&original);
+}
+
+/* Reads are shared by their address, and the checksum is that of the key which began the read. */
+TEST(an_item_with_the_address_of_another_does_not_get_its_value) {
+    struct buffer bytes = {0};
+    grow_by(&bytes, SLICE("v"), 1000);
+    struct store_entry entry = {0};
+    struct cache cache = open_with_value_on_disk(buffer_slice(&bytes), &entry);
+    cache_run_every(&cache, key_share(2 * MIB, "k", 200, 8000), OPERATION_DELETE, 1);
+    entry.key = SLICE("other");
+    store_import_begin(cache.store, 0);
+    assert_true(store_import(cache.store, &entry));
+    store_import_end(cache.store, store_carryover(cache.store));
+    struct outcome outcome =
+        cache_run_with(&cache, (struct operation){.key = KEY}, buffer_slice(&bytes));
+    assert_int_equal(outcome.status, OUTCOME_OK);
+    assert_int_equal(cache_run(&cache, (struct operation){.key = entry.key}).status,
+                     OUTCOME_NOT_FOUND);
+    cache_close(&cache);
+    buffer_free(&bytes);
+}

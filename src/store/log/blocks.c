@@ -145,6 +145,44 @@ uint32_t blocks_prepare_addition(struct blocks *blocks, uint32_t blob, struct sl
     return addition;
 }
 
+/* ---- Checking ---- */
+
+/* Whether there is a whole, good block at a cursor. If so, the cursor moves past it. */
+static bool take_good_block(struct blocks *blocks, struct blob_cursor *cursor, uint8_t dictionary,
+                            struct block *block) {
+    size_t left = blob_bytes_after(blocks->blobs, cursor);
+    if (left == 0)
+        return false;
+    struct slice header =
+        blob_gather(blocks->blobs, cursor, min_u64(left, BLOCK_HEADER_MAX), blocks->gathered);
+    if (!block_parse_header(header, block) || block_stored_size(*block) > left ||
+        (block->dictionary != NO_DICTIONARY && block->dictionary != dictionary))
+        return false;
+    cursor->position += block->header_size;
+    if (!block->is_plain &&
+        !codec_check(blocks->compressor->dictionaries.numbered[block->dictionary],
+                     blob_gather(blocks->blobs, cursor, block->size, blocks->gathered),
+                     block->length))
+        return false;
+    cursor->position += block->size;
+    return true;
+}
+
+bool blocks_check(struct blocks *blocks, uint32_t blob, struct blob_encoding claimed,
+                  struct blocks_checked *checked) {
+    assert(dictionaries_have(&blocks->compressor->dictionaries, claimed.dictionary));
+    struct blob_cursor cursor = blob_start(blocks->blobs, blob);
+    cursor.position += checked->stored_length;
+    struct block block = {0};
+    while (take_good_block(blocks, &cursor, claimed.dictionary, &block) &&
+           block.length <= claimed.original_length - checked->original_length) {
+        checked->stored_length += (uint32_t)block_stored_size(block);
+        checked->original_length += block.length;
+    }
+    return checked->stored_length == blobs_get(blocks->blobs, blob)->length &&
+           checked->original_length == claimed.original_length;
+}
+
 /* ---- Reading ---- */
 
 struct slice blocks_expand(struct blocks *blocks, struct slice block) {

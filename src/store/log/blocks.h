@@ -52,6 +52,18 @@ uint32_t blocks_prepare_addition(struct blocks *blocks, uint32_t blob, struct sl
 void blocks_join(struct blocks *blocks, uint32_t blob, uint32_t addition, enum blob_end end,
                  enum head head);
 
+/* How much of a blob has been found to be good blocks. It starts zeroed. */
+struct blocks_checked {
+    uint32_t stored_length;
+    uint32_t original_length;
+};
+
+/* Blocks are expanded unchecked, so those that come from a file have to pass this first. It goes on
+ * through a blob that is being filled, and stops at a block that is incomplete, breaks the format,
+ * or does not agree with `claimed`. Returns whether the blob is now all that is claimed. */
+bool blocks_check(struct blocks *blocks, uint32_t blob, struct blob_encoding claimed,
+                  struct blocks_checked *checked);
+
 /* The original bytes of one whole block. */
 struct slice blocks_expand(struct blocks *blocks, struct slice block);
 

@@ -22,7 +22,8 @@ struct fetch {
     struct list in_state;
     uint64_t hash; /* of the key */
     int64_t ready_at;
-    uint32_t blob; /* 0 until some of the value has come */
+    struct blocks_checked checked; /* of a compressed value */
+    uint32_t blob;                 /* 0 until some of the value has come */
     uint8_t state;
     bool is_short; /* see STORE_SHORT_VALUE_MAX */
 };
@@ -92,6 +93,7 @@ static struct fetch *add_to_queue(struct store *store, const struct item *item, 
     struct fetch *fetch = first_in_state(fetches, FETCH_FREE);
     disk_read_prepare(store->disk, &fetch->read, item_key(item), stub_read(item).place);
     fetch->hash = hash;
+    fetch->checked = (struct blocks_checked){0};
     fetch->is_short = has_short_value(item);
     fetches->count++;
     list_move_last(bucket_of(fetches, fetch->read.place.address), &fetch->in_bucket);
@@ -177,6 +179,11 @@ static void lose_item(struct store *store, struct place *place) {
 enum outcome_status fetch_value(struct store *store, struct place *place, struct value *value) {
     struct stub stub = stub_read(place->item);
     struct fetch *fetch = find(store, stub.place.address);
+    /* Only a snapshot that is wrong gives two keys one address. */
+    if (fetch && fetch->hash != place->hash) {
+        lose_item(store, place);
+        return OUTCOME_NOT_FOUND;
+    }
     if (fetch && fetch->state >= FETCH_READY) {
         set_state(store->fetches, fetch, FETCH_USED);
         *value = (struct value){NULL, stub_value_length(stub), fetch->blob};
@@ -295,13 +302,26 @@ static enum outcome_status take_part(struct store *store, struct fetch *fetch, s
     return OUTCOME_OK;
 }
 
+static struct blob_encoding encoding_of(struct stub stub) {
+    return (struct blob_encoding){stub.original_length, .dictionary = stub.dictionary};
+}
+
+/* The checksum shows that the bytes are those that were written. But a stub may come from a
+ * snapshot, and nothing shows that it is right about them. So blocks are checked as they come,
+ * which keeps each step short. Returns whether the value may be used if no more of it comes. */
+static bool check_blocks(struct store *store, struct fetch *fetch, struct stub stub) {
+    if (stub.original_length == 0)
+        return true;
+    uint32_t before = fetch->checked.stored_length;
+    bool is_good = blocks_check(store->blocks, fetch->blob, encoding_of(stub), &fetch->checked);
+    store->allowance -= fetch->checked.stored_length - before; /* about a nanosecond a byte */
+    return is_good;
+}
+
 static void finish_reading(struct store *store, struct fetch *fetch, struct place *place,
                            enum read_status status) {
     if (status == READ_GOOD) {
-        struct stub stub = stub_read(place->item);
-        blob_set_encoding(
-            &store->blobs, fetch->blob,
-            (struct blob_encoding){stub.original_length, .dictionary = stub.dictionary});
+        blob_set_encoding(&store->blobs, fetch->blob, encoding_of(stub_read(place->item)));
         fetch->ready_at = store->now.steady;
         set_state(store->fetches, fetch, FETCH_READY);
         return;
@@ -327,7 +347,10 @@ enum outcome_status fetch_step(struct store *store) {
     }
     if (take_part(store, fetch, part) != OUTCOME_OK)
         return OUTCOME_BUSY;
+    bool is_usable = check_blocks(store, fetch, stub_read(place.item));
     enum read_status status = disk_read_advance(store->disk);
+    if (status == READ_GOOD && !is_usable)
+        status = READ_DAMAGED;
     if (status != READ_UNFINISHED)
         finish_reading(store, fetch, &place, status);
     return OUTCOME_OK;
