@@ -91,13 +91,24 @@ enum parse_result classic_parse_retrieval(struct line *line, unsigned variant) {
 
 /* libmemcached prints the exptime of a write as 32 unsigned bits, and Django gives it -1 to mean
  * "at once". So the last day before those bits run out, in 2106, stands for negative times. */
-static inline bool parse_write_exptime(struct slice word, int64_t *exptime) {
+static inline bool take_write_exptime(struct line *line, int64_t *exptime) {
     enum { DAY = 24 * 60 * 60 };
-    if (!number_parse_signed(word, exptime))
+    uint32_t plain = 0;
+    if (line_plain_number(line, &plain))
+        *exptime = plain;
+    else if (!number_parse_signed(line_word(line), exptime))
         return false;
     if (*exptime > UINT32_MAX - DAY && *exptime <= UINT32_MAX)
         *exptime = -1;
     return true;
+}
+
+static inline bool take_client_flags(struct line *line, uint32_t *flags) {
+    return line_plain_number(line, flags) || parse_client_flags(line_word(line), flags);
+}
+
+static inline bool take_value_length(struct line *line, uint32_t *length) {
+    return line_plain_number(line, length) || parse_value_length(line_word(line), length);
 }
 
 /* <key> <flags> <exptime> <bytes> [<cas>] [noreply] */
@@ -106,17 +117,16 @@ enum parse_result classic_parse_storage(struct line *line, unsigned variant) {
     struct operation *operation = &request->operation;
     struct slice arguments = slice_between(line->at, line->end);
     bool with_cas = variant & STORAGE_WITH_CAS;
-    struct slice words[4];
-    line_words(line, words, COUNT_OF(words));
-    if (!parse_value_length(words[3], &operation->value.length))
+    struct slice key = line_word(line);
+    bool has_flags = take_client_flags(line, &operation->flags);
+    bool has_exptime = take_write_exptime(line, &operation->exptime);
+    if (!take_value_length(line, &operation->value.length))
         return faulty_line_refuse_classic(line, arguments, with_cas);
     line_note_noreply(line);
     operation->kind = (uint8_t)variant;
-    operation->key = words[0];
+    operation->key = key;
     operation->options = with_cas ? WITH_COMPARE : 0;
-    bool well_formed = words[0].length <= KEY_MAX &&
-                       parse_client_flags(words[1], &operation->flags) &&
-                       parse_write_exptime(words[2], &operation->exptime) &&
+    bool well_formed = key.length <= KEY_MAX && has_flags && has_exptime &&
                        (!with_cas || number_parse(line_word(line), &operation->cas));
     if (well_formed || line->parser->before_login)
         return value_take(line->parser, line->input, request);

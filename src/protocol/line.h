@@ -46,14 +46,29 @@ static inline struct slice line_word(struct line *line) {
     return slice_between(start, line->at);
 }
 
-/* Takes `count` words, which are empty once the line is used up. Those after the first are mostly
- * a few digits, whose end a plain loop finds sooner than find_separator. */
+/* Takes `count` words, which are empty once the line is used up. */
 static inline void line_words(struct line *line, struct slice *words, size_t count) {
-    words[0] = line_word(line);
-    struct slice others = slice_between(line->at, line->end);
-    for (size_t i = 1; i < count; i++)
-        words[i] = slice_take_word(&others);
-    line->at = others.data;
+    for (size_t i = 0; i < count; i++)
+        words[i] = line_word(line);
+}
+
+/* Most numbers are one space and a few digits, which can be split off and parsed in one pass. Takes
+ * the next word only if it is such a number. */
+static inline bool line_plain_number(struct line *line, uint32_t *number) {
+    enum { DIGITS_MAX = 9 };
+    if (line->at == line->end)
+        return false;
+    const char *start = line->at + 1;
+    const char *at = start;
+    uint32_t sum = 0;
+    /* The line's own CR or LF ends the digits. */
+    for (; *at >= '0' && *at <= '9'; at++)
+        sum = 10 * sum + (uint32_t)(*at - '0');
+    if (at == start || at - start > DIGITS_MAX || (at != line->end && *at != ' '))
+        return false;
+    line->at = at;
+    *number = sum;
+    return true;
 }
 
 /* Of the words not yet taken. It is empty if there are none. */
