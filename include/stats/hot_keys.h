@@ -1,8 +1,8 @@
 /* The most requested keys of the last few seconds, in fixed memory.
  *
  * Requests are sampled, at a rate that adapts to take about two thousand a second, into a
- * Space-Saving table: a new key replaces the least counted one and inherits its count as a margin
- * of error. Counts fade by a fifth each second. */
+ * Space-Saving table: a new key replaces the least counted one of its set, and inherits its count
+ * as a margin of error. Counts fade by a fifth each second. */
 #pragma once
 
 #include "base/clock.h"

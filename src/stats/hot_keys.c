@@ -36,9 +36,12 @@ void hot_keys_set_time(struct hot_keys *hot_keys, int64_t now) {
     restart_countdown(hot_keys);
 }
 
+/* Searching the whole table would take 2% of a core, so each key has a set of places. */
 static size_t place_for(struct hot_keys *hot_keys, const struct operation *operation) {
-    size_t least = 0;
-    for (size_t i = 0; i < HOT_KEYS_TRACKED; i++) {
+    enum { SET_SIZE = 16, SETS = HOT_KEYS_TRACKED / SET_SIZE };
+    size_t first = operation->hash % SETS * SET_SIZE;
+    size_t least = first;
+    for (size_t i = first; i < first + SET_SIZE; i++) {
         if (hot_keys->hashes[i] == operation->hash)
             return i;
         least = hot_keys->counts[i] < hot_keys->counts[least] ? i : least;
