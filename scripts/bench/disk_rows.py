@@ -17,6 +17,8 @@ from rows import Effort, Row, Sample, Sampler, Table
 from servers import MIB, Failure, StartFailure
 
 MEMORY_MIB, FILE_MIB = 64, 1024
+ON_DISK = os.environ.get("TMPDIR", "/var/tmp")  # /tmp is often held in memory
+ON_TMPFS = "/dev/shm"
 VALUE_BYTES = 4000
 VALUES = f"--value-size {VALUE_BYTES}"
 BURST_MIB = 640
@@ -59,9 +61,9 @@ class Tier:
 
 
 @contextmanager
-def _tier(contender: Contender) -> Iterator[Tier]:
-    # /tmp is often held in memory.
-    parent = os.environ.get("TMPDIR", "/var/tmp")
+def _tier(contender: Contender, parent: str = ON_DISK) -> Iterator[Tier]:
+    if not os.path.isdir(parent) or shutil.disk_usage(parent).free < FILE_MIB * MIB:
+        raise Unable("no room for the file")
     with tempfile.TemporaryDirectory(dir=parent) as folder, ExitStack() as stack:
         if os.geteuid() == 0:
             shutil.chown(folder, "nobody")  # whom memcached runs as
@@ -136,12 +138,12 @@ def _gets(effort: Effort, contender: Contender) -> Iterator[Sampler]:
 
 
 @contextmanager
-def _latency_beside_disk(effort: Effort, contender: Contender) -> Iterator[Sampler]:
+def _latency_beside_disk(effort: Effort, folder: str, contender: Contender) -> Iterator[Sampler]:
     seeds = itertools.count(1)
     lead_seconds = 0.05  # by which the disk's loads begin earlier, and end later
     seconds = 2 * effort.seconds  # since a p99 needs thousands of requests
     in_memory = Items(1000, "--value-size 100", "mem:")  # too small for any server to move to disk
-    with _tier(contender) as tier, ThreadPoolExecutor(2) as background:
+    with _tier(contender, folder) as tier, ThreadPoolExecutor(2) as background:
         target = tier.target
         target.store(in_memory)  # first, so that memcached has memory for items of this size
         on_disk = _items_on_disk(tier)
@@ -179,7 +181,8 @@ def disk(effort: Effort) -> Table:
         "keys and values that the server gains once its memory is full. The file is dropped from "
         "the page cache before each sample of a rate or a p99. The p99 is of 100-byte values, "
         f"while {BUSY_RATE:,} gets from disk and as many sets are offered each second. A server's "
-        "threads for the disk share its one core. For bytes written and the p99, less is better.",
+        "threads for the disk share its one core. On tmpfs a server does the same work, but no "
+        "device does any. For bytes written and the p99, less is better.",
         [
             Row("disk-burst", {"kept_ratio": "Share of a burst that is kept"},
                 "--sets 100 --connections 4 --depth 64", _burst, is_timed=False),
@@ -187,6 +190,8 @@ def disk(effort: Effort) -> Table:
                 f"--sets 100 --rate {FILL_RATE}", _writes, is_timed=False),
             Row("disk-gets", {"gets": "Gets from disk a second"}, READS, partial(_gets, effort)),
             Row("disk-latency", {"p99_us": "Gets from memory beside a busy disk, p99 µs"}, PROBE,
-                partial(_latency_beside_disk, effort)),
+                partial(_latency_beside_disk, effort, ON_DISK)),
+            Row("tmpfs-latency", {"p99_us": "The same with the file on tmpfs"}, PROBE,
+                partial(_latency_beside_disk, effort, ON_TMPFS)),
         ],
     )
