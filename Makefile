@@ -2,8 +2,8 @@
 # docs/development.md describes the targets.
 
 BUILD ?= build
-# -g1 is enough for backtraces and profiles, and builds a quarter faster than -g.
-CFLAGS ?= -O3 -g1
+# Backtraces and profiles name functions without -g, which makes the build half as long again.
+CFLAGS ?= -O3
 FUZZERS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SECONDS ?= 60
 SOAK_SECONDS ?= 600
@@ -74,11 +74,12 @@ $(BUILD)/objects/src/%.o: src/%.c $(BUILD)/commands
 	@mkdir -p $(@D)
 	$(call show,CC) $(COMPILE) -c -o $@ $<
 
-# Optimising takes most of the build's time. So code that is for the start, for reports or for
-# errors gets the quickest kind in the place of -O3, and is not optimised across files.
-COLD := base/dial base/log* disk/files net/address net/listener options/* protocol/admin_parse \
-        protocol/faulty_line server/* session/admin session/login session/trace session/watching \
-        snapshot/snapshot stats/metrics stats/reports stats/statistics stats/watch*
+# Optimising takes most of the build's time. So code that is for the start, for reports, for errors
+# or for rare upkeep gets the quickest kind in the place of -O3, and is not optimised across files.
+COLD := base/dial base/log* disk/files disk/mover net/address net/listener options/* \
+        protocol/admin_parse protocol/faulty_line server/* session/admin session/login \
+        session/trace session/watching snapshot/snapshot stats/metrics stats/reports \
+        stats/statistics stats/watch* store/retirement
 $(filter-out %/server/server.o,$(call objects,$(COLD:%=src/%.c))): private OPTIMIZE := \
     $(if $(filter -O3,$(CFLAGS)),-Og)
 
