@@ -68,3 +68,13 @@ TEST(a_get_follows_an_item_that_compaction_has_moved) {
     assert_finds(&cache, &get, "moved");
     cache_close(&cache);
 }
+
+/* Preparing reads at least three lines from the start of an item. These items are shorter than one,
+ * and enough to fill every segment, so some lie that close to the end of the arena. */
+TEST(an_item_at_the_end_of_the_arena_can_be_prepared_for) {
+    struct key_set tiny = {"key", 100000, 1, 0};
+    struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
+    cache_fill(&cache, tiny);
+    assert_int_equal(cache_hits(&cache, tiny), store_stats(cache.store).items);
+    cache_close(&cache);
+}
