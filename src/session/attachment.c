@@ -7,7 +7,7 @@
 
 /* An attachment ends the round, so the replies after it cost another system call. Up to these
  * lengths a copy is cheaper, for a reply that others follow and for the last one. */
-enum { COPIED_VALUE_MAX = 56 * KIB, LAST_COPIED_VALUE_MAX = 32 * KIB };
+enum { COPIED_VALUE_MAX = 56 * KIB, LAST_COPIED_VALUE_MAX = 12 * KIB };
 
 static bool attachment_is_needed(const struct exchange *exchange, const struct request *request,
                                  struct value value) {
