@@ -21,12 +21,13 @@ struct replies {
 };
 
 /* A batch reads each socket into an empty buffer and cannot peek, so it takes only trusted
- * connections that hold nothing from earlier rounds and are likely to send little. */
+ * connections that hold nothing from earlier rounds and are likely to send little. One with large
+ * replies would save no system call worth having, and only make the others wait. */
 static bool can_join(const struct list *due, const struct list *link) {
     if (link == due)
         return false;
     const struct connection *connection = connection_in_queue(link);
-    return connection->phase == PHASE_REQUESTS && !connection->large_input &&
+    return connection->phase == PHASE_REQUESTS && !connection->too_large_to_batch &&
            connection->input.length == 0 && !connection_has_output(connection);
 }
 

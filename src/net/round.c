@@ -54,9 +54,11 @@ enum wait round_run_session(struct loop *loop, struct connection *connection,
     if (connection->upload_known && exchange.phase != PHASE_UPLOAD && wait != WAIT_MEMORY)
         loop_end_upload(loop, connection);
     connection->frugal = output_limit == FRUGAL_OUTPUT_LIMIT;
-    connection->large_input = exchange.input.length >= BATCH_WINDOW;
-    connection->bulk = exchange.bulk || wait == WAIT_OUTPUT || view->full ||
-                       output->length + exchange.attached >= OUTPUT_LIMIT;
+    size_t reply_bytes = output->length + exchange.attached;
+    connection->too_large_to_batch =
+        exchange.input.length >= BATCH_WINDOW || reply_bytes >= BATCH_OUTPUT;
+    connection->bulk =
+        exchange.bulk || wait == WAIT_OUTPUT || view->full || reply_bytes >= OUTPUT_LIMIT;
     bool incomplete = wait == WAIT_INPUT && !view->full;
     if (input_consume(loop, connection, view, exchange.consumed, incomplete))
         return next_wait(connection, view, wait);

@@ -71,9 +71,9 @@ struct connection {
     uint8_t phase;   /* as the session left it */
     uint8_t need;    /* while `wanted` is not 0 */
     bool auxiliary : 1;
-    bool bulk : 1;         /* its last round did much work, or left some over */
-    bool frugal : 1;       /* its last round was (see round.c) */
-    bool large_input : 1;  /* its last read was more than a batch takes */
+    bool bulk : 1;               /* its last round did much work, or left some over */
+    bool frugal : 1;             /* its last round was (see round.c) */
+    bool too_large_to_batch : 1; /* its last input or reply was */
     bool upload_known : 1; /* its upload has been let in or queued before, so is no newcomer */
     uint32_t wanted;       /* bytes, while it is in a queue for memory */
     uint32_t attached;     /* the length of the value that is being sent, or 0 */

@@ -138,3 +138,23 @@ TEST(input_beyond_what_a_batch_reads_is_served_whole_in_the_same_turn) {
     assert_int_equal(loop_stats(fake.loop).buffer_bytes, 0);
     fake_loop_close(&fake);
 }
+
+/* How many of three clients are read together, after each was sent a value of this length. */
+static size_t batch_after_values_of(uint32_t length) {
+    struct fake_loop fake;
+    fake_loop_open(&fake, 0);
+    fake.attached = length;
+    fake_loop_arrive(&fake, "abc");
+    assert_string_equal(fake_loop_turn(&fake), "abc");
+    for (size_t i = 0; i < fake.count; i++)
+        assert_int_equal(send(fake.clients[i], "1", 1, 0), 1);
+    fake.largest_batch = 0;
+    assert_string_equal(fake_loop_turn(&fake), "abc");
+    fake_loop_close(&fake);
+    return fake.largest_batch;
+}
+
+TEST(clients_whose_replies_each_fill_a_batch_are_served_alone) {
+    assert_int_equal(batch_after_values_of(32 * KIB - 1), 3);
+    assert_int_equal(batch_after_values_of(32 * KIB), 0);
+}

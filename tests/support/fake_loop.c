@@ -36,8 +36,8 @@ static enum wait serve(void *memory, struct exchange *exchange) {
     exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
     exchange->bulk = session->name >= 'A' && session->name <= 'Z';
     exchange->phase = session->name == 'U' ? PHASE_UPLOAD : fake->phase;
-    exchange->attached = session->name == '+';
-    if (exchange->attached)
+    exchange->attached = session->name == '+' ? 1 : fake->attached;
+    if (session->name == '+')
         return WAIT_OUTPUT;
     return exchange->bulk ? WAIT_TURN : WAIT_INPUT;
 }

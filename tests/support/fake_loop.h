@@ -19,6 +19,7 @@ struct fake_loop {
     int64_t attachment_length; /* ... except that of a plus sign */
     bool echo;                 /* each round replies with its input */
     size_t overshoot;          /* if not 0, each reply is this much longer than the output limit */
+    uint32_t attached;         /* if not 0, each round says that it has attached so many bytes */
     enum phase phase;          /* in which each round leaves its session */
     uint64_t held_bytes;
     struct cache_memory cache;
