@@ -93,9 +93,10 @@ bool disk_files_add(struct disk_files *files, const char *path, uint64_t size,
     struct disk_file file = {.path = path, .size = size};
     /* Merely opening a device or a pipe can have effects. */
     struct stat status;
-    bool existed = stat(path, &status) == 0;
-    if (existed && !S_ISREG(status.st_mode))
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
         return refuse(&file, "it is not a regular file");
+    /* A link to a file that is yet to be made is the user's, and must survive a refusal. */
+    bool existed = lstat(path, &status) == 0;
     file.fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY, PRIVATE_MODE);
     if (file.fd < 0)
         return refuse(&file, strerror(errno));

@@ -91,6 +91,14 @@ SCRATCH_TEST(files_that_will_not_do_are_refused) {
         "given twice");
 }
 
+SCRATCH_TEST(a_refused_start_leaves_a_link_to_a_file_that_was_yet_to_be_made) {
+    char target[sizeof "absent"];
+    assert_int_equal(symlink("absent", scratch_path(state, "link").text), 0);
+    server_refuses(WORDS("-o", ext_path(state, "link", "200t").text), "do not fit its file system");
+    assert_int_equal(readlink(scratch_path(state, "link").text, target, sizeof target),
+                     strlen("absent"));
+}
+
 SCRATCH_TEST(the_files_of_other_options_are_left_alone) {
     struct scratch_path path = scratch_path(state, "precious");
     assert_int_equal(symlink(path.text, scratch_path(state, "link").text), 0);
