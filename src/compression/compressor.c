@@ -50,6 +50,7 @@ void compressor_learn(struct compressor *compressor, struct slice bytes) {
     /* What failed with the old dictionary may shrink with the new. */
     if (compressor->dictionaries.current != current)
         memset(compressor->backoffs, 0, sizeof compressor->backoffs);
+    memset(compressor->block, 0, sizeof compressor->block); /* it has parts of the last value */
 }
 
 bool compressor_review(struct compressor *compressor) {
@@ -73,6 +74,7 @@ void compressor_reset(struct compressor *compressor) {
     trainer_reset(&compressor->trainer);
     dictionaries_discard_unused(&compressor->dictionaries);
     memset(compressor->backoffs, 0, sizeof compressor->backoffs);
+    memset(compressor->block, 0, sizeof compressor->block); /* it has parts of the last value */
 }
 
 /* ---- Backing off ----

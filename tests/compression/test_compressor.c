@@ -158,7 +158,7 @@ TEST(no_dictionary_is_begun_without_leave_to_grow) {
     traffic_close(&traffic);
 }
 
-TEST(a_reset_leaves_no_byte_of_any_value_in_a_dictionary) {
+TEST(a_reset_leaves_no_byte_of_any_value) {
     struct traffic traffic = traffic_open();
     struct compressor *compressor = traffic.compressor;
     const struct region *texts = &compressor->dictionaries.space;
@@ -166,6 +166,7 @@ TEST(a_reset_leaves_no_byte_of_any_value_in_a_dictionary) {
     assert_non_null(memmem(texts->data, texts->size, "\":\"", 3));
     compressor_reset(compressor);
     assert_null(memmem(texts->data, texts->size, "\":\"", 3));
+    assert_null(memmem(compressor, sizeof *compressor, "\":\"", 3));
     assert_int_equal(compressor_memory(compressor), 0);
     send(&traffic, 1, 1, 120 * KIB);
     assert_in_range(send(&traffic, 1, 1, 64 * KIB), 10, 30);

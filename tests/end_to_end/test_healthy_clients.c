@@ -135,7 +135,8 @@ static size_t check_reply(struct client *client, struct slice input,
     if (!memchr(input.data, '\n', input.length))
         return SIZE_MAX;
     struct slice failure = SLICE("SERVER_ERROR out of memory storing object\r\n");
-    if (expected->line && expected->value.size > 16 * KIB && slice_starts_with(input, failure)) {
+    bool is_upload = expected->value.size > 16 * KIB && expected->value.size <= VALUE_MAX;
+    if (expected->line && is_upload && slice_starts_with(input, failure)) {
         client->failed_uploads++;
         return failure.length;
     }

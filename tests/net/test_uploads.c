@@ -308,6 +308,8 @@ TEST(an_upload_is_not_slow_because_the_server_was_paused) {
         loop_end_turn(loop, loop_now(loop), (struct cache_memory){0});
     rig_run(&crowd.rig);
     assert_int_equal(failed_uploads(&crowd), 0);
+    assert_answer(&crowd, crowd.others[0], slice_after(buffer_slice(&upload), STALLED_AT + 1),
+                  "STORED\r\n");
     buffer_free(&upload);
     crowd_close(&crowd);
 }
