@@ -162,3 +162,11 @@ TEST(the_sizing_curve_marks_the_present_size) {
     assert_shows(NULL, "END\r\nEND\r\nSTAT lookups 12\r\nSTAT enough_samples 0\r\nEND\r\n",
                  "12 lookups are too few");
 }
+
+/* -m 1000001k, which the server's twelve digits put a fraction of a byte too low. */
+TEST(the_present_size_is_marked_although_its_megabytes_are_rounded) {
+    assert_shows(NULL,
+                 "STAT limit_maxbytes 1024001024\r\nEND\r\nEND\r\nSTAT lookups 9000\r\n"
+                 "STAT 976.563476562:hit_ratio 0.5000\r\nEND\r\n",
+                 "50.0%   now\n");
+}

@@ -99,6 +99,11 @@ static bool parse_decimal(struct slice word, double highest, double *number) {
     return word.length > 0 && end == text + word.length && *number >= 0 && *number <= highest;
 }
 
+/* The megabytes are printed to twelve digits, so they can be a fraction of a byte too few. */
+static uint64_t nearest_bytes(double megabytes) {
+    return ((uint64_t)(2 * megabytes * MIB) + 1) / 2;
+}
+
 /* STAT lookups <count>, and STAT <megabytes>:hit_ratio <0..1> for each size */
 static void on_sizing(void *context, const struct response_part *part) {
     struct sample *sample = context;
@@ -114,7 +119,7 @@ static void on_sizing(void *context, const struct response_part *part) {
         slice_is(name, "hit_ratio") && parse_decimal(value, 1, &hit_ratio) &&
         sample->size_count < SAMPLE_SIZES_MAX)
         sample->sizes[sample->size_count++] =
-            (struct sample_size){(uint64_t)(megabytes * MIB), hit_ratio};
+            (struct sample_size){nearest_bytes(megabytes), hit_ratio};
 }
 
 static void on_hot_key(void *context, const struct response_part *part) {
