@@ -1,6 +1,7 @@
 /* A view of bytes that someone else owns. It is not NUL-terminated and may hold any byte. */
 #pragma once
 
+#include <ctype.h>
 #include <string.h>
 
 #include "base/common.h"
@@ -58,6 +59,29 @@ static inline struct slice slice_take_word(struct slice *rest) {
     struct slice word = {rest->data + start, end - start};
     *rest = slice_after(*rest, end);
     return word;
+}
+
+static inline size_t slice_count_words(struct slice text) {
+    size_t count = 0;
+    while (slice_take_word(&text).length > 0)
+        count++;
+    return count;
+}
+
+static inline bool slice_has_word(struct slice words, struct slice word) {
+    while (words.length > 0)
+        if (slice_equals(slice_take_word(&words), word))
+            return true;
+    return false;
+}
+
+/* Without the white space around it. */
+static inline struct slice slice_trim(struct slice text) {
+    while (text.length > 0 && isspace((unsigned char)text.data[0]))
+        text = slice_after(text, 1);
+    while (text.length > 0 && isspace((unsigned char)slice_end(text)[-1]))
+        text.length--;
+    return text;
 }
 
 /* Removes and returns what precedes the first separator, or everything if there is none. */

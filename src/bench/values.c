@@ -1,19 +1,11 @@
 #include "values.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 
 #include "base/log.h"
 #include "files.h"
 #include "item.h"
 #include "text_file.h"
-
-static bool is_blank(struct slice line) {
-    for (size_t i = 0; i < line.length; i++)
-        if (!isspace((unsigned char)line.data[i]))
-            return false;
-    return true;
-}
 
 /* Returns what is wrong with the line, or NULL. Measuring an archive's bytes, or a whole file as
  * one value, would give figures that look right and mean nothing. */
@@ -43,7 +35,7 @@ static bool load_lines(struct values *values, const char *path) {
         const char *fault = find_fault(line);
         if (fault)
             return log_failure("%s, line %zu: %s", path, number, fault);
-        if (!is_blank(line))
+        if (slice_trim(line).length > 0)
             values->each[values->count++] = line;
     }
     return true;

@@ -54,7 +54,7 @@ static bool check_arguments(const struct command *command, const struct argument
             return log_failure("a key cannot have a space in it: '%s'", argument.data);
         if (argument.length == 0 && (is_key || !command_is_meta(command)))
             return log_failure("argument %zu of the command is empty", i);
-        words_before += command_count_words(argument) - (i == 0);
+        words_before += slice_count_words(argument) - (i == 0);
         offset += argument.length + 1;
     }
     return true;

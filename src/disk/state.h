@@ -1,4 +1,4 @@
-/* The disk tier's insides. Each file calls only those below it:
+/* The disk tier's insides. Each file calls only those below it, except that writer.c cancels moves:
  *
  *     disk.c     making it, the device, restarting and statistics
  *     space.c    when space is needed, and which zone is to give it
@@ -7,7 +7,7 @@
  *     writer.c   appending values, through a few buffers
  *     zones.c    where the zones are, and how much of each is live
  *
- * files.c, the device that has real files, stands apart from them. */
+ * files.c and file_device.c, the device that has real files, stand apart from them. */
 #pragma once
 
 #include "base/crc32c.h"

@@ -101,12 +101,15 @@ void disk_retain(struct disk *disk, struct disk_place place) {
 void disk_release(struct disk *disk, struct disk_place place) {
     struct zones *zones = &disk->zones;
     uint64_t length = length_on_disk(place);
-    zones_subtract_live(zones, place.address, length);
     for (struct span span = zones_first_span(zones, place.address, length); span.length > 0;
          span = zones_next_span(zones, span)) {
-        zones->each[span.zone].to_move -= length;
-        recount_unreclaimable(zones, &zones->each[span.zone]);
+        struct zone *zone = &zones->each[span.zone];
+        assert(zone->live >= span.length);
+        zone->live -= span.length;
+        zone->to_move -= length;
+        recount_unreclaimable(zones, zone);
     }
+    zones->live -= length;
     disk->space.is_exhausted = false;
 }
 

@@ -152,7 +152,7 @@ struct loop {
 
     /* The input of a round that is served alone. Outside such a round it is scratch space. */
     char input[INPUT_WINDOW];
-    /* The extra line keeps the starts of these from competing for one set of the CPU's cache. */
+    /* The extra lines keep the starts of these from competing for one set of the CPU's cache. */
     char batch_inputs[BATCH_MAX][BATCH_WINDOW + 2 * CACHE_LINE];
     char output[BATCH_OUTPUT + OUTPUT_LIMIT + OUTPUT_SLACK];
 };

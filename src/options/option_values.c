@@ -15,14 +15,6 @@ static bool take_prefix(struct slice *text, const char *prefix) {
     return true;
 }
 
-struct slice value_trimmed(struct slice text) {
-    while (text.length > 0 && isspace((unsigned char)text.data[0]))
-        text = slice_after(text, 1);
-    while (text.length > 0 && isspace((unsigned char)slice_end(text)[-1]))
-        text.length--;
-    return text;
-}
-
 /* ---- Numbers ---- */
 
 static struct slice take_digits(struct slice *text) {
@@ -84,7 +76,7 @@ bool value_parse_seconds(struct slice text, uint64_t *seconds) {
     uint64_t millionths = 0;
     if (!take_decimal(&text, &whole, &millionths) || whole > UINT32_MAX)
         return false;
-    uint64_t scale = milliseconds_in(text.length > 0 ? value_trimmed(text) : SLICE("s"));
+    uint64_t scale = milliseconds_in(text.length > 0 ? slice_trim(text) : SLICE("s"));
     uint64_t milliseconds = whole * scale + millionths * scale / MILLION;
     *seconds = max_u64(milliseconds / 1000, milliseconds > 0);
     return scale > 0;
@@ -108,7 +100,7 @@ bool value_parse_size(struct slice text, uint64_t unit, uint64_t *bytes) {
     uint64_t millionths = 0;
     if (!take_decimal(&text, &whole, &millionths))
         return false;
-    text = value_trimmed(text);
+    text = slice_trim(text);
     uint64_t scale = take_suffix(&text, unit);
     if (text.length > 0 || __builtin_mul_overflow(whole, scale, bytes))
         return false;
@@ -184,14 +176,6 @@ bool value_parse_endpoint(struct slice text, struct endpoint *endpoint) {
 
 /* ---- Files of the disk tier ---- */
 
-static bool is_bucket(struct slice word) {
-    for (struct slice names = SLICE("default compact lowttl chunked coldcompact old");
-         names.length > 0;)
-        if (slice_equals(slice_take_word(&names), word))
-            return true;
-    return false;
-}
-
 /* Removes and returns what follows the last colon, which is nothing if there is none. */
 static struct slice take_last_field(struct slice *text) {
     const char *colon = text->length > 0 ? memrchr(text->data, ':', text->length) : NULL;
@@ -204,8 +188,9 @@ static struct slice take_last_field(struct slice *text) {
 
 /* The fields are taken from the end, so that the path may have colons of its own. */
 bool value_parse_ext_path(struct slice text, struct ext_path *file) {
+    struct slice buckets = SLICE("default compact lowttl chunked coldcompact old");
     struct slice size = take_last_field(&text);
-    if (size.length == 0 || is_bucket(size))
+    if (size.length == 0 || slice_has_word(buckets, size))
         size = take_last_field(&text);
     file->path = text;
     return text.length > 0 && size.length > 0 && isalpha((unsigned char)slice_end(size)[-1]) &&

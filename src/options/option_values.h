@@ -3,9 +3,6 @@
 
 #include "options/settings.h"
 
-/* Without the white space around it, which service files and templates leave behind. */
-struct slice value_trimmed(struct slice text);
-
 /* A decimal number. As in memcached, a fraction is dropped. */
 bool value_parse_number(struct slice text, uint64_t *number);
 

@@ -34,7 +34,7 @@ static bool set_number(const struct given *given, uint64_t *field) {
     const struct option_row *row = given->row;
     uint64_t unit = row->kind == OPTION_MEGABYTES ? MIB : 1;
     struct slice rest = given->value;
-    struct slice text = value_trimmed(slice_take_until(&rest, '#'));
+    struct slice text = slice_trim(slice_take_until(&rest, '#'));
     if (row->synonym.typed && slice_is(text, row->synonym.typed))
         text = slice_of(row->synonym.meant);
     bool parsed = false;
@@ -62,7 +62,7 @@ static bool add_endpoints(const struct given *given, struct endpoints *endpoints
     size_t count_before = endpoints->count;
     for (struct slice groups = given->value; groups.length > 0;) {
         for (struct slice group = slice_take_until(&groups, ';'); group.length > 0;) {
-            struct slice item = value_trimmed(slice_take_until(&group, ','));
+            struct slice item = slice_trim(slice_take_until(&group, ','));
             if (item.length == 0)
                 continue;
             if (endpoints->count == ENDPOINTS_MAX)
@@ -93,7 +93,7 @@ static bool add_ext_path(const struct given *given, struct ext_paths *paths) {
 
 static bool set_wire(const struct given *given, uint64_t *field) {
     for (*field = 0; *field < WIRE_NAME_COUNT; ++*field)
-        if (slice_is(value_trimmed(given->value), WIRE_NAMES[*field].typed))
+        if (slice_is(slice_trim(given->value), WIRE_NAMES[*field].typed))
             return true;
     return reject(given, "ascii, binary or auto");
 }
@@ -158,7 +158,7 @@ static const struct option_row *find_extended(struct slice name) {
 
 static bool apply_extended(struct settings *settings, struct slice list) {
     while (list.length > 0) {
-        struct slice value = value_trimmed(slice_take_until(&list, ','));
+        struct slice value = slice_trim(slice_take_until(&list, ','));
         struct slice name = slice_take_until(&value, '=');
         if (name.length == 0 && value.length == 0)
             continue;

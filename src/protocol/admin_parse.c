@@ -272,8 +272,7 @@ static enum parse_result parse_extstore(struct arguments *arguments) {
         known = has_number && number < CLASS_COUNT && number_parse(arguments->words[2], &number);
     struct slice names = SLICE("item_size item_age low_ttl recache_rate compact_under drop_under "
                                "max_sleep drop_unread");
-    while (names.length > 0)
-        known |= slice_equals(slice_take_word(&names), setting) && has_number;
+    known |= has_number && slice_has_word(names, setting);
     return answer(arguments, known ? "OK" : "ERROR");
 }
 

@@ -48,13 +48,6 @@ static struct fields fields_after(struct slice arguments, size_t key_words, size
     return fields;
 }
 
-static size_t count_words(struct slice text) {
-    size_t count = 0;
-    while (slice_take_word(&text).length > 0)
-        count++;
-    return count;
-}
-
 /* A key that is empty, or has spaces in it, moves the fields. They then end the line. */
 static struct slice classic_length(struct slice arguments, size_t word_count, size_t field_count) {
     struct fields usual = fields_after(arguments, 1, field_count);
@@ -71,7 +64,7 @@ enum parse_result faulty_line_refuse_classic(struct line *line, struct slice arg
                                              bool with_cas) {
     line->at = arguments.data;
     line_note_noreply(line);
-    size_t word_count = count_words(arguments) - ((line->request->style & STYLE_QUIET) != 0);
+    size_t word_count = slice_count_words(arguments) - ((line->request->style & STYLE_QUIET) != 0);
     return refuse(line, classic_length(arguments, word_count, with_cas ? FIELDS_MAX : FIELD_CAS));
 }
 

@@ -80,13 +80,17 @@ static rlim_t raise_limit(uint8_t resource, rlim_t wanted) {
     return limit.rlim_max;
 }
 
+uint64_t resources_machine_memory(void) {
+    return (uint64_t)sysconf(_SC_PHYS_PAGES) * region_page_size();
+}
+
 struct resources resources_acquire(const struct settings *settings) {
     if (settings->lock_memory)
         raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY);
     return (struct resources){
         .descriptors = raise_limit(RLIMIT_NOFILE, settings->connection_limit + SPARE_DESCRIPTORS),
         .core_files = settings->core_dumps && raise_limit(RLIMIT_CORE, RLIM_INFINITY) > 0,
-        .machine_memory = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE),
+        .machine_memory = resources_machine_memory(),
         .group_memory = resources_group_memory("/proc/self/cgroup", "/sys/fs/cgroup"),
     };
 }

@@ -14,6 +14,8 @@ struct resources {
     int lock_error;        /* the errno of resources_lock_memory, or 0 */
 };
 
+uint64_t resources_machine_memory(void);
+
 /* Raises the limits that the settings need, as far as it may. This comes before root is dropped. */
 struct resources resources_acquire(const struct settings *settings);
 

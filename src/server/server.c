@@ -7,6 +7,7 @@
 
 #include "base/log.h"
 #include "base/region.h"
+#include "resources.h"
 
 /* Address space that is left for the heap, the stack and small tables, where it is scarce. */
 enum { SPARE_ADDRESS_SPACE = 16 * MIB };
@@ -68,7 +69,7 @@ static bool create_parts(struct server *server, uint64_t ceiling, uint64_t buffe
  * then they take little more than the limit. If that is too much as well, the limit is lowered. */
 static bool create_largest_parts(struct server *server) {
     struct settings *settings = &server->sessions.settings;
-    uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+    uint64_t machine = resources_machine_memory();
     if (create_parts(server, machine, max_u64(machine, settings->memory_limit) / 2))
         return true;
     while (!create_parts(server, settings->memory_limit, settings->memory_limit / 16)) {

@@ -15,6 +15,10 @@
 #include "base/log.h"
 #include "snapshot_format.h"
 
+#define TEMPORARY_SUFFIX ".tmp"
+#define LOCK_SUFFIX ".lock"
+#define DAMAGED_SUFFIX ".damaged"
+
 enum { PRIVATE = 0600, SUFFIX_MAX = 16 };
 
 /* From statfs(2). The header that names them is the kernel's, which not every libc comes with. */
@@ -78,7 +82,8 @@ static bool cannot_write(const struct snapshot *snapshot) {
 }
 
 struct snapshot_paths snapshot_paths(const char *path) {
-    static const char *const suffixes[SNAPSHOT_FILES] = {"", ".tmp", ".lock", ".damaged"};
+    static const char *const suffixes[SNAPSHOT_FILES] = {"", TEMPORARY_SUFFIX, LOCK_SUFFIX,
+                                                         DAMAGED_SUFFIX};
     struct snapshot_paths paths = {0};
     for (size_t i = 0; i < SNAPSHOT_FILES && path && strlen(path) < PATH_MAX - SUFFIX_MAX; i++)
         buffer_printf(&BUFFER_OVER(paths.each[i]), "%s%s", path, suffixes[i]);
@@ -95,7 +100,7 @@ bool snapshot_claim(struct snapshot *snapshot, const char *path) {
         return false;
 
     struct path copy = path_with(snapshot, "");
-    struct path lock = path_with(snapshot, ".lock");
+    struct path lock = path_with(snapshot, LOCK_SUFFIX);
     snapshot->folder = open(dirname(copy.text), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (snapshot->folder >= 0)
         snapshot->lock = open(lock.text, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, PRIVATE);
@@ -105,7 +110,7 @@ bool snapshot_claim(struct snapshot *snapshot, const char *path) {
         return log_failure("%s is in use by another instance", path);
     snapshot->ran_before = lseek(snapshot->lock, 0, SEEK_END) > 0;
 
-    struct path temporary = path_with(snapshot, ".tmp");
+    struct path temporary = path_with(snapshot, TEMPORARY_SUFFIX);
     int trial = create_temporary(&temporary);
     if (trial < 0)
         return cannot_write(snapshot);
@@ -149,7 +154,7 @@ static bool is_in_memory(int folder) {
 
 bool snapshot_consume(const struct snapshot *snapshot) {
     const char *path = snapshot->path;
-    struct path aside = path_with(snapshot, ".damaged");
+    struct path aside = path_with(snapshot, DAMAGED_SUFFIX);
     bool found = snapshot->verdict != SNAPSHOT_ABSENT;
     bool damaged = snapshot->verdict == SNAPSHOT_DAMAGED;
     /* Without the sync, a power cut could bring the file back after clients had made it stale. */
@@ -169,7 +174,7 @@ bool snapshot_consume(const struct snapshot *snapshot) {
  * The header is on the disk by then, so that even a power cut leaves a file that is known as ours.
  */
 bool snapshot_save(const struct snapshot *snapshot, struct store *store, struct moment now) {
-    struct path temporary = path_with(snapshot, ".tmp");
+    struct path temporary = path_with(snapshot, TEMPORARY_SUFFIX);
     struct chunk_writer writer;
     uint64_t items = 0;
     int fd = create_temporary(&temporary);

@@ -74,6 +74,10 @@ static inline struct item *items_search_index(const struct store *store, struct 
     return NULL;
 }
 
+static inline struct place items_place_of(const struct store *store, struct item *item) {
+    return (struct place){items_hash(store, item_key(item)), item};
+}
+
 /* The item that store_prepare came upon, if it is still there and has the operation's key. */
 static inline struct item *items_prepared(const struct store *store,
                                           const struct operation *operation) {
@@ -83,13 +87,18 @@ static inline struct item *items_prepared(const struct store *store,
     return slice_equals(item_key(item), operation->key) ? item : NULL;
 }
 
+/* The item that has an operation's key, live or not, or NULL. */
+static inline struct item *items_look_up(const struct store *store,
+                                         const struct operation *operation) {
+    struct item *item = items_prepared(store, operation);
+    return item ? item : items_search_index(store, operation->key, operation->hash);
+}
+
 /* Looks an operation's key up. An item that should no longer be seen is reclaimed on the spot, and
  * the result says why. */
 static inline enum item_liveness items_find(struct store *store, const struct operation *operation,
                                             struct place *place) {
-    struct item *item = items_prepared(store, operation);
-    *place = (struct place){
-        operation->hash, item ? item : items_search_index(store, operation->key, operation->hash)};
+    *place = (struct place){operation->hash, items_look_up(store, operation)};
     enum item_liveness liveness = place->item ? items_liveness(store, place->item) : ITEM_LIVE;
     if (liveness != ITEM_LIVE)
         items_reclaim(store, place);

@@ -11,15 +11,10 @@ void retirement_review(struct store *store) {
         store->retirement = (struct retirement){.is_searching = true};
 }
 
-static struct place place_of(const struct store *store, uint64_t address) {
-    struct item *item = segments_at(&store->segments, address);
-    return (struct place){items_hash(store, item_key(item)), item};
-}
-
 /* Gives an item its own value in another form. */
 static enum outcome_status replace_value(struct store *store, uint64_t address,
                                          struct value value) {
-    struct place place = place_of(store, address);
+    struct place place = items_place_of(store, segments_at(&store->segments, address));
     struct draft draft = items_draft(store, place.item);
     draft.value = value;
     draft.compressed = false;
@@ -99,7 +94,7 @@ static enum outcome_status restore(struct store *store, struct place *place) {
 }
 
 static enum outcome_status recompress(struct store *store, uint64_t address) {
-    struct place place = place_of(store, address);
+    struct place place = items_place_of(store, segments_at(&store->segments, address));
     if (item_is_stub(place.item)) {
         enum outcome_status status = restore(store, &place);
         if (status != OUTCOME_OK)

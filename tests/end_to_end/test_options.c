@@ -71,11 +71,6 @@ static void assert_login(const struct process *server, const char *login, bool a
     link_close(&link);
 }
 
-/* LeakSanitizer traces the process from another, which the filter does not allow. */
-static void skip_leak_check(void) {
-    setenv("ASAN_OPTIONS", "detect_leaks=0", true);
-}
-
 /* Under the filter, since a reload has to ask for the name of the host again. */
 SCRATCH_TEST(sasl_takes_its_users_from_memcacheds_password_database) {
     struct scratch_path path = scratch_path(state, "users");

@@ -49,11 +49,6 @@ static void assert_reload_is_announced(int fd, const struct process *server) {
     buffer_free(&message);
 }
 
-/* LeakSanitizer traces the process from another, which the filter does not allow. */
-static void skip_leak_check(void) {
-    setenv("ASAN_OPTIONS", "detect_leaks=0", true);
-}
-
 SCRATCH_TEST(systemd_is_told_each_state_even_under_the_filter) {
     char abstract[sizeof(struct scratch_path) + 1];
     buffer_printf(&BUFFER_OVER(abstract), "@%s", (const char *)*state);

@@ -35,7 +35,7 @@ static enum wait serve(void *memory, struct exchange *exchange) {
         exchange->output->length = exchange->output_limit + fake->overshoot;
     exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
     exchange->bulk = session->name >= 'A' && session->name <= 'Z';
-    exchange->phase = session->name == 'U' ? PHASE_UPLOAD : fake->phase;
+    exchange->phase = session->name == 'U' ? PHASE_UPLOAD : PHASE_REQUESTS;
     exchange->attached = session->name == '+' ? 1 : fake->attached;
     if (session->name == '+')
         return WAIT_OUTPUT;
@@ -61,8 +61,8 @@ static bool abandon_nothing(void *memory __attribute__((unused)),
     return false;
 }
 
-static uint64_t held_bytes(const void *context) {
-    return ((const struct fake_loop *)context)->held_bytes;
+static uint64_t held_bytes(const void *context __attribute__((unused))) {
+    return 0;
 }
 
 static void close_session(void *memory, enum close_reason reason) {
@@ -70,7 +70,7 @@ static void close_session(void *memory, enum close_reason reason) {
 }
 
 void fake_loop_open(struct fake_loop *fake, size_t extra_bytes) {
-    *fake = (struct fake_loop){.now = {SECOND, SECOND}, .phase = PHASE_REQUESTS};
+    *fake = (struct fake_loop){.now = {SECOND, SECOND}};
     fake->loop = loop_create(&(struct loop_config){
         .handlers = {.session_size = sizeof(struct fake_session) + extra_bytes,
                      .context = fake,

@@ -20,8 +20,6 @@ struct fake_loop {
     bool echo;                 /* each round replies with its input */
     size_t overshoot;          /* if not 0, each reply is this much longer than the output limit */
     uint32_t attached;         /* if not 0, each round says that it has attached so many bytes */
-    enum phase phase;          /* in which each round leaves its session */
-    uint64_t held_bytes;
     struct cache_memory cache;
 
     struct loop *loop;

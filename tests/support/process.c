@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -168,4 +169,8 @@ void server_crash(struct process *server) {
     kill(server->pid, SIGKILL);
     assert_int_equal(process_wait(server), 128 + SIGKILL);
     process_free(server);
+}
+
+void skip_leak_check(void) {
+    setenv("ASAN_OPTIONS", "detect_leaks=0", true);
 }

@@ -48,6 +48,10 @@ struct process server_start(const char *const *options);
 
 struct process server_start_prepared(const char *const *options, void (*prepare)(void));
 
+/* A `prepare` for a server under the system call filter. LeakSanitizer traces the process from
+ * another, which the filter does not allow. */
+void skip_leak_check(void);
+
 /* Starts it with no other arguments than these, and waits until it says where it listens. */
 struct process server_launch(const char *const *arguments);
 

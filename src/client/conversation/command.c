@@ -7,13 +7,6 @@ enum { KEY_MAX = 250 };
 static const struct command_spec UNKNOWN_SPEC = {
     .name = "", .kind = COMMAND_UNKNOWN, .arguments = "..."};
 
-size_t command_count_words(struct slice text) {
-    size_t count = 0;
-    while (slice_take_word(&text).length > 0)
-        count++;
-    return count;
-}
-
 static struct slice after_words(struct slice text, size_t count) {
     for (; count > 0; count--)
         slice_take_word(&text);
@@ -38,7 +31,7 @@ static bool take_signed_number(struct slice *rest) {
 }
 
 static bool ends_in_noreply(struct slice text) {
-    struct slice last = after_words(text, saturating_subtract(command_count_words(text), 1));
+    struct slice last = after_words(text, saturating_subtract(slice_count_words(text), 1));
     return slice_is(slice_take_word(&last), "noreply");
 }
 
@@ -61,12 +54,12 @@ static bool parse_store(struct command *command, struct slice rest) {
     valid &= take_number(&rest, UINT32_MAX);
     valid &= take_signed_number(&rest);
 
-    size_t words = command_count_words(rest);
+    size_t words = slice_count_words(rest);
     bool noreply = ends_in_noreply(rest);
     size_t uncounted_words = (size_t)has_unique(command) + noreply;
     return words >= uncounted_words && take_count(command, &rest, words > uncounted_words) &&
            (!has_unique(command) || take_number(&rest, UINT64_MAX)) &&
-           command_count_words(rest) == noreply && valid;
+           slice_count_words(rest) == noreply && valid;
 }
 
 /* <key> [<bytes>] <flag>..., where every flag starts with a letter. The server judges those. */
@@ -98,7 +91,7 @@ static bool has_stray_words(const struct command *command, struct slice argument
     struct slice after_key = after_words(arguments, 1);
     if (strcmp(spec->name, "delete") == 0 && slice_is(slice_take_word(&after_key), "0"))
         most++;
-    return command_count_words(arguments) - ends_in_noreply(arguments) > most;
+    return slice_count_words(arguments) - ends_in_noreply(arguments) > most;
 }
 
 /* These would end the line for some server before its end. */
@@ -114,7 +107,7 @@ struct command command_parse(struct slice line) {
     enum command_kind kind = command.spec->kind;
 
     /* With fields missing, no server waits for a value: it answers as to any bad command. */
-    bool has_fields = command_count_words(arguments) >= command.spec->fields;
+    bool has_fields = slice_count_words(arguments) >= command.spec->fields;
     if (kind == COMMAND_STORE && has_fields)
         command.malformed = !parse_store(&command, arguments);
     if (kind == COMMAND_META_STORE && has_fields)

@@ -48,8 +48,6 @@ static inline bool command_is_meta(const struct command *command) {
     return kind == COMMAND_META || kind == COMMAND_META_GET || kind == COMMAND_META_STORE;
 }
 
-size_t command_count_words(struct slice text);
-
 /* Whether the caller has yet to fill in the value. */
 static inline bool command_needs_value(const struct command *command) {
     return command->framing != VALUE_NONE && !command->value.data;

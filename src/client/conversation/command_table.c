@@ -92,12 +92,7 @@ const struct command_spec *command_table_find(struct slice line) {
 }
 
 size_t command_table_arguments_max(const struct command_spec *spec) {
-    if (strstr(spec->arguments, "..."))
-        return SIZE_MAX;
-    size_t count = 0;
-    for (struct slice syntax = slice_of(spec->arguments); slice_take_word(&syntax).length > 0;)
-        count++;
-    return count;
+    return strstr(spec->arguments, "...") ? SIZE_MAX : slice_count_words(slice_of(spec->arguments));
 }
 
 bool command_table_is_key(const struct command_spec *spec, size_t index) {

@@ -1,6 +1,5 @@
 #include "reader.h"
 
-#include <ctype.h>
 #include <poll.h>
 #include <unistd.h>
 
@@ -65,12 +64,4 @@ enum read_result reader_bytes(struct reader *reader, size_t count, struct slice 
 
 enum read_result reader_rest(struct reader *reader, struct slice *bytes) {
     return reader_bytes(reader, SIZE_MAX, bytes) == READ_FAILED ? READ_FAILED : READ_OK;
-}
-
-struct slice reader_trim(struct slice text) {
-    while (text.length > 0 && isspace((unsigned char)text.data[0]))
-        text = slice_after(text, 1);
-    while (text.length > 0 && isspace((unsigned char)text.data[text.length - 1]))
-        text.length--;
-    return text;
 }

@@ -30,9 +30,6 @@ enum read_result reader_bytes(struct reader *reader, size_t count, struct slice 
 /* All that is left of the input, which may be nothing. */
 enum read_result reader_rest(struct reader *reader, struct slice *bytes);
 
-/* A line without the white space around it. */
-struct slice reader_trim(struct slice text);
-
 /* A line without its LF or CR LF. */
 static inline struct slice reader_chomp(struct slice line) {
     line.length -= line.length > 0 && line.data[line.length - 1] == '\n';

@@ -26,7 +26,7 @@ static struct slice take_command_line(struct prompt *prompt) {
     prompt->command_line = prompt->editor.line;
     prompt->editor.line = (struct buffer){0};
 
-    struct slice line = reader_trim(buffer_slice(&prompt->command_line));
+    struct slice line = slice_trim(buffer_slice(&prompt->command_line));
     if (line.length > 0 && !command_table_find(line)) {
         char *name = prompt->command_line.data + (line.data - prompt->command_line.data);
         for (size_t i = 0; i < line.length && name[i] != ' '; i++)

@@ -47,7 +47,7 @@ static bool read_line(struct script_reader *reader, struct slice *line) {
 static bool check_format(struct script_reader *reader, struct slice line) {
     if (text_is_utf16(line))
         return fail(reader, "the script is in UTF-16: save it as UTF-8");
-    struct slice text = reader_trim(line);
+    struct slice text = slice_trim(line);
     if (memchr(text.data, '\r', text.length))
         return fail(reader, "the script has lines that end in CR alone: save it with LF or CR LF");
     return true;
@@ -62,7 +62,7 @@ enum script_result script_read_command(struct script_reader *reader, struct slic
             return SCRIPT_END;
         if (!check_format(reader, raw))
             return SCRIPT_FAILED;
-        *line = reader_trim(text_without_bom(raw));
+        *line = slice_trim(text_without_bom(raw));
     } while (line->length == 0);
 
     reader->command_number = reader->lines_read;

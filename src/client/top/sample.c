@@ -47,7 +47,7 @@ static const struct {
 static bool split_statistic(struct slice line, struct slice *name, struct slice *value) {
     bool is_statistic = slice_is(slice_take_word(&line), "STAT");
     *name = slice_take_word(&line);
-    *value = reader_trim(line);
+    *value = slice_trim(line);
     return is_statistic;
 }
 

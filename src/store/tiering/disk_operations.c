@@ -87,8 +87,7 @@ void disk_operations_finish(const struct attempt *attempt) {
 /* ---- Waiting ---- */
 
 static const struct item *stub_for(const struct store *store, const struct operation *operation) {
-    const struct item *item = items_prepared(store, operation);
-    item = item ? item : items_search_index(store, operation->key, operation->hash);
+    const struct item *item = items_look_up(store, operation);
     return item && item_is_stub(item) && items_liveness(store, item) == ITEM_LIVE ? item : NULL;
 }
 

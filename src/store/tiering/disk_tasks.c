@@ -56,7 +56,7 @@ static void evict_unless_read(struct store *store, struct place *place,
 /* False if the item has to wait until some moves have finished. */
 static bool carry_out(struct store *store, enum disk_task_kind task, struct item *item,
                       const struct stay_window *stay) {
-    struct place place = {items_hash(store, item_key(item)), item};
+    struct place place = items_place_of(store, item);
     store->allowance -= COST_PER_RECORD;
     if (!items_reclaim_if_dead(store, items_address(store, item), place.hash))
         return true;

@@ -17,7 +17,7 @@ enum {
 enum fetch_state { FETCH_FREE, FETCH_QUEUED, FETCH_READING, FETCH_READY, FETCH_USED, FETCH_STATES };
 
 struct fetch {
-    struct disk_read read; /* while it is queued, only its place is set */
+    struct disk_read read;
     struct list in_bucket;
     struct list in_state;
     uint64_t hash; /* of the key */

@@ -2,6 +2,11 @@
 
 #include "../usage.h"
 
+static bool can_take_now(const struct disk *disk, uint32_t length) {
+    return disk_can_begin_append(disk) && disk_append_room(disk) >= length &&
+           disk_has_space(disk, length);
+}
+
 enum spill_state spill_state(const struct store *store) {
     const struct disk *disk = store->disk;
     if (!disk || store->importing || store->out_of_patience || disk_is_failing(disk))
@@ -11,11 +16,7 @@ enum spill_state spill_state(const struct store *store) {
     if (store->tiers.spillable_bytes <= store->pinned_bytes ||
         (store->config.never_evict && usage_disk_room(store) == 0))
         return SPILL_IMPOSSIBLE;
-    uint32_t bytes = store->segments.size;
-    return disk_can_begin_append(disk) && disk_append_room(disk) >= bytes &&
-                   disk_has_space(disk, bytes)
-               ? SPILL_READY
-               : SPILL_WAITING;
+    return can_take_now(disk, store->segments.size) ? SPILL_READY : SPILL_WAITING;
 }
 
 bool spill_outlasts_stay(const struct store *store) {
@@ -92,8 +93,9 @@ bool spill_continue(struct store *store) {
         return true;
     struct disk_place where;
     spill->appending = false;
+    struct place place = items_place_of(store, item);
     if (disk_append_end(store->disk, &where))
-        become_stub(store, &(struct place){items_hash(store, item_key(item)), item}, where);
+        become_stub(store, &place, where);
     spill_cancel(store);
     return true;
 }
@@ -119,8 +121,7 @@ bool spill_item(struct store *store, struct place *place) {
         return true;
     }
     struct slice value = item_inline_value(place->item);
-    if (!disk_can_begin_append(disk) || disk_append_room(disk) < value.length ||
-        !disk_has_space(disk, (uint32_t)value.length))
+    if (!can_take_now(disk, (uint32_t)value.length))
         return false;
     struct disk_place where;
     disk_append_begin(disk, item_key(place->item), (uint32_t)value.length);
