@@ -82,14 +82,17 @@ static void serve_member(struct loop *loop, struct connection *connection, const
         send_replies(loop, replies);
 }
 
-/* Keeps a connection's input in pages, for a round of its own. */
+/* Keeps a connection's input in pages, for a round of its own. The schedule tells a long queue by
+ * how long its first has waited, so the wait does not begin afresh. */
 static void put_off(struct loop *loop, struct connection *connection, const struct view *view,
                     struct list *later) {
     if (!input_consume(loop, connection, view, 0, false)) {
         connection_wait(loop, connection, connection_fail(connection));
         return;
     }
+    int64_t waiting_since = connection->last_active;
     connection_wait(loop, connection, WAIT_TURN);
+    connection->last_active = waiting_since;
     list_move_last(later, &connection->queue);
 }
 

@@ -61,9 +61,20 @@ TEST(the_latest_arrival_does_not_wait_for_a_long_queue) {
     fake.round_length = 30 * MILLISECOND;
     fake_loop_arrive(&fake, "abcdefghijklmnopqrst");
     assert_string_equal(fake_loop_turn(&fake), "a");
-    assert_string_equal(fake_loop_turn(&fake), "b");
     fake_loop_arrive(&fake, "z");
     assert_string_equal(fake_loop_turn(&fake), "z");
+    fake_loop_close(&fake);
+}
+
+TEST(a_long_queue_stays_long_when_a_batch_puts_off_its_oldest) {
+    struct fake_loop fake;
+    fake_loop_open(&fake, 0);
+    fake.round_length = 30 * MILLISECOND;
+    fake_loop_arrive(&fake, "abcdefghijklmnopqrst");
+    assert_string_equal(fake_loop_turn(&fake), "a");
+    fake.round_length = MILLISECOND;
+    assert_string_equal(fake_loop_turn(&fake), "t");
+    assert_string_equal(fake_loop_turn(&fake), "s");
     fake_loop_close(&fake);
 }
 
