@@ -82,6 +82,12 @@ static void track_idleness(struct loop *loop, struct connection *connection) {
         list_move_last(&loop->idle, &connection->activity);
 }
 
+static struct list *queue_for_turn(struct loop *loop, const struct connection *connection) {
+    if (connection->bulk)
+        return &loop->bulk;
+    return loop->behind && !connection->known ? &loop->unknown : &loop->light;
+}
+
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait) {
     /* Most connections never fill their socket, so room in it is asked about only now. */
     if (wait == WAIT_OUTPUT && !loop_control(loop, EPOLL_CTL_MOD, connection->fd,
@@ -99,7 +105,7 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
 
     if (connection->wait == WAIT_TURN) {
         budget_leave_queue(loop, connection);
-        list_move_last(connection->bulk ? &loop->bulk : &loop->light, &connection->queue);
+        list_move_last(queue_for_turn(loop, connection), &connection->queue);
     } else if (wait == WAIT_DISK) {
         list_move_last(&loop->for_disk, &connection->queue);
     } else if (connection_waits_for_peer(connection)) {

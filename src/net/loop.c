@@ -16,8 +16,8 @@ struct loop *loop_create(const struct loop_config *config) {
     loop->waker = SOURCE_WAKER;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
-    struct list *lists[] = {&loop->free,    &loop->light,     &loop->bulk, &loop->for_disk,
-                            &loop->holders, &loop->auxiliary, &loop->idle};
+    struct list *lists[] = {&loop->free,     &loop->light,   &loop->unknown,   &loop->bulk,
+                            &loop->for_disk, &loop->holders, &loop->auxiliary, &loop->idle};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
     for (size_t need = 0; need < NEED_COUNT; need++)
@@ -67,8 +67,8 @@ int64_t loop_now(const struct loop *loop) {
 /* ---- Waiting ---- */
 
 int64_t loop_next_work(const struct loop *loop) {
-    if (!list_is_empty(&loop->light) || !list_is_empty(&loop->bulk) ||
-        page_pool_excess(&loop->pool) > 0)
+    if (!list_is_empty(&loop->light) || !list_is_empty(&loop->unknown) ||
+        !list_is_empty(&loop->bulk) || page_pool_excess(&loop->pool) > 0)
         return loop->now;
     return earlier(loop->next_timeout, accept_next_work(loop));
 }

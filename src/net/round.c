@@ -48,6 +48,7 @@ enum wait round_run_session(struct loop *loop, struct connection *connection,
         .phase = connection->phase,
     };
     enum wait wait = loop->config.handlers.serve(connection_session(connection), &exchange);
+    connection->known = true;
     connection->attached = exchange.attached;
     connection->phase = (uint8_t)(wait == WAIT_CLOSED ? PHASE_CLOSING : exchange.phase);
     /* A value that had to queue may have come whole meanwhile, and then needed no upload. */

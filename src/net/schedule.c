@@ -1,16 +1,24 @@
 /* Who is served next, and for how long.
  *
  * A client with one small request should not wait for a hundred deep pipelines. So connections wait
- * for their turn in two classes: *light* ones, whose last round did little, and *bulk* ones. Light
- * ones go first, in batches, but bulk ones that are waiting get half of each turn. */
+ * for their turn in classes: *light* ones, whose last round did little, and *bulk* ones. Light ones
+ * go first, in batches, but bulk ones that are waiting get half of each turn.
+ *
+ * A new connection has had no round to judge it by. While the loop keeps up it counts as light, so
+ * that requests are served in the order of their arrival. But a crowd of new connections that ask
+ * for large values would then hold up every light one. So while the loop is behind, they wait in a
+ * third class, the *unknown*, which gets half of the light ones' time. */
 #include "state.h"
 
 /* A batch that has been read is served a little past the end of the turn, rather than put off. */
 #define BATCH_OVERTIME (200 * MICROSECOND)
 #define LONG_QUEUE (20 * MILLISECOND)
 
-/* Serves at least one, and more until the deadline. */
+/* Serves at least one, and more until the deadline. A crowd can take seconds to work off, and a
+ * single client would wait for all of it. So in a long queue the latest arrival goes first. */
 static void serve_light(struct loop *loop, struct list *due, int64_t deadline) {
+    if (!list_is_empty(due) && loop->now - first_in_queue(due)->last_active > LONG_QUEUE)
+        list_move_first(due, due->previous);
     for (bool in_time = true; in_time && !list_is_empty(due); in_time = loop->now < deadline) {
         if (batch_serve_first(loop, due, deadline + BATCH_OVERTIME))
             continue;
@@ -84,19 +92,24 @@ static void serve_bulk(struct loop *loop, struct list *due, int64_t deadline) {
 
 /* ---- A turn ---- */
 
-/* Both classes are taken as they are at the start, so that nobody is served twice over. Those that
+/* The classes are taken as they are at the start, so that nobody is served twice over. Those that
  * the turn does not reach go first in the next. */
 void schedule_serve(struct loop *loop, int64_t began) {
     struct list light = EMPTY_LIST(light);
+    struct list unknown = EMPTY_LIST(unknown);
     struct list bulk = EMPTY_LIST(bulk);
     list_move_all(&light, &loop->light);
+    list_move_all(&unknown, &loop->unknown);
     list_move_all(&bulk, &loop->bulk);
-    /* A crowd of new connections all count as light. While it is worked off, the latest arrival
-     * goes first in each turn, or a single client would wait for the whole crowd. */
-    if (!list_is_empty(&light) && began - first_in_queue(&light)->last_active > LONG_QUEUE)
-        list_move_first(&light, light.previous);
-    serve_light(loop, &light, began + (list_is_empty(&bulk) ? TURN_LENGTH : TURN_LENGTH / 2));
-    put_in_front(&loop->light, &light);
+
+    int64_t before_bulk = list_is_empty(&bulk) ? TURN_LENGTH : TURN_LENGTH / 2;
+    int64_t before_unknown = list_is_empty(&unknown) ? before_bulk : before_bulk / 2;
+    serve_light(loop, &light, began + before_unknown);
+    serve_light(loop, &unknown, began + before_bulk);
     serve_bulk(loop, &bulk, began + TURN_LENGTH);
+
+    loop->behind = !list_is_empty(&light) || !list_is_empty(&unknown);
+    put_in_front(&loop->light, &light);
+    put_in_front(&loop->unknown, &unknown);
     put_in_front(&loop->bulk, &bulk);
 }

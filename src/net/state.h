@@ -71,6 +71,7 @@ struct connection {
     uint8_t phase;   /* as the session left it */
     uint8_t need;    /* while `wanted` is not 0 */
     bool auxiliary : 1;
+    bool known : 1;              /* its session has had a round */
     bool bulk : 1;               /* its last round did much work, or left some over */
     bool frugal : 1;             /* its last round was (see round.c) */
     bool too_large_to_batch : 1; /* its last input or reply was */
@@ -137,13 +138,15 @@ struct loop {
     uint32_t auxiliary_connections;
     struct list free;     /* rows */
     struct list light;    /* those that wait for a turn ... */
-    struct list bulk;     /* ... in two classes */
+    struct list unknown;  /* ... in three classes ... */
+    struct list bulk;     /* ... that schedule.c explains */
     struct list for_disk; /* those that wait for it */
     struct list holders;  /* of pages or a value, among whom shedding.c chooses */
     /* These have the least recently active first. The second is kept only for idle_timeout. */
     struct list auxiliary;
     struct list idle;
     int64_t next_timeout;
+    bool behind; /* the last turn did not reach all that were light or unknown */
 
     struct budget budget;
     struct shedding shedding;

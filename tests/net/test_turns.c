@@ -1,4 +1,6 @@
 /* Who is served when. A turn is 400 us, a batch may run 200 us over, and a quantum is 80 us. */
+#include <sys/socket.h>
+
 #include "support/fake_loop.h"
 #include "support/test.h"
 
@@ -7,6 +9,10 @@ static size_t count_of(const char *order, char name) {
     for (; *order; order++)
         count += *order == name;
     return count;
+}
+
+static void send_again(struct fake_loop *fake, size_t client) {
+    assert_int_equal(send(fake->clients[client], "?", 1, MSG_NOSIGNAL), 1);
 }
 
 TEST(a_turn_ends_on_time_and_the_next_goes_on_from_there) {
@@ -61,8 +67,8 @@ TEST(the_latest_arrival_does_not_wait_for_a_long_queue) {
     fake.round_length = 30 * MILLISECOND;
     fake_loop_arrive(&fake, "abcdefghijklmnopqrst");
     assert_string_equal(fake_loop_turn(&fake), "a");
-    fake_loop_arrive(&fake, "z");
-    assert_string_equal(fake_loop_turn(&fake), "z");
+    send_again(&fake, 0);
+    assert_string_equal(fake_loop_turn(&fake), "a");
     fake_loop_close(&fake);
 }
 
@@ -75,6 +81,77 @@ TEST(a_long_queue_stays_long_when_a_batch_puts_off_its_oldest) {
     fake.round_length = MILLISECOND;
     assert_string_equal(fake_loop_turn(&fake), "t");
     assert_string_equal(fake_loop_turn(&fake), "s");
+    fake_loop_close(&fake);
+}
+
+TEST(new_and_known_clients_are_served_in_order_while_the_loop_keeps_up) {
+    struct fake_loop fake;
+    fake_loop_open(&fake, 0);
+    fake_loop_arrive(&fake, "x");
+    fake_loop_turn(&fake);
+    fake_loop_arrive(&fake, "a");
+    send_again(&fake, 0);
+    fake_loop_arrive(&fake, "b");
+    assert_string_equal(fake_loop_turn(&fake), "axb");
+    fake_loop_close(&fake);
+}
+
+/* Clients x, y and z have been served, and twenty new ones have come while the loop was behind. Of
+ * those, the first has been served. Each round takes more than a turn. */
+static void open_with_crowd(struct fake_loop *fake) {
+    fake_loop_open(fake, 0);
+    fake_loop_arrive(fake, "xyz");
+    fake_loop_turn(fake);
+    fake->round_length = MILLISECOND;
+    send_again(fake, 0);
+    send_again(fake, 1);
+    assert_string_equal(fake_loop_turn(fake), "x");
+    fake_loop_arrive(fake, "abcdefghijklmnopqrst");
+    assert_string_equal(fake_loop_turn(fake), "ya");
+}
+
+TEST(known_clients_do_not_wait_for_a_crowd_of_new_ones) {
+    struct fake_loop fake;
+    open_with_crowd(&fake);
+    send_again(&fake, 2);
+    fake_loop_arrive(&fake, "uv");
+    assert_string_equal(fake_loop_turn(&fake), "zb");
+    /* One round is enough to become known. */
+    send_again(&fake, 3);
+    assert_string_equal(fake_loop_turn(&fake), "ac");
+    fake_loop_close(&fake);
+}
+
+TEST(the_latest_new_clients_do_not_wait_for_the_crowd_before_them) {
+    struct fake_loop fake;
+    open_with_crowd(&fake);
+    fake.now.steady += 30 * MILLISECOND;
+    fake_loop_arrive(&fake, "uv");
+    assert_string_equal(fake_loop_turn(&fake), "v");
+    send_again(&fake, fake.count - 1);
+    assert_string_equal(fake_loop_turn(&fake), "vu");
+    fake_loop_close(&fake);
+}
+
+TEST(the_loop_does_not_sleep_while_only_new_clients_wait) {
+    struct fake_loop fake;
+    open_with_crowd(&fake);
+    assert_int_equal(loop_next_work(fake.loop), loop_now(fake.loop));
+    fake_loop_close(&fake);
+}
+
+TEST(known_and_new_clients_share_the_half_that_bulk_ones_leave) {
+    struct fake_loop fake;
+    fake_loop_open(&fake, 0);
+    fake_loop_arrive(&fake, "A");
+    fake_loop_turn(&fake);
+    fake.round_length = 50 * MICROSECOND;
+    fake_loop_arrive(&fake, "abcdefghijklmnopqrst");
+    assert_string_equal(fake_loop_turn(&fake), "abcdefghA");
+    fake_loop_arrive(&fake, "uvwxyzuvwxyz");
+    /* The new ones form a batch, which runs over. */
+    assert_string_equal(fake_loop_turn(&fake), "ijuvwxyzA");
+    assert_string_equal(fake_loop_turn(&fake), "kluvA");
     fake_loop_close(&fake);
 }
 
