@@ -133,6 +133,17 @@ TEST(the_latest_new_clients_do_not_wait_for_the_crowd_before_them) {
     fake_loop_close(&fake);
 }
 
+TEST(the_order_of_arrival_holds_again_once_the_crowd_has_been_served) {
+    struct fake_loop fake;
+    open_with_crowd(&fake);
+    fake.round_length = 0;
+    assert_string_equal(fake_loop_turn(&fake), "bcdefghijklmnopqrst");
+    fake_loop_arrive(&fake, "u");
+    send_again(&fake, 0);
+    assert_string_equal(fake_loop_turn(&fake), "ux");
+    fake_loop_close(&fake);
+}
+
 TEST(the_loop_does_not_sleep_while_only_new_clients_wait) {
     struct fake_loop fake;
     open_with_crowd(&fake);
