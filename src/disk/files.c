@@ -100,9 +100,10 @@ bool disk_files_add(struct disk_files *files, const char *path, uint64_t size,
     file.fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY, PRIVATE_MODE);
     if (file.fd < 0)
         return refuse(&file, strerror(errno));
-    if (!is_ours_to_take(files, &file, foreign, foreign_count) || !lock(&file) ||
-        !allocate(&file)) {
-        if (!existed)
+    /* Two servers may both have found no file. It then belongs to the one that has the lock. */
+    bool locked = lock(&file);
+    if (!locked || !is_ours_to_take(files, &file, foreign, foreign_count) || !allocate(&file)) {
+        if (locked && !existed)
             unlink(path);
         close(file.fd);
         return false;

@@ -99,6 +99,22 @@ SCRATCH_TEST(a_refused_start_leaves_a_link_to_a_file_that_was_yet_to_be_made) {
                      strlen("absent"));
 }
 
+/* As if another server had locked the file between this one's making it and asking for the lock. */
+static void lose_every_lock(void) {
+    refuse_system_call(SYS_fcntl, EAGAIN);
+}
+
+SCRATCH_TEST(a_new_file_is_left_to_the_server_that_locked_it_first) {
+    const char *program = SERVER_PROGRAM;
+    struct process server = process_start_prepared(
+        WORDS(program, "-o", ext_path(state, "disk", "8m").text, "-p", "0", "-l", "127.0.0.1"),
+        lose_every_lock);
+    process_await_log(&server, "another server is using it");
+    assert_int_equal(process_wait(&server), 1);
+    process_free(&server);
+    assert_int_equal(access(scratch_path(state, "disk").text, F_OK), 0);
+}
+
 SCRATCH_TEST(the_files_of_other_options_are_left_alone) {
     struct scratch_path path = scratch_path(state, "precious");
     assert_int_equal(symlink(path.text, scratch_path(state, "link").text), 0);
