@@ -1,5 +1,6 @@
 /* Reading, and keeping what a session leaves. */
 #include <errno.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include "state.h"
@@ -39,13 +40,39 @@ static size_t window_for(const struct connection *connection, bool peek) {
     return copied_again && connection->phase != PHASE_UPLOAD ? REQUEST_WINDOW : INPUT_WINDOW;
 }
 
+/* Whether the socket holds many tiny packets. The kernel's memory for them then far exceeds their
+ * bytes, since each takes most of a kilobyte. Full ones take up to three times their length, and a
+ * run of them that has been merged keeps its half megabyte until its last byte is read. */
+static bool is_fragmented(const struct connection *connection) {
+    enum { HARMLESS_MEMORY = MIB, MEMORY_PER_BYTE = 4 };
+    uint32_t memory = 0; /* the first of the figures that SO_MEMINFO gives */
+    socklen_t size = sizeof memory;
+    int bytes = 0;
+    return getsockopt(connection->fd, SOL_SOCKET, SO_MEMINFO, &memory, &size) == 0 &&
+           memory > HARMLESS_MEMORY && ioctl(connection->fd, FIONREAD, &bytes) == 0 &&
+           memory - HARMLESS_MEMORY > MEMORY_PER_BYTE * (uint64_t)bytes;
+}
+
+/* For each packet that a peek copies, Linux searches the socket's queue from its start. A window
+ * full of single bytes would hold up the server for seconds, so those are taken a few at a time. */
+static void peek_into(struct loop *loop, struct connection *connection, struct view *view,
+                      size_t room) {
+    enum { SHORT_PEEK = 256 };
+    size_t capacity = room > SHORT_PEEK && is_fragmented(connection) ? SHORT_PEEK : room;
+    view->fresh = receive(loop, connection, view->data + view->held, capacity, MSG_PEEK);
+    view->cut_short = view->fresh == capacity && capacity < room;
+}
+
 struct view input_read(struct loop *loop, struct connection *connection, bool peek) {
     size_t window = window_for(connection, peek);
     struct view view = {.data = loop->input, .peeked = peek};
     view.held = page_queue_copy(&connection->input, view.data, window);
-    if (view.held < window && connection->events & EPOLLIN)
-        view.fresh = receive(loop, connection, view.data + view.held, window - view.held,
-                             peek ? MSG_PEEK : 0);
+    if (view.held < window && connection->events & EPOLLIN) {
+        if (peek)
+            peek_into(loop, connection, &view, window - view.held);
+        else
+            view.fresh = receive(loop, connection, view.data + view.held, window - view.held, 0);
+    }
     view.full = view.held + view.fresh == window;
     return view;
 }

@@ -32,7 +32,7 @@ static enum wait next_wait(const struct connection *connection, const struct vie
     if (!waits_for_pages && (view->full || connection->events & EPOLLIN))
         return WAIT_NOTHING;
     /* Only now has everything been served that the peer sent before it closed. */
-    return connection->events & PEER_CLOSED ? WAIT_CLOSED : WAIT_INPUT;
+    return connection->events & PEER_CLOSED && !view->cut_short ? WAIT_CLOSED : WAIT_INPUT;
 }
 
 enum wait round_run_session(struct loop *loop, struct connection *connection,

@@ -246,8 +246,9 @@ struct view {
     char *data;
     size_t held;
     size_t fresh;
-    bool peeked; /* the fresh bytes are still in the kernel too */
-    bool full;   /* it fills the window, so there may be more beyond it */
+    bool peeked;    /* the fresh bytes are still in the kernel too */
+    bool full;      /* it fills the window, so there may be more beyond it */
+    bool cut_short; /* it does not, but there may be more all the same */
 };
 
 /* Gives a round to a connection that is in no queue. Returns whether it could go on at once, in
