@@ -54,6 +54,8 @@ enum wait round_run_session(struct loop *loop, struct connection *connection,
     /* A value that had to queue may have come whole meanwhile, and then needed no upload. */
     if (connection->upload_known && exchange.phase != PHASE_UPLOAD && wait != WAIT_MEMORY)
         loop_end_upload(loop, connection);
+    if (exchange.phase == PHASE_UPLOAD)
+        uploads_note_round(loop, connection, exchange.input.length, wait);
     connection->frugal = output_limit == FRUGAL_OUTPUT_LIMIT;
     size_t reply_bytes = output->length + exchange.attached;
     connection->too_large_to_batch =

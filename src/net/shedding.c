@@ -51,6 +51,13 @@ static bool fail_upload(struct loop *loop, struct connection *connection, int64_
 #define LAST_SLOW_PEER_WAIT (20 * MILLISECOND)
 #define SLOW_SEARCH_INTERVAL (5 * MILLISECOND)
 
+/* An upload that paused earlier may have caught up since, and now waits only for the server: for
+ * its turn, or for memory with plenty of input at hand. */
+static bool has_caught_up(const struct connection *connection) {
+    return connection->wait == WAIT_TURN ||
+           (connection->wait == WAIT_MEMORY && !connection->trickles);
+}
+
 /* The one with the fewest bytes for the time that it has kept the server waiting, or NULL. */
 static struct connection *slowest_upload(const struct loop *loop, int64_t least_wait) {
     struct connection *slowest = NULL;
@@ -58,7 +65,7 @@ static struct connection *slowest_upload(const struct loop *loop, int64_t least_
     for (const struct list *link = loop->holders.next; link != &loop->holders; link = link->next) {
         struct connection *each = holder_at(link);
         int64_t waited = uploads_peer_wait(loop, each);
-        if (each->upload.received == 0 || waited < least_wait)
+        if (each->upload.received == 0 || has_caught_up(each) || waited < least_wait)
             continue;
         double rate = each->upload.received / (double)waited;
         if (!slowest || rate < lowest_rate) {

@@ -76,6 +76,7 @@ struct connection {
     bool frugal : 1;             /* its last round was (see round.c) */
     bool too_large_to_batch : 1; /* its last input or reply was */
     bool upload_known : 1; /* its upload has been let in or queued before, so is no newcomer */
+    bool trickles : 1;     /* the last round of its upload had little input */
     uint32_t wanted;       /* bytes, while it is in a queue for memory */
     uint32_t attached;     /* the length of the value that is being sent, or 0 */
     uint32_t time_used;    /* nanoseconds of its quantum (see schedule.c) */
@@ -326,6 +327,10 @@ bool uploads_admit(struct loop *loop, struct list *admitted);
 
 /* For a connection that is about to change its state: adds the wait to its upload's totals. */
 void uploads_end_wait(const struct loop *loop, struct connection *connection);
+
+/* For an upload whose session has just had so much input, and wants to wait for `next`. */
+void uploads_note_round(const struct loop *loop, struct connection *connection, size_t input_bytes,
+                        enum wait next);
 
 /* How long an upload has kept the server waiting, in all. */
 int64_t uploads_peer_wait(const struct loop *loop, const struct connection *connection);

@@ -91,6 +91,19 @@ void uploads_end_wait(const struct loop *loop, struct connection *connection) {
     connection->upload.memory_wait_us = in_microseconds(memory_wait(loop, connection));
 }
 
+/* On a busy server, a peer that trickles is nearly always waiting for its turn, and would never be
+ * found slow. A fast one fills its socket in that time. So between two rounds that each find far
+ * less than a socket holds, the wait was the peer's. */
+void uploads_note_round(const struct loop *loop, struct connection *connection, size_t input_bytes,
+                        enum wait next) {
+    enum { LITTLE_INPUT = 32 * KIB };
+    bool trickles = input_bytes < LITTLE_INPUT;
+    if (trickles && connection->trickles && next == WAIT_INPUT)
+        connection->upload.peer_wait_us =
+            in_microseconds(uploads_peer_wait(loop, connection) + current_wait(loop, connection));
+    connection->trickles = trickles;
+}
+
 int64_t uploads_longest_wait(const struct loop *loop) {
     const struct list *queue = &loop->budget.queues[NEED_UPLOAD];
     int64_t longest = 0;

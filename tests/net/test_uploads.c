@@ -314,6 +314,109 @@ TEST(an_upload_is_not_slow_because_the_server_was_paused) {
     crowd_close(&crowd);
 }
 
+TEST(an_upload_is_not_failed_while_its_bytes_wait_for_the_server) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    struct slice whole = buffer_slice(&upload);
+    crowd_join(&crowd, slice_first(whole, STALLED_AT));
+    rig_wait(&crowd.rig, PATIENCE); /* which makes it the slowest */
+    crowd_join_as_uploaders(&crowd);
+    crowd_start_waiting(&crowd, &upload);
+    struct slice rest = slice_after(whole, STALLED_AT);
+    assert_int_equal(write(crowd.others[0], rest.data, rest.length), rest.length);
+    /* A turn that ends before it has come to that client fails the slowest of the others. */
+    struct loop *loop = crowd.rig.server->loop;
+    crowd.rig.now.steady += PATIENCE;
+    loop_wait(loop, 0);
+    loop_end_turn(loop, loop_now(loop), (struct cache_memory){0});
+    assert_int_equal(failed_uploads(&crowd), 1);
+    assert_answer(&crowd, crowd.others[0], SLICE(""), "STORED\r\n");
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+/* A client pauses in a value, and then finds no room for the `more` bytes that it sends. Returns
+ * whether it is failed, rather than one of the stalled uploads that have taken the room. */
+static bool is_failed_in_the_queue_with(size_t more) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    struct slice rest = buffer_slice(&upload);
+    rest = slice_after(rest, crowd_join(&crowd, slice_first(rest, 20000)));
+    rig_wait(&crowd.rig, PATIENCE);
+    crowd_join_as_uploaders(&crowd);
+    assert_int_equal(write(crowd.others[0], rest.data, more), more);
+    rig_run(&crowd.rig);
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
+    rig_wait(&crowd.rig, PATIENCE);
+    assert_int_equal(failed_uploads(&crowd), 1);
+    struct buffer reply = {0};
+    rig_converse(&crowd.rig, crowd.others[0], slice_after(rest, more), &reply);
+    bool failed = slice_starts_with(buffer_slice(&reply), SLICE(REFUSED));
+    assert_slice(buffer_slice(&reply), failed ? SLICE(REFUSED) : SLICE("STORED\r\n"));
+    buffer_free(&reply);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+    return failed;
+}
+
+TEST(a_slow_upload_is_failed_in_the_queue_unless_it_has_caught_up) {
+    assert_true(is_failed_in_the_queue_with(16 * KIB));
+    assert_false(is_failed_in_the_queue_with(40 * KIB));
+}
+
+/* A client sends parts of a value, of these two sizes in turn, to a server so busy that each waits
+ * 60 ms for its turn. Meanwhile another upload waits for its room. Returns whether it is failed. */
+static bool is_failed_with_parts_of(size_t first, size_t second) {
+    struct crowd crowd;
+    open_with_no_room_for_8_mib(&crowd);
+    struct buffer upload = large_set('a');
+    struct slice rest = buffer_slice(&upload);
+    int client = crowd.others[crowd_join_idle(&crowd)];
+    rest = slice_after(rest, rig_send(&crowd.rig, client, slice_first(rest, 20000)));
+    struct buffer huge = {0};
+    append_with_value(&huge, "set huge 0 0 8388608", 'b', 8 * MIB);
+    crowd_start_waiting(&crowd, &huge);
+    for (int i = 0; i < 6; i++) {
+        size_t part = i % 2 == 0 ? first : second;
+        assert_int_equal(write(client, rest.data, part), part);
+        rest = slice_after(rest, part);
+        loop_wait(crowd.rig.server->loop, 0);
+        rig_wait(&crowd.rig, 60 * MILLISECOND);
+    }
+    bool failed = failed_uploads(&crowd) > 0;
+    buffer_free(&huge);
+    buffer_free(&upload);
+    crowd_close(&crowd);
+    return failed;
+}
+
+TEST(a_peer_that_trickles_is_found_slow_on_a_busy_server) {
+    assert_true(is_failed_with_parts_of(100, 100));
+    assert_false(is_failed_with_parts_of(40 * KIB, 40 * KIB));
+    assert_false(is_failed_with_parts_of(40 * KIB, 100));
+}
+
+TEST(the_short_end_of_a_value_is_no_trickle) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = {0};
+    append_with_value(&upload, "set page 0 0 40000", 'a', 40000);
+    struct slice rest = buffer_slice(&upload);
+    rest = slice_after(rest, crowd_join(&crowd, slice_first(rest, 20000)));
+    crowd_join_as_uploaders(&crowd);
+    assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
+    assert_int_equal(write(crowd.others[0], rest.data, rest.length), rest.length);
+    loop_wait(crowd.rig.server->loop, 0);
+    rig_wait(&crowd.rig, PATIENCE); /* for its turn */
+    assert_int_equal(crowd_stats(&crowd).waiting_connections, 1);
+    rig_wait(&crowd.rig, PATIENCE);
+    assert_answer(&crowd, crowd.others[0], SLICE(""), "STORED\r\n");
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
 TEST(a_crowd_that_fills_the_pages_leaves_room_for_an_upload) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
