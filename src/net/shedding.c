@@ -76,6 +76,15 @@ static struct connection *slowest_upload(const struct loop *loop, int64_t least_
     return slowest;
 }
 
+/* New input shows that the peer did not wait for as long as it seems. But one that trickles nearly
+ * always has some, so that is no excuse once its earlier waits make it slow. */
+static bool server_was_late(const struct connection *connection) {
+    bool known_to_be_slow =
+        connection->trickles && connection->upload.peer_wait_us * MICROSECOND >= SLOW_PEER_WAIT;
+    return connection->wait == WAIT_INPUT && !known_to_be_slow &&
+           connection_peer_has_moved(connection);
+}
+
 int64_t shed_slow_upload(struct loop *loop) {
     if (list_is_empty(&loop->budget.queues[NEED_UPLOAD]))
         return INT64_MAX;
@@ -86,8 +95,8 @@ int64_t shed_slow_upload(struct loop *loop) {
         slowest_upload(loop, delay < LONG_UPLOAD_WAIT ? SLOW_PEER_WAIT : LAST_SLOW_PEER_WAIT);
     if (!slowest)
         return loop->now + SLOW_SEARCH_INTERVAL;
-    if (slowest->wait == WAIT_INPUT && connection_peer_has_moved(slowest)) {
-        /* It is the server that was late, so this wait is not held against the peer. */
+    if (server_was_late(slowest)) {
+        /* This wait is not held against the peer. */
         slowest->last_active = loop->now;
         connection_wait(loop, slowest, WAIT_TURN);
     } else {

@@ -398,6 +398,35 @@ TEST(a_peer_that_trickles_is_found_slow_on_a_busy_server) {
     assert_false(is_failed_with_parts_of(40 * KIB, 100));
 }
 
+/* The slowest client sends `part` bytes after a pause, and one more just before the server looks
+ * for an upload to fail. Returns whether it is failed. */
+static bool is_failed_despite_a_new_byte(int64_t pause, size_t part) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    struct buffer upload = large_set('a');
+    crowd_join(&crowd, slice_first(buffer_slice(&upload), 20000));
+    rig_wait(&crowd.rig, pause);
+    assert_int_equal(write(crowd.others[0], upload.data + 20000, part), part);
+    rig_run(&crowd.rig);
+    crowd_join_as_uploaders(&crowd);
+    crowd_start_waiting(&crowd, &upload);
+    struct loop *loop = crowd.rig.server->loop;
+    crowd.rig.now.steady += PATIENCE;
+    loop_wait(loop, 0);
+    assert_int_equal(write(crowd.others[0], "a", 1), 1);
+    loop_end_turn(loop, loop_now(loop), (struct cache_memory){0});
+    bool failed = failed_uploads(&crowd) > 0;
+    buffer_free(&upload);
+    crowd_close(&crowd);
+    return failed;
+}
+
+TEST(a_peer_that_has_long_trickled_is_not_saved_by_its_next_byte) {
+    assert_true(is_failed_despite_a_new_byte(100 * MILLISECOND, 1));
+    assert_false(is_failed_despite_a_new_byte(99 * MILLISECOND, 1));
+    assert_false(is_failed_despite_a_new_byte(100 * MILLISECOND, 40 * KIB));
+}
+
 TEST(the_short_end_of_a_value_is_no_trickle) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
