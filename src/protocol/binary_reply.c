@@ -46,7 +46,7 @@ void binary_reply_plain(struct buffer *out, const struct request *request,
 static enum reply_progress reply_hit(struct buffer *out, const struct request *request,
                                      const struct outcome *outcome, struct slice key) {
     struct value value = request->style & STYLE_VALUE ? outcome->value : (struct value){0};
-    char *at = put_header(buffer_open(out, reply_size_max(outcome)), request,
+    char *at = put_header(reply_open(out, value), request,
                           (struct response){STATUS_OK, 4, key.length, value.length, outcome->cas});
     at = put_slice(number_store_big_endian(at, outcome->flags, 4), key);
     return reply_with_value(out, at, request, value);

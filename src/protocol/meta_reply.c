@@ -140,7 +140,7 @@ enum reply_progress meta_reply(struct buffer *out, const struct request *request
         return REPLY_DONE;
 
     bool with_value = sends_value(request, outcome);
-    char *at = buffer_open(out, with_value ? reply_size_max(outcome) : REPLY_OVERHEAD_MAX);
+    char *at = reply_open(out, with_value ? outcome->value : (struct value){0});
     at = with_value ? number_format(put_slice(at, SLICE("VA ")), outcome->value.length)
                     : put_slice(at, SLICE("HD"));
     at = put_echoes(at, request, outcome);

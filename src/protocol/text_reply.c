@@ -7,7 +7,7 @@ static enum reply_progress reply_retrieval(struct buffer *out, const struct requ
             reply_line(out, SLICE("END"));
         return REPLY_DONE;
     }
-    char *at = put_slice(buffer_open(out, reply_size_max(outcome)), SLICE("VALUE "));
+    char *at = put_slice(reply_open(out, outcome->value), SLICE("VALUE "));
     at = put_slice(at, request->operation.key);
     at = number_format(put_slice(at, SLICE(" ")), outcome->flags);
     at = number_format(put_slice(at, SLICE(" ")), outcome->value.length);

@@ -17,9 +17,10 @@ static inline void reply_line(struct buffer *out, struct slice line) {
     buffer_close(out, put_slice(put_slice(buffer_open(out, line.length + 2), line), SLICE("\r\n")));
 }
 
-/* The room that a reply with this outcome's value can take. */
-static inline size_t reply_size_max(const struct outcome *outcome) {
-    return REPLY_OVERHEAD_MAX + (outcome->value.blob ? 0 : outcome->value.length);
+/* Opens a reply that may carry `value`. Only bytes that are at hand take room: a blob is sent
+ * apart, and of a value that was not asked for there may be no more than a length. */
+static inline char *reply_open(struct buffer *out, struct value value) {
+    return buffer_open(out, REPLY_OVERHEAD_MAX + (value.data && !value.blob ? value.length : 0));
 }
 
 static inline char *put_value(char *to, struct value value) {

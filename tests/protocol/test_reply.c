@@ -12,7 +12,8 @@ static void assert_replies(struct slice input, struct outcome outcome, struct sl
     char key_space[KEY_MAX];
     assert_int_equal(parser_next(&parser, input, &request, key_space), PARSE_COMPLETE);
     struct buffer out = {0};
-    assert_true(buffer_reserve(&out, REPLY_OVERHEAD_MAX + outcome.value.length));
+    assert_true(
+        buffer_reserve(&out, REPLY_OVERHEAD_MAX + (outcome.value.data ? outcome.value.length : 0)));
     if (reply_outcome(&out, &request, &outcome) == REPLY_NEEDS_BLOB) {
         char space[REPLY_TRAILER_MAX];
         struct buffer trailer = BUFFER_OVER(space);
@@ -42,6 +43,18 @@ TEST(a_blob_is_left_for_the_caller_to_send) {
                                 "\0\1\0\4\0\0\0\1"
                                 "\0\0\0\0\0\0\0\x09"
                                 "\0\0\0\5<blob>"));
+}
+
+/* Of a value on the disk that is not asked for, the outcome has only the length. */
+TEST(a_value_that_is_not_sent_needs_no_room) {
+    struct outcome hit = {.value = {.length = 250000}, .flags = 5, .cas = 9};
+    assert_replies(SLICE("touch k 1\r\n"), hit, SLICE("TOUCHED\r\n"));
+    assert_replies(SLICE("mg k s T1\r\n"), hit, SLICE("HD s250000\r\n"));
+    assert_binary_replies("touch exptime=1 key=k opaque=1", hit,
+                          SLICE("\x81\x1c\0\0\4\0\0\0"
+                                "\0\0\0\4\0\0\0\1"
+                                "\0\0\0\0\0\0\0\x09"
+                                "\0\0\0\5"));
 }
 
 TEST(lack_of_memory_is_an_error_in_every_protocol) {
