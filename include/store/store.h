@@ -54,6 +54,14 @@ void store_flush(struct store *store, int64_t exptime);
  * KiB compress best. With NULL the bytes are kept as they are, for store_import. */
 enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes,
                                  const struct operation *operation);
+
+/* Writes up to `capacity` bytes, and returns how many. It may not call the store. */
+typedef size_t store_source(void *context, char *to, size_t capacity);
+
+/* Adds up to `most` bytes to a plain upload that has begun, by having the source write them where
+ * they are to stay. It is called at most once, and may be offered less than `most`. */
+enum outcome_status store_upload_from(struct store *store, struct value *upload, size_t most,
+                                      store_source *source, void *context);
 void store_release_upload(struct store *store, struct value *upload);
 
 /* A place among the bytes that a blob has in the store. */
@@ -155,6 +163,13 @@ uint64_t store_lend(struct store *store, uint64_t bytes);
  * difference. Nor do readers, although the values that they pin cannot make room until released.
  * It is cheap enough for every turn. */
 uint64_t store_unprotected_bytes(const struct store *store);
+
+/* The most that they can hold if the stay is given up. A store with a disk keeps what it needs
+ * for its keys. */
+uint64_t store_yieldable_bytes(const struct store *store);
+
+/* Whether more of what store_lend was asked for is being freed. */
+bool store_is_lending_more(const struct store *store);
 
 /* About how many nanoseconds have ever gone into compressing and expanding. That is drawn from no
  * allowance, so a caller that wants short turns has to count it. */

@@ -219,10 +219,12 @@ bool room_is_reserve_low(const struct store *store) {
            eviction_is_possible(store);
 }
 
+/* Clients may be waiting for what is to be lent, so that goes first. But under a lowered limit the
+ * index does, since fewer items have to go once it has shrunk. */
 bool room_tend(struct store *store) {
-    return resize_index(store, false) || tend_blobs(store, blobs_free_dead) ||
-           tend_blobs(store, blobs_trim) || shrink_arena(store) || drop_flushed(store) ||
-           sweep_expired(store);
+    return (!store->shrinking_from && shrink_arena(store)) || resize_index(store, false) ||
+           tend_blobs(store, blobs_free_dead) || tend_blobs(store, blobs_trim) ||
+           shrink_arena(store) || drop_flushed(store) || sweep_expired(store);
 }
 
 bool room_refill_reserve(struct store *store) {
@@ -269,4 +271,8 @@ uint64_t store_lend(struct store *store, uint64_t bytes) {
         store->shrinking_from = 0;
     uint64_t limit = max_u64(store->config.limit, store->shrinking_from);
     return min_u64(bytes, saturating_subtract(limit, committed));
+}
+
+bool store_is_lending_more(const struct store *store) {
+    return must_shrink(store) && (store->upkeep_pending || spill_state(store) == SPILL_WAITING);
 }

@@ -120,6 +120,23 @@ enum outcome_status store_upload(struct store *store, struct value *upload, stru
     return status;
 }
 
+enum outcome_status store_upload_from(struct store *store, struct value *upload, size_t most,
+                                      store_source *source, void *context) {
+    if (usage_has_no_room_to_fetch(store))
+        return OUTCOME_NO_MEMORY;
+    enum outcome_status status = OUTCOME_OK;
+    do
+        status = items_check_blob_room(store, items_head(store, QUEUE_PROBATION), 1);
+    while (status == OUTCOME_BUSY && room_make(store, &status));
+    if (status != OUTCOME_OK)
+        return status;
+    enum head head = items_head(store, QUEUE_PROBATION);
+    store->writer_served |= most > segments_room(&store->segments, head);
+    upload->length +=
+        (uint32_t)blob_append_from(&store->blobs, upload->blob, head, most, source, context);
+    return OUTCOME_OK;
+}
+
 void store_release_upload(struct store *store, struct value *upload) {
     if (upload->blob)
         items_release_blob(store, upload->blob);

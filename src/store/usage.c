@@ -89,9 +89,20 @@ static uint64_t protected_bytes(const struct store *store) {
     return store->disk ? max_u64(stay, protected_for_stubs(store)) : stay;
 }
 
-uint64_t store_unprotected_bytes(const struct store *store) {
-    uint64_t left = usage_left_beside(store, protected_bytes(store));
+static uint64_t left_for_connections(const struct store *store, uint64_t item_bytes) {
+    uint64_t left = usage_left_beside(store, item_bytes);
     return left - left / UPLOAD_OVERHEAD_DIVISOR;
+}
+
+uint64_t store_unprotected_bytes(const struct store *store) {
+    return left_for_connections(store, protected_bytes(store));
+}
+
+uint64_t store_yieldable_bytes(const struct store *store) {
+    if (store->config.never_evict)
+        return store_unprotected_bytes(store);
+    uint64_t stubs = store->disk ? store->totals.bytes - store->tiers.spillable_bytes : 0;
+    return left_for_connections(store, min_u64(stubs, protected_bytes(store)));
 }
 
 bool usage_has_no_room_to_fetch(const struct store *store) {

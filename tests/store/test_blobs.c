@@ -32,6 +32,52 @@ TEST(a_value_that_is_being_sent_is_not_overwritten_by_one_of_the_same_length) {
     cache_close(&cache);
 }
 
+/* Gives the next bytes of a slice, but only so many at a time. */
+struct dribble {
+    struct slice rest;
+    size_t step;
+};
+
+static size_t dribble(void *context, char *to, size_t capacity) {
+    struct dribble *source = context;
+    struct slice part = slice_first(source->rest, min_u64(capacity, source->step));
+    put_slice(to, part);
+    source->rest = slice_after(source->rest, part.length);
+    return part.length;
+}
+
+TEST(a_source_writes_an_upload_in_place_among_other_writes_to_a_full_cache) {
+    struct cache cache = cache_open((struct store_config){.limit = 2 * MIB});
+    struct key_set others = {"other", 20000, 100, 0};
+    cache_fill(&cache, others);
+    struct random random = {1};
+    struct buffer bytes = {0};
+    while (bytes.length < 600000)
+        grow_printf(&bytes, "%u,", (unsigned)random_below(&random, 100000));
+    struct operation set = {.key = SLICE("upload"), .kind = OPERATION_SET};
+    set.value = cache_upload(&cache, NULL, slice_first(buffer_slice(&bytes), 10));
+    struct dribble source = {slice_after(buffer_slice(&bytes), 10), 0};
+    for (size_t step = 0; source.rest.length > 0; step++) {
+        source.step = random_below(&random, 3) * random_below(&random, step % 8 ? 300 : 40000);
+        enum outcome_status status =
+            store_upload_from(cache.store, &set.value, source.rest.length, dribble, &source);
+        assert_true(status == OUTCOME_OK || status == OUTCOME_BUSY);
+        assert_int_equal(set.value.length, bytes.length - source.rest.length);
+        if (status == OUTCOME_BUSY)
+            cache_turn(&cache);
+        if (step % 2)
+            cache_run_on(&cache, others, step, (struct operation){.kind = OPERATION_SET});
+    }
+    assert_int_equal(cache_run(&cache, set).status, OUTCOME_OK);
+    store_release_upload(cache.store, &set.value);
+    struct buffer stored = {0};
+    cache_read(&cache, cache_run(&cache, (struct operation){.key = set.key}).value, &stored);
+    assert_slice(buffer_slice(&stored), buffer_slice(&bytes));
+    buffer_free(&stored);
+    buffer_free(&bytes);
+    cache_close(&cache);
+}
+
 TEST(the_table_of_large_values_shrinks_around_those_that_remain) {
     struct cache cache = cache_open((struct store_config){.limit = 128 * MIB});
     struct key_set keys = {"key", 29000, 4200, 0};

@@ -242,8 +242,9 @@ void blob_write_piece(struct blobs *blobs, struct loose_piece *loose, enum head 
     }
     struct piece *piece = piece_at(blobs, loose->after);
     size_t count = min_u64(loose->bytes.length, room);
-    memmove(segments_at(segments, segments_append(segments, head, count)), loose->bytes.data,
-            count);
+    char *to = segments_at(segments, segments_append(segments, head, count));
+    if (to != loose->bytes.data)
+        memmove(to, loose->bytes.data, count);
     store_24(piece->length, piece_length(piece) + count);
     loose->bytes = slice_after(loose->bytes, count);
 }
@@ -259,6 +260,24 @@ void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct sl
     if (bytes.length > 0)
         write_all(blobs, (struct loose_piece){number, blob->last, bytes}, head);
     set_length(blobs, blob, blob->length + bytes.length);
+}
+
+/* How many bytes there will be is known only afterwards. So they are written beyond the end of the
+ * log, at the place to which blob_append would copy them. */
+size_t blob_append_from(struct blobs *blobs, uint32_t number, enum head head, size_t most,
+                        store_source *source, void *context) {
+    struct segments *segments = blobs->segments;
+    if (segments_room(segments, head) < PIECE_OVERHEAD)
+        segments_open_next(segments, head);
+    size_t header =
+        ends_at_head(blobs, blobs_get(blobs, number)->last, head) ? 0 : sizeof(struct piece);
+    char *to = segments_at(segments, segments_end(segments, head) + header);
+    size_t capacity = min_u64(most, segments_room(segments, head) - header);
+    UNPOISON(to, capacity);
+    size_t count = source(context, to, capacity);
+    POISON(to + count, capacity - count);
+    blob_append(blobs, number, head, (struct slice){to, count});
+    return count;
 }
 
 void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes) {

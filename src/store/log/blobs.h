@@ -86,6 +86,11 @@ void blob_set_encoding(struct blobs *blobs, uint32_t number, struct blob_encodin
 void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
 void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
 
+/* Has the source write up to `most` bytes at the end of a blob, within one segment, and returns how
+ * many it wrote. One byte must fit. */
+size_t blob_append_from(struct blobs *blobs, uint32_t number, enum head head, size_t most,
+                        store_source *source, void *context);
+
 /* Replaces the bytes of a blob that nobody holds with as many others. */
 void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes);
 
