@@ -76,7 +76,8 @@ $(BUILD)/objects/src/%.o: src/%.c $(BUILD)/commands
 
 # Optimising takes most of the build's time. So code that is for the start, for reports, for errors
 # or for rare upkeep gets the quickest kind in the place of -O3, and is not optimised across files.
-COLD := base/dial base/log* disk/files disk/mover net/address net/listener options/* \
+COLD := base/dial base/file_system base/log* disk/files disk/label disk/mover disk/volume \
+        net/address net/listener options/* \
         protocol/admin_parse protocol/faulty_line server/* session/admin session/login \
         session/trace session/watching snapshot/snapshot stats/metrics stats/reports \
         stats/statistics stats/watch* store/retirement
@@ -98,6 +99,7 @@ $(BUILD)/tests/%: $(BUILD)/objects/tests/%.o $(BUILD)/modules.a
 
 COMMA := ,
 $(BUILD)/tests/base/test_log_queue: WRAPPED := poll
+$(BUILD)/tests/disk/test_files: WRAPPED := fallocate fdatasync fstatfs open pwrite syscall
 $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect recv send sendmsg \
                                                      epoll_wait epoll_ctl accept4 ioctl getsockopt
 

@@ -8,14 +8,14 @@ struct disk_file {
     const char *path;
     uint64_t size;
     int fd;
-    bool direct; /* it bypasses the page cache */
+    uint32_t direct_alignment; /* of reads that bypass the page cache, or 0 if none do */
+    struct disk_label label;   /* that it had when it was opened */
 };
 
 /* A zeroed one has no files. It must not be moved while it has. */
 struct disk_files {
     size_t count;
     struct disk_file each[DISK_FILES_MAX];
-    uint32_t read_alignment;
     struct async_io io;
     int signal; /* an eventfd that is written as requests finish, if `io` is open */
 };

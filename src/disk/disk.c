@@ -18,6 +18,15 @@ static char *init_reader(struct reader *reader, char *memory, uint32_t size, uin
     return memory + size;
 }
 
+/* Once a device's queue is full, the kernel makes the submitter sleep, even one that asks not to.
+ * If the device hangs, that stops every client. So the readers leave part of the queue to writes,
+ * to requests that the kernel splits, and to other users of the device. */
+static void share_queue(struct disk *disk) {
+    uint32_t length = disk->config.device.queue_length;
+    disk->reader.requests_max = (uint32_t)clamp_u64(length / 2, 1, READ_REQUESTS);
+    disk->mover.reader.requests_max = (uint32_t)clamp_u64(length / 8, 1, READ_REQUESTS);
+}
+
 /* The buffers take about a 13th of a small cache, and at most 3.5 MiB. The kernel pins a request's
  * memory and lists it page by page, so a huge page makes reads about a quarter faster. There may be
  * room for only one, and the clients' ring comes first in it. */
@@ -39,6 +48,7 @@ struct disk *disk_create(const struct disk_config *config) {
     char *memory = init_reader(&disk->reader, disk->buffers.data, ring_size, buffer_size);
     memory = init_reader(&disk->mover.reader, memory, move_ring_size, buffer_size);
     disk->mover.reader.one_by_one = true;
+    share_queue(disk);
     disk->writer = (struct writer){.memory = memory, .buffer_size = buffer_size, .zone = NO_ZONE};
     return disk;
 }
@@ -57,6 +67,8 @@ size_t disk_memory(const struct disk *disk) {
 
 enum { QUEUE_COUNT = 3 };
 
+#define NOTABLE_STALL (500 * MILLISECOND)
+
 /* The oldest unfinished request of the writer and of each reader, where there is one. */
 static void find_oldest(const struct disk *disk, const struct timed_request *oldest[QUEUE_COUNT]) {
     oldest[0] = writer_oldest(&disk->writer);
@@ -68,7 +80,13 @@ static void log_trouble(struct disk *disk, struct log_limit *log) {
     if (disk->trouble)
         log_limited(log, disk->now, "ext_path: %s%s%s; items are lost", disk->trouble,
                     disk->cause ? ": " : "", disk->cause ? strerror(disk->cause) : "");
+    if (disk->blocked > 0)
+        log_limited(log, disk->now,
+                    "ext_path: all clients waited %lld ms for the disk to take a request; "
+                    "its file system may have been frozen",
+                    (long long)(disk->blocked / MILLISECOND));
     disk->trouble = NULL;
+    disk->blocked = 0;
 }
 
 void disk_poll(struct disk *disk, int64_t now, struct log_limit *log) {
@@ -95,14 +113,19 @@ void disk_submit(struct disk *disk) {
     size_t count = reader_submit(disk, &disk->reader, requests, 0);
     count = reader_submit(disk, &disk->mover.reader, requests, count);
     count = writer_submit(disk, requests, count);
-    if (count > 0)
-        disk->config.device.start(disk->config.device.context, requests, count);
-    for (size_t i = 0; i < count; i++)
+    if (count == 0)
+        return;
+    int64_t took = disk->config.device.start(disk->config.device.context, requests, count);
+    disk->blocked += took >= NOTABLE_STALL ? took : 0;
+    /* Their time runs from here, or after a stall they would be given up on at once. */
+    for (size_t i = 0; i < count; i++) {
+        CONTAINER_OF(requests[i], struct timed_request, request)->submitted_at = disk->now + took;
         disk->has_news |= requests[i]->done;
+    }
 }
 
 int64_t disk_next_work(const struct disk *disk) {
-    if (disk->has_news || disk->trouble)
+    if (disk->has_news || disk->trouble || disk->blocked > 0)
         return disk->now;
     int64_t next = disk->now < disk->writer.paused_until ? disk->writer.paused_until : INT64_MAX;
     const struct timed_request *oldest[QUEUE_COUNT];

@@ -5,8 +5,10 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "disk/files.h"
+#include "volume.h"
 
 /* A file that cannot bypass the page cache is at least not left in it, since a control group is
  * charged for that memory. Only pages that have been written out can be dropped. */
@@ -27,7 +29,7 @@ static void do_now(const struct disk_files *files, struct disk_request *request)
     while (count < 0 && errno == EINTR);
     request->result = count < 0 ? -errno : count;
     request->done = true;
-    if (!file->direct)
+    if (!file->direct_alignment)
         leave_page_cache(file->fd, request);
 }
 
@@ -39,7 +41,7 @@ static size_t start_in_background(const struct disk_files *files,
     size_t listed = 0;
     for (; listed < min_u64(count, ASYNC_SUBMIT_MAX); listed++) {
         const struct disk_request *request = requests[listed];
-        if (!files->each[request->file].direct)
+        if (!files->each[request->file].direct_alignment)
             break;
         list[listed] = (struct async_request){
             .tag = (uintptr_t)request,
@@ -56,13 +58,15 @@ static size_t start_in_background(const struct disk_files *files,
                                                       : 0;
 }
 
-static void start(void *context, struct disk_request *const *requests, size_t count) {
+static int64_t start(void *context, struct disk_request *const *requests, size_t count) {
+    int64_t began = clock_steady();
     for (size_t i = 0; i < count;) {
         size_t started = start_in_background(context, requests + i, count - i);
         if (started == 0)
             do_now(context, requests[i++]);
         i += started;
     }
+    return clock_steady() - began;
 }
 
 static void collect(void *context) {
@@ -99,14 +103,17 @@ struct disk_device disk_files_device(struct disk_files *files) {
     static const char *const effect = "so all clients wait while the disk is read or written";
     struct disk_device device = {.context = files,
                                  .file_count = files->count,
-                                 .read_alignment = files->read_alignment,
+                                 .queue_length = DISK_DEPTH,
                                  .start = start,
                                  .poll = collect};
     for (size_t i = 0; i < files->count; i++) {
-        device.sizes[i] = files->each[i].size;
-        if (!files->each[i].direct)
-            log_line("warning: ext_path: %s does not allow direct I/O, %s", files->each[i].path,
-                     effect);
+        const struct disk_file *file = &files->each[i];
+        device.sizes[i] = file->size;
+        device.read_alignment = (uint32_t)max_u64(
+            device.read_alignment, file->direct_alignment ? file->direct_alignment : DISK_BLOCK);
+        device.queue_length = (uint32_t)min_u64(device.queue_length, volume_queue_length(file->fd));
+        if (!file->direct_alignment)
+            log_line("warning: ext_path: %s does not allow direct I/O, %s", file->path, effect);
     }
     if (!open_background(files))
         log_line("warning: ext_path: asynchronous I/O is refused (%s), %s", strerror(errno),

@@ -1,18 +1,18 @@
-/* Opening the files of -o ext_path, and their label. */
+/* Opening the files of -o ext_path. */
 #include "disk/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <stdalign.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "base/buffer.h"
+#include "base/file_system.h"
 #include "base/log.h"
+#include "label.h"
+#include "volume.h"
 
-enum { SECTOR = 512, PRIVATE_MODE = 0600 };
+enum { PRIVATE_MODE = 0600 };
 
 static bool refuse(const struct disk_file *file, const char *why) {
     return log_failure("ext_path: cannot use %s: %s", file->path, why);
@@ -47,44 +47,41 @@ static bool lock(const struct disk_file *file) {
            refuse(file, "another server is using it");
 }
 
-/* A write that has to allocate space would hold up the server, and might find none. */
+/* Asking for the room first spares others a moment in which the file system is full. */
 static bool allocate(const struct disk_file *file) {
-    struct stat status;
-    struct statvfs system;
-    if (fstat(file->fd, &status) != 0)
-        return refuse(file, strerror(errno));
-    /* Asking first spares others a moment in which the file system is full. */
-    if (fstatvfs(file->fd, &system) == 0 && system.f_blocks > 0) {
-        uint64_t blocks = geteuid() == 0 ? system.f_bfree : system.f_bavail;
-        uint64_t room = blocks * system.f_frsize + (uint64_t)status.st_blocks * SECTOR;
-        if (file->size > room)
-            return log_failure("ext_path: cannot use %s: %" PRIu64 " MiB do not fit its file "
-                               "system, which has room for %" PRIu64,
-                               file->path, file->size / MIB, room / MIB);
-    }
-    if (ftruncate(file->fd, (off_t)file->size) != 0)
-        return refuse(file, strerror(errno));
-    return fallocate(file->fd, 0, 0, (off_t)file->size) == 0 || errno == EOPNOTSUPP ||
-           errno == ENOSYS || refuse(file, strerror(errno));
+    uint64_t room = volume_room(file->fd);
+    if (file->size > room)
+        return log_failure("ext_path: cannot use %s: %" PRIu64 " MiB do not fit its file system, "
+                           "which has room for %" PRIu64,
+                           file->path, file->size / MIB, room / MIB);
+    if (file->label.run == 0 && volume_copies_on_write(file->fd))
+        volume_stop_copying(file->fd);
+    return volume_allocate(file->fd, file->size) || refuse(file, strerror(errno));
 }
 
-static bool can_read(const struct disk_file *file, size_t alignment) {
-    alignas(DISK_BLOCK) char block[2 * DISK_BLOCK];
-    return pread(file->fd, block + alignment, alignment, (off_t)alignment) >= 0;
+static void warn_of_file_system(const struct disk_file *file) {
+    if (file_system_of(file->fd) == FILE_SYSTEM_IN_MEMORY)
+        log_line("warning: ext_path: %s is on a RAM disk, where it takes %" PRIu64 " MiB of memory "
+                 "beyond -m; put it on a disk, or raise -m instead",
+                 file->path, file->size / MIB);
+    if (volume_copies_on_write(file->fd))
+        log_line("warning: ext_path: %s is copied on write, so it can run out of space; to mend "
+                 "that, delete it while the server is stopped, which loses its items",
+                 file->path);
 }
 
-/* Most disks take direct reads of single sectors, which makes those of small values shorter. */
-static void bypass_page_cache(struct disk_files *files, struct disk_file *file) {
-    /* An earlier user of the file may have left much of it there. */
-    fdatasync(file->fd);
-    posix_fadvise(file->fd, 0, 0, POSIX_FADV_DONTNEED);
-    file->direct = fcntl(file->fd, F_SETFL, O_DIRECT) == 0 && can_read(file, DISK_BLOCK);
-    if (!file->direct) {
-        fcntl(file->fd, F_SETFL, 0);
-        posix_fadvise(file->fd, 0, 0, POSIX_FADV_RANDOM);
-    }
-    uint32_t alignment = file->direct && can_read(file, SECTOR) ? SECTOR : DISK_BLOCK;
-    files->read_alignment = (uint32_t)max_u64(files->read_alignment, alignment);
+static bool take_over(const struct disk_files *files, struct disk_file *file,
+                      const struct foreign_file *foreign, size_t foreign_count) {
+    if (!is_ours_to_take(files, file, foreign, foreign_count))
+        return false;
+    file->label = label_read(file->fd);
+    if (!allocate(file))
+        return false;
+    if (fchmod(file->fd, PRIVATE_MODE) != 0)
+        log_line("warning: ext_path: cannot make %s private: %s", file->path, strerror(errno));
+    warn_of_file_system(file);
+    file->direct_alignment = volume_bypass_page_cache(file->fd);
+    return true;
 }
 
 bool disk_files_add(struct disk_files *files, const char *path, uint64_t size,
@@ -102,15 +99,12 @@ bool disk_files_add(struct disk_files *files, const char *path, uint64_t size,
         return refuse(&file, strerror(errno));
     /* Two servers may both have found no file. It then belongs to the one that has the lock. */
     bool locked = lock(&file);
-    if (!locked || !is_ours_to_take(files, &file, foreign, foreign_count) || !allocate(&file)) {
+    if (!locked || !take_over(files, &file, foreign, foreign_count)) {
         if (locked && !existed)
             unlink(path);
         close(file.fd);
         return false;
     }
-    if (fchmod(file.fd, PRIVATE_MODE) != 0)
-        log_line("warning: ext_path: cannot make %s private: %s", path, strerror(errno));
-    bypass_page_cache(files, &file);
     files->each[files->count++] = file;
     return true;
 }
@@ -124,44 +118,20 @@ void disk_files_close(struct disk_files *files) {
         close(files->each[--files->count].fd);
 }
 
-/* ---- The label ---- */
-
-enum { LABEL_MAGIC_BYTES = 8 };
-
-/* Fills a block. docs/disk.md has the format. */
-static void format_label(const struct disk_files *files, size_t number, uint64_t run, char *block) {
-    memset(block, 0, DISK_BLOCK);
-    char *at = put_slice(block, SLICE("MCDISK\r\n"));
-    const uint64_t fields[] = {run, number, files->count, files->each[number].size};
-    for (size_t i = 0; i < COUNT_OF(fields); i++, at += sizeof fields[0])
-        number_store_big_endian(at, fields[i], sizeof fields[0]);
-}
-
 uint64_t disk_files_read_label(const struct disk_files *files) {
-    uint64_t run = 0;
     for (size_t number = 0; number < files->count; number++) {
-        alignas(DISK_BLOCK) char block[DISK_BLOCK];
-        if (pread(files->each[number].fd, block, DISK_BLOCK, 0) != DISK_BLOCK)
-            return 0;
-        if (number == 0)
-            run = number_load_big_endian(block + LABEL_MAGIC_BYTES, sizeof run);
-        char expected[DISK_BLOCK];
-        format_label(files, number, run, expected);
-        if (memcmp(block, expected, DISK_BLOCK) != 0)
+        struct disk_label label = files->each[number].label;
+        if (label.run != files->each[0].label.run || label.number != number ||
+            label.count != files->count || label.size != files->each[number].size)
             return 0;
     }
-    return run;
+    return files->each[0].label.run;
 }
 
-/* The values are synced first, so that the label never reaches the disk without them. */
 bool disk_files_write_label(const struct disk_files *files, uint64_t run) {
     for (size_t number = 0; number < files->count; number++) {
         const struct disk_file *file = &files->each[number];
-        alignas(DISK_BLOCK) char block[DISK_BLOCK];
-        format_label(files, number, run, block);
-        errno = EIO; /* for a short write */
-        if ((run != 0 && fdatasync(file->fd) != 0) ||
-            pwrite(file->fd, block, DISK_BLOCK, 0) != DISK_BLOCK || fdatasync(file->fd) != 0)
+        if (!label_write(file->fd, (struct disk_label){run, number, files->count, file->size}))
             return log_failure("ext_path: cannot write to %s: %s", file->path, strerror(errno));
     }
     return true;

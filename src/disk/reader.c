@@ -56,7 +56,7 @@ static struct read_request *add_request(struct disk *disk, struct reader *reader
     uint32_t length = (uint32_t)(end - start);
     uint32_t skipped =
         reader->next_byte + length > reader->size ? reader->size - reader->next_byte : 0;
-    if (reader->request_count == READ_REQUESTS ||
+    if (reader->request_count == reader->requests_max ||
         reader->used_bytes + skipped + length > reader->size)
         return NULL;
     uint32_t first_byte = (reader->next_byte + skipped) % reader->size;
@@ -156,7 +156,7 @@ size_t reader_submit(struct disk *disk, struct reader *reader, struct disk_reque
             list_move_last(&reader->unrequested, &read->link);
     }
     for (uint32_t i = 0; i < reader->request_count; i++)
-        count = submit_once(disk, &request_at(reader, i)->read, list, count);
+        count = submit_once(&request_at(reader, i)->read, list, count);
     return count;
 }
 

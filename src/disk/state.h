@@ -7,7 +7,8 @@
  *     writer.c   appending values, through a few buffers
  *     zones.c    where the zones are, and how much of each is live
  *
- * files.c and file_device.c, the device that has real files, stand apart from them. */
+ * The device that has real files stands apart from them: file_device.c, files.c, label.c and
+ * volume.c. */
 #pragma once
 
 #include "base/crc32c.h"
@@ -158,6 +159,7 @@ struct reader {
     char *memory;
     uint32_t size;
     uint32_t part_max;
+    uint32_t requests_max;
     bool one_by_one; /* the parts of different values are not mixed */
     uint32_t next_byte;
     uint32_t used_bytes;
@@ -231,6 +233,7 @@ struct disk {
     int64_t now;
     bool has_news; /* a request was done at once, so the device will not signal it */
     bool was_stuck;
+    int64_t blocked; /* for how long the device has held up the server, until that is logged */
     struct disk_counters counters;
     const char *trouble; /* the latest that has yet to be logged, or NULL */
     int cause;           /* its errno value, or 0 */
@@ -254,12 +257,11 @@ static inline bool is_overdue(const struct disk *disk, const struct timed_reques
 }
 
 /* Adds a request to a list if the device has not been given it, and returns the list's length. */
-static inline size_t submit_once(const struct disk *disk, struct timed_request *request,
-                                 struct disk_request **list, size_t count) {
+static inline size_t submit_once(struct timed_request *request, struct disk_request **list,
+                                 size_t count) {
     if (request->submitted)
         return count;
     request->submitted = true;
-    request->submitted_at = disk->now;
     list[count] = &request->request;
     return count + 1;
 }

@@ -208,7 +208,7 @@ void writer_poll(struct disk *disk) {
 size_t writer_submit(struct disk *disk, struct disk_request **list, size_t count) {
     struct writer *writer = &disk->writer;
     for (uint32_t i = 0; i < writer->full_count; i++)
-        count = submit_once(disk, &writer->buffers[buffer_number(writer, i)].write, list, count);
+        count = submit_once(&writer->buffers[buffer_number(writer, i)].write, list, count);
     return count;
 }
 

@@ -8,10 +8,10 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/buffer.h"
+#include "base/file_system.h"
 #include "base/log.h"
 #include "snapshot_format.h"
 
@@ -20,10 +20,6 @@
 #define DAMAGED_SUFFIX ".damaged"
 
 enum { PRIVATE = 0600, SUFFIX_MAX = 16 };
-
-/* From statfs(2). The header that names them is the kernel's, which not every libc comes with. */
-static const uint32_t TMPFS_TYPE = 0x01021994;
-static const uint32_t RAMFS_TYPE = 0x858458f6;
 
 struct path {
     char text[PATH_MAX];
@@ -146,12 +142,6 @@ static void log_load(const struct snapshot *snapshot) {
         log_line("the last run left no %s; starting empty", path);
 }
 
-static bool is_in_memory(int folder) {
-    struct statfs status;
-    return fstatfs(folder, &status) == 0 &&
-           ((uint32_t)status.f_type == TMPFS_TYPE || (uint32_t)status.f_type == RAMFS_TYPE);
-}
-
 bool snapshot_consume(const struct snapshot *snapshot) {
     const char *path = snapshot->path;
     struct path aside = path_with(snapshot, DAMAGED_SUFFIX);
@@ -163,7 +153,7 @@ bool snapshot_consume(const struct snapshot *snapshot) {
         fsync(snapshot->folder) != 0)
         return cannot_write(snapshot);
     log_load(snapshot);
-    if (is_in_memory(snapshot->folder))
+    if (file_system_of(snapshot->folder) == FILE_SYSTEM_IN_MEMORY)
         log_line("warning: %s is on a RAM disk, where it doubles the memory in use while it is "
                  "saved or loaded; put it on a disk, or allow for twice -m",
                  path);

@@ -5,12 +5,13 @@
 
 #include "support/test.h"
 
-enum { SECTOR = 512 };
-
 struct fake_disk *fake_disk_create(size_t file_count, uint64_t file_size) {
     struct fake_disk *fake = malloc(sizeof *fake);
-    *fake = (struct fake_disk){
-        .file_count = file_count, .file_size = file_size, .bytes = calloc(file_count, file_size)};
+    *fake = (struct fake_disk){.sector = 512,
+                               .queue_length = DISK_DEPTH,
+                               .file_count = file_count,
+                               .file_size = file_size,
+                               .bytes = calloc(file_count, file_size)};
     assert_non_null(fake->bytes);
     return fake;
 }
@@ -21,18 +22,21 @@ void fake_disk_destroy(struct fake_disk *fake) {
     free(fake);
 }
 
-static void start(void *context, struct disk_request *const *requests, size_t count) {
+static int64_t start(void *context, struct disk_request *const *requests, size_t count) {
     struct fake_disk *fake = context;
     for (size_t i = 0; i < count; i++) {
         const struct disk_request *request = requests[i];
-        uint64_t alignment = request->is_write ? DISK_BLOCK : SECTOR;
+        uint64_t alignment = request->is_write ? DISK_BLOCK : fake->sector;
         assert_int_equal((request->offset | request->length | (uintptr_t)request->data) % alignment,
                          0);
         assert_in_range(request->offset, DISK_UNIT, fake->file_size - request->length);
-        assert_true(request->file < fake->file_count && fake->pending_count < DISK_DEPTH);
+        assert_true(request->file < fake->file_count && fake->pending_count < fake->queue_length);
         fake->pending[fake->pending_count++] = requests[i];
         ++*(request->is_write ? &fake->writes : &fake->reads);
     }
+    int64_t took = fake->blocks_for;
+    fake->blocks_for = 0;
+    return took;
 }
 
 static bool is_held(const struct fake_disk *fake, const struct disk_request *request) {
@@ -70,8 +74,8 @@ void fake_disk_catch_up(struct fake_disk *fake) {
 struct disk_config fake_disk_config(struct fake_disk *fake, uint64_t memory_limit) {
     fake->pending_count = 0;
     struct disk_config config = {
-        .device = {fake, fake->file_count, .read_alignment = SECTOR, .start = start,
-                   .poll = poll_fake},
+        .device = {fake, fake->file_count, .read_alignment = fake->sector,
+                   .queue_length = fake->queue_length, .start = start, .poll = poll_fake},
         .memory_limit = memory_limit,
         .run = ++fake->runs << 32,
         .saved_run = fake->saved_run,

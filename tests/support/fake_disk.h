@@ -13,6 +13,10 @@ struct fake_disk {
     bool fails_reads, fails_writes;
     bool loses_writes;        /* they succeed, but change nothing */
     unsigned delayed_percent; /* at each poll, so many requests are left for later */
+    int64_t blocks_for;       /* the next submission says that it took this long */
+
+    /* These count from the next run on. To overfill the queue fails the test. */
+    uint32_t sector, queue_length;
 
     size_t file_count;
     uint64_t file_size;
