@@ -1,8 +1,8 @@
 #include "room.h"
 
+#include "cleaner.h"
 #include "eviction/eviction.h"
 #include "index/index_width.h"
-#include "log/cleaner.h"
 #include "tiering/spill.h"
 #include "usage.h"
 

@@ -12,7 +12,7 @@
  *                eviction/eviction.c        finding items to evict
  *                eviction/spill_plan.c      what that does differently if there is a disk
  *                retirement.c               compressing values again, to free their dictionaries
- *                log/cleaner.c              compacting or sweeping one segment
+ *                cleaner.c                  compacting or sweeping one segment
  *                tiering/fetch.c            reading a value back from the disk
  *                tiering/spill.c            moving one there, in place of evicting it
  *

@@ -1,6 +1,6 @@
 #include "eviction.h"
 
-#include "../log/cleaner.h"
+#include "../cleaner.h"
 #include "../tiering/spill.h"
 #include "../usage.h"
 #include "spill_plan.h"

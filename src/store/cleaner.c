@@ -1,6 +1,6 @@
 #include "cleaner.h"
 
-#include "../items.h"
+#include "items.h"
 
 enum { BYTES_MOVED_PER_COST = 8 };
 

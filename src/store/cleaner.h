@@ -2,7 +2,7 @@
  * on the turn's allowance. */
 #pragma once
 
-#include "../state.h"
+#include "state.h"
 
 /* Removes the expired and flushed items, moves nothing, and works out when to come back. */
 void cleaner_sweep(struct store *store, struct segment *segment);
