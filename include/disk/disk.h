@@ -61,9 +61,8 @@ void disk_submit(struct disk *disk);
 int64_t disk_next_work(const struct disk *disk);
 
 /* For a server that is stopping: has the last buffer written too, although it is not full. Nothing
- * may be appended afterwards. Poll and submit until disk_is_written. */
-void disk_finish(struct disk *disk);
-bool disk_is_written(const struct disk *disk);
+ * may be appended afterwards. Submit and poll until this says that all is written. */
+bool disk_finish(struct disk *disk);
 
 /* ---- Live values ----
  *

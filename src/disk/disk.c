@@ -63,6 +63,16 @@ size_t disk_memory(const struct disk *disk) {
     return sizeof *disk + disk->buffers.size;
 }
 
+void disk_release_all(struct disk *disk) {
+    writer_give_up_append(disk);
+    mover_cancel_all(disk);
+    for (struct zone *zone = disk->zones.each; zone < disk->zones.each + disk->zones.count; zone++)
+        zone->live = zone->to_move = zone->unreclaimable = 0;
+    disk->zones.live = disk->zones.unreclaimable = 0;
+    disk->space.is_exhausted = false;
+    disk_end_task(disk);
+}
+
 /* ---- The device ---- */
 
 enum { QUEUE_COUNT = 3 };
@@ -89,11 +99,21 @@ static void log_trouble(struct disk *disk, struct log_limit *log) {
     disk->blocked = 0;
 }
 
+/* A value that was moved now would only be lost too. */
+static void abandon_moves(struct disk *disk) {
+    mover_cancel_all(disk);
+    if (disk->space.task == TASK_COMPACT)
+        disk_end_task(disk);
+}
+
 void disk_poll(struct disk *disk, int64_t now, struct log_limit *log) {
     disk->now = now;
     disk->has_news = false;
     disk->config.device.poll(disk->config.device.context);
-    writer_poll(disk);
+    if (!writer_poll(disk)) {
+        disk->space.has_losses = true;
+        abandon_moves(disk);
+    }
     const struct timed_request *oldest[QUEUE_COUNT];
     find_oldest(disk, oldest);
     bool stuck = false;
@@ -134,6 +154,16 @@ int64_t disk_next_work(const struct disk *disk) {
         if (oldest[i] && oldest[i]->submitted && !is_overdue(disk, oldest[i]))
             next = earlier(next, oldest[i]->submitted_at + DISK_TIMEOUT);
     return next;
+}
+
+bool disk_is_failing(const struct disk *disk) {
+    return writes_are_failing(disk);
+}
+
+bool disk_finish(struct disk *disk) {
+    mover_cancel_all(disk);
+    writer_finish(disk);
+    return disk->writer.full_count == 0;
 }
 
 /* ---- Restarting ---- */

@@ -162,7 +162,7 @@ enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict) {
     disk->space.has_losses = false;
     /* An append counts as live, but the store knows nothing of it yet, and could not move it. */
     if (writer_free_bytes(disk) >= free_bytes_wanted(disk) || zones.oldest == NO_ZONE ||
-        disk_is_failing(disk) || !disk_can_begin_append(disk))
+        writes_are_failing(disk) || !disk_can_begin_append(disk))
         return TASK_NONE;
 
     bool is_at_limit = disk->zones.live >= live_limit(disk, 0);

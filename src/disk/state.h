@@ -1,4 +1,4 @@
-/* The disk tier's insides. Each file calls only those below it, except that writer.c cancels moves:
+/* The disk tier's insides. Each file calls only those below it:
  *
  *     disk.c     making it, the device, restarting and statistics
  *     space.c    when space is needed, and which zone is to give it
@@ -125,8 +125,14 @@ const char *writer_find(const struct writer *writer, uint64_t address);
 
 void writer_begin(struct disk *disk, uint32_t key_checksum, uint32_t length);
 
-/* Frees the buffers that have been written. */
-void writer_poll(struct disk *disk);
+/* Makes the append that is under way, if any, end in failure. */
+void writer_give_up_append(struct disk *disk);
+
+/* Has the last buffer written too, although it is not full. */
+void writer_finish(struct disk *disk);
+
+/* Frees the buffers that have been written. False if a write has failed. */
+bool writer_poll(struct disk *disk);
 
 /* Adds the requests that have yet to be submitted to a list, and returns its new length. */
 size_t writer_submit(struct disk *disk, struct disk_request **list, size_t count);
@@ -254,6 +260,12 @@ static inline void disk_note_trouble(struct disk *disk, const char *trouble, int
 
 static inline bool is_overdue(const struct disk *disk, const struct timed_request *request) {
     return request && request->submitted && disk->now - request->submitted_at >= DISK_TIMEOUT;
+}
+
+static inline bool writes_are_failing(const struct disk *disk) {
+    return disk->now < disk->writer.paused_until ||
+           is_overdue(disk, writer_oldest(&disk->writer)) ||
+           is_overdue(disk, reader_oldest(&disk->mover.reader));
 }
 
 /* Adds a request to a list if the device has not been given it, and returns the list's length. */

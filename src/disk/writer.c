@@ -135,7 +135,7 @@ size_t disk_append(struct disk *disk, struct slice bytes) {
     return bytes.length;
 }
 
-static void give_up_append(struct disk *disk) {
+void writer_give_up_append(struct disk *disk) {
     struct append *append = &disk->writer.append;
     if (append->under_way && !append->failed)
         zones_subtract_live(&disk->zones, append->place.address, append->given);
@@ -152,20 +152,10 @@ bool disk_append_end(struct disk *disk, struct disk_place *place) {
         put_bytes(disk, (struct slice){checksum, sizeof checksum});
         disk->counters.values_written++;
     }
-    give_up_append(disk);
+    writer_give_up_append(disk);
     append->under_way = false;
     *place = append->place;
     return whole;
-}
-
-void disk_release_all(struct disk *disk) {
-    give_up_append(disk);
-    mover_cancel_all(disk);
-    for (struct zone *zone = disk->zones.each; zone < disk->zones.each + disk->zones.count; zone++)
-        zone->live = zone->to_move = zone->unreclaimable = 0;
-    disk->zones.live = disk->zones.unreclaimable = 0;
-    disk->space.is_exhausted = false;
-    disk->space.task = TASK_NONE;
 }
 
 /* ---- The device ---- */
@@ -177,25 +167,23 @@ static void note_failed_write(struct disk *disk, const struct write_buffer *buff
     struct zone *zone = &disk->zones.each[number];
     disk_note_trouble(disk, "a write failed", buffer->write.request.result);
     zone->lost_from = min_u64(zone->lost_from, buffer->address % disk->zones.size);
-    disk->space.has_losses = true;
     writer->paused_until = disk->now + PAUSE_AFTER_FAILURE;
-    give_up_append(disk);
-    /* A value that is moved now would only be lost too. */
-    mover_cancel_all(disk);
-    if (disk->space.task == TASK_COMPACT)
-        disk->space.task = TASK_NONE;
+    writer_give_up_append(disk);
     if (number == writer->zone) {
         zone->buffers -= (uint8_t)(buffers_in_use(writer) - writer->full_count);
         writer->zone = NO_ZONE;
     }
 }
 
-void writer_poll(struct disk *disk) {
+bool writer_poll(struct disk *disk) {
     struct writer *writer = &disk->writer;
+    bool all_good = true;
     while (writer->full_count > 0 && writer->buffers[writer->oldest].write.request.done) {
         const struct write_buffer *buffer = &writer->buffers[writer->oldest];
         const struct disk_request *request = &buffer->write.request;
-        if (request->result == request->length)
+        bool is_good = request->result == request->length;
+        all_good &= is_good;
+        if (is_good)
             disk->counters.bytes_written += request->length;
         else
             note_failed_write(disk, buffer);
@@ -203,6 +191,7 @@ void writer_poll(struct disk *disk) {
         writer->oldest = buffer_number(writer, 1);
         writer->full_count--;
     }
+    return all_good;
 }
 
 size_t writer_submit(struct disk *disk, struct disk_request **list, size_t count) {
@@ -217,16 +206,9 @@ const struct timed_request *writer_oldest(const struct writer *writer) {
     return writer->full_count > 0 && !oldest->request.done ? oldest : NULL;
 }
 
-bool disk_is_failing(const struct disk *disk) {
-    return disk->now < disk->writer.paused_until ||
-           is_overdue(disk, writer_oldest(&disk->writer)) ||
-           is_overdue(disk, reader_oldest(&disk->mover.reader));
-}
-
-void disk_finish(struct disk *disk) {
+void writer_finish(struct disk *disk) {
     struct writer *writer = &disk->writer;
-    give_up_append(disk);
-    mover_cancel_all(disk);
+    writer_give_up_append(disk);
     if (buffers_in_use(writer) > writer->full_count) {
         struct disk_request *last = buffer_to_fill(disk);
         uint32_t length = (uint32_t)round_up(last->length, DISK_BLOCK);
@@ -235,8 +217,4 @@ void disk_finish(struct disk *disk) {
         writer->full_count++;
     }
     writer->zone = NO_ZONE;
-}
-
-bool disk_is_written(const struct disk *disk) {
-    return disk->writer.full_count == 0;
 }

@@ -53,15 +53,13 @@ void disk_tier_finish(const struct disk_tier *tier, struct server *server) {
     if (!server->disk)
         return;
     struct log_limit log = {0};
-    disk_finish(server->disk);
-    for (;; poll(NULL, 0, POLL_INTERVAL_MS)) {
+    while (!disk_finish(server->disk) && !disk_is_failing(server->disk)) {
         disk_submit(server->disk);
+        poll(NULL, 0, POLL_INTERVAL_MS);
         disk_poll(server->disk, clock_steady(), &log);
-        if (disk_is_written(server->disk) || disk_is_failing(server->disk))
-            break;
     }
     /* Syncing a disk that does not answer would never end. */
-    if (!disk_is_written(server->disk) || !disk_files_write_label(&tier->files, tier->config.run))
+    if (!disk_finish(server->disk) || !disk_files_write_label(&tier->files, tier->config.run))
         log_line("ext_path: the items on the disk will not come back");
 }
 

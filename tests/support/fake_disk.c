@@ -94,8 +94,7 @@ bool fake_disk_is_busy(const struct fake_disk *fake) {
 }
 
 void fake_disk_finish(struct fake_disk *fake, struct disk *disk, int64_t now) {
-    disk_finish(disk);
-    while (!disk_is_written(disk)) {
+    while (!disk_finish(disk)) {
         disk_submit(disk);
         disk_poll(disk, now, &(struct log_limit){0});
     }
