@@ -75,7 +75,7 @@ void disk_release(struct disk *disk, struct disk_place place);
 void disk_release_all(struct disk *disk);
 
 /* A bit for each zone that the value lies in, so that a search for one zone's values can skip most
- * others (see disk_task_bit). Several zones share each bit. */
+ * others (see struct disk_task). Several zones share each bit. */
 uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place);
 
 /* ---- Writing ----
@@ -86,26 +86,18 @@ uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place);
 /* Whether writes have just failed or take too long, so that they are not worth waiting for. */
 bool disk_is_failing(const struct disk *disk);
 
-/* How many more bytes of values it can take without evicting any. If it may not evict and finds
- * that it can make no space, this is 0 until a value is released. */
+/* How many more bytes of values it is sure to take without evicting any. If it may not evict and
+ * finds that it can make no space, this is 0 until a value is released. */
 uint64_t disk_room(const struct disk *disk);
 
 uint64_t disk_capacity(const struct disk *disk);
 
-/* Whether the files have free space for a value now. */
-bool disk_has_space(const struct disk *disk, uint32_t length);
-
-/* Space is normally made ahead only for values of up to half a DISK_UNIT. This asks for enough for
- * a longer one, until it is called again with 0. */
-void disk_want_space(struct disk *disk, uint32_t length);
-
-/* Whether no value is being appended. */
-bool disk_can_begin_append(const struct disk *disk);
+/* Whether no value is being appended, and the files have free space for one of this length. */
+bool disk_can_append(const struct disk *disk, uint32_t length);
 
 /* How many bytes of a value the buffers can take now. */
 size_t disk_append_room(const struct disk *disk);
 
-/* There must be space for it. */
 void disk_append_begin(struct disk *disk, struct slice key, uint32_t length);
 
 /* Returns how many of the bytes it has taken. */
@@ -168,31 +160,30 @@ void disk_note_damage(struct disk *disk);
 
 enum disk_task_kind {
     TASK_NONE,
-    TASK_PURGE,   /* a write has failed: remove the values that it was for */
-    TASK_EVICT,   /* the disk is full: evict the values that do not deserve to stay */
-    TASK_COMPACT, /* move each value, with disk_move_begin */
+    TASK_PURGE,     /* a write has failed: remove the values that it was for */
+    TASK_EVICT,     /* the disk is full: evict the values that do not deserve to stay */
+    TASK_EVICT_ALL, /* evict the others too, since there is no space to move them to */
+    TASK_COMPACT,   /* move each value, with disk_move_begin */
 };
 
-/* The task that is under way. If there is none and space is needed, it chooses one. */
-enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict);
+enum { DISK_MOVES_MAX = 256 };
+
+struct disk_task {
+    enum disk_task_kind kind;
+    uint64_t number; /* tells it from earlier tasks */
+    uint64_t zone_bit;
+    bool zone_is_empty;
+    uint32_t moves; /* that are under way */
+};
+
+/* The task that is under way. If there is none and space is needed, it chooses one. `wanted` is the
+ * length of a value that waits for space, or 0. For half a DISK_UNIT, space is made unasked. */
+struct disk_task disk_next_task(struct disk *disk, uint32_t wanted, bool may_evict);
+bool disk_task_concerns(const struct disk *disk, struct disk_place place);
 void disk_end_task(struct disk *disk);
 
-/* The bit of the task's zone, and whether the task is about a value. */
-uint64_t disk_task_bit(const struct disk *disk);
-bool disk_task_concerns(const struct disk *disk, struct disk_place place);
-
-/* For the caller to keep its place in. It is 0 when a task begins. */
-uint64_t *disk_task_cursor(struct disk *disk);
-
-/* Whether the task's zone has no live value left. */
-bool disk_task_zone_is_empty(const struct disk *disk);
-
-/* False if too many moves are under way. The tag comes back with the result. */
+/* False if DISK_MOVES_MAX are under way. The tag comes back with the result. */
 bool disk_move_begin(struct disk *disk, uint64_t tag, struct slice key, struct disk_place place);
-bool disk_is_moving(const struct disk *disk);
-
-/* Whether so many are under way that it is not worth looking for more. */
-bool disk_has_many_moves(const struct disk *disk);
 
 struct disk_move_result {
     uint64_t tag;

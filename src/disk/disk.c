@@ -66,9 +66,7 @@ size_t disk_memory(const struct disk *disk) {
 void disk_release_all(struct disk *disk) {
     writer_give_up_append(disk);
     mover_cancel_all(disk);
-    for (struct zone *zone = disk->zones.each; zone < disk->zones.each + disk->zones.count; zone++)
-        zone->live = zone->to_move = zone->unreclaimable = 0;
-    disk->zones.live = disk->zones.unreclaimable = 0;
+    zones_release_all(&disk->zones);
     disk->space.is_exhausted = false;
     disk_end_task(disk);
 }

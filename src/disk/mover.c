@@ -7,12 +7,12 @@
 #include "state.h"
 
 static struct move *move_at(struct mover *mover, uint32_t from_oldest) {
-    return &mover->moves[(mover->oldest + from_oldest) % MOVES_MAX];
+    return &mover->moves[(mover->oldest + from_oldest) % DISK_MOVES_MAX];
 }
 
 bool disk_move_begin(struct disk *disk, uint64_t tag, struct slice key, struct disk_place place) {
     struct mover *mover = &disk->mover;
-    if (mover->count == MOVES_MAX)
+    if (mover->count == DISK_MOVES_MAX)
         return false;
     struct move *move = move_at(mover, mover->count++);
     move->tag = tag;
@@ -22,21 +22,13 @@ bool disk_move_begin(struct disk *disk, uint64_t tag, struct slice key, struct d
     return true;
 }
 
-bool disk_is_moving(const struct disk *disk) {
-    return disk->mover.count > 0;
-}
-
-bool disk_has_many_moves(const struct disk *disk) {
-    return disk->mover.count > MOVES_MAX / 2;
-}
-
 /* Returns whether its value has been appended whole. */
 static bool end_oldest_move(struct disk *disk, struct disk_place *place) {
     struct mover *mover = &disk->mover;
     reader_cancel(&mover->reader, &move_at(mover, 0)->read);
     bool appended = mover->appending && disk_append_end(disk, place);
     mover->appending = false;
-    mover->oldest = (mover->oldest + 1) % MOVES_MAX;
+    mover->oldest = (mover->oldest + 1) % DISK_MOVES_MAX;
     mover->count--;
     return appended;
 }
@@ -51,7 +43,7 @@ bool disk_move_step(struct disk *disk, bool may_begin, struct disk_move_result *
     struct move *move = move_at(mover, 0);
     struct slice part = {0};
     if (!reader_peek(&mover->reader, &part) || (part.length > 0 && disk_append_room(disk) == 0) ||
-        (!mover->appending && !(may_begin && disk_can_begin_append(disk))))
+        (!mover->appending && (!may_begin || disk->writer.append.under_way)))
         return false;
 
     *result = (struct disk_move_result){.tag = move->tag, .status = READ_UNFINISHED};

@@ -1,31 +1,35 @@
 /* When space is needed, and which zone is to give it.
  *
- * Dead space is reused before live values go: a zone is compacted, by moving its values out. But
- * the fuller the disk, the more that copies for what it gains. So above a limit, the oldest zone is
- * evicted from first. Its values that were read stay where they are, and it counts as young again;
- * if few do, it is the next to be compacted.
+ * A zone can be *compacted*, by moving its values out. That loses nothing, but the fuller the zone,
+ * the more is written for the space that it gains, and a device wears out by what is written. So a
+ * zone that is mostly live is compacted only while the disk as a whole has much garbage, and only
+ * as far as earlier writes have paid for it.
+ *
+ * Otherwise the oldest zone is evicted from. Its values that were read stay where they are, and it
+ * counts as young again. If few do, it is the next to be compacted.
  *
  * A value is moved whole, even if little of it lies in the zone, so compacting can take more space
- * than it frees. A zone is therefore chosen only if all its moves fit, and they keep that space.
- *
- * No space is kept for moving a value longer than zones_move_max. Garbage in the zones at its two
- * ends may then be *unreclaimable* until it dies. But few values can be that long, so this wastes
- * less than the space to move them would. */
+ * than it frees. A zone is therefore chosen only if all its moves fit, and they keep that space. */
 #include <assert.h>
 
 #include "state.h"
 
 enum {
-    LIVE_PER_THOUSAND = 925,
+    /* While less of the zones is live, the values *fit*, and none is to be evicted. It is 70% of
+     * the files, with a margin for labels and checksums. */
+    FITTING_PERCENT = 72,
     /* A zone with less garbage than this fraction is not worth compacting. */
     GARBAGE_DIVISOR = 64,
+    /* Moves that writes have paid for can be saved up to this fraction of the disk. */
+    SAVED_MOVES_DIVISOR = 8,
 };
+
+/* ---- Free space ---- */
 
 /* Compacting a zone also moves the parts of two values that reach beyond its ends. Their space
  * comes back only by compacting a neighbour, which may have a third at its far end. */
 static uint64_t overhangs(const struct disk *disk) {
-    uint64_t longest = (uint64_t)disk->space.longest + DISK_CHECKSUM_BYTES;
-    return min_u64(3 * longest, zones_move_max(&disk->zones) - disk->zones.size);
+    return min_u64(3 * disk->zones.longest, zones_overhang_max(&disk->zones));
 }
 
 /* The free space that only moves may use. Compacting a large zone takes seconds, so new values are
@@ -39,9 +43,8 @@ static uint64_t reserved_for_moves(const struct disk *disk) {
     return overhangs(disk) + max_u64(zone->to_move, (uint64_t)(left * (double)disk->zones.size));
 }
 
-/* Of the longest value that there has to be space for (see disk_want_space). */
-static uint32_t wanted_length(const struct disk *disk) {
-    return (uint32_t)max_u64(disk->space.wanted, DISK_UNIT / 2);
+static bool has_space(const struct disk *disk, uint64_t length) {
+    return writer_free_bytes(disk) >= reserved_for_moves(disk) + length + DISK_CHECKSUM_BYTES;
 }
 
 /* Space is made a zone ahead of need. */
@@ -49,29 +52,34 @@ static uint64_t free_bytes_wanted(const struct disk *disk) {
     return overhangs(disk) + 2 * disk->zones.size + disk->space.wanted;
 }
 
-bool disk_has_space(const struct disk *disk, uint32_t length) {
-    return writer_free_bytes(disk) >= reserved_for_moves(disk) + length + DISK_CHECKSUM_BYTES;
+/* What is never promised to values: that, and the open zone, whose garbage cannot be had yet. */
+static uint64_t spare_bytes(const struct disk *disk) {
+    return free_bytes_wanted(disk) + disk->zones.size;
 }
 
-void disk_want_space(struct disk *disk, uint32_t length) {
-    disk->space.wanted = length;
-}
-
-/* How many bytes may be live, if so many are lost to garbage. Below that, some zone has garbage
- * enough to be worth compacting. */
-static uint64_t live_limit(const struct disk *disk, uint64_t lost) {
+/* How many more bytes may be live with the values still fitting. A small disk has to leave a larger
+ * part free, for some zone to have garbage enough to be worth compacting. */
+static uint64_t room_to_fit(const struct disk *disk) {
     uint64_t capacity = disk_capacity(disk);
-    uint64_t spare = free_bytes_wanted(disk) + disk->zones.size + capacity / GARBAGE_DIVISOR;
-    return min_u64(capacity / 1000 * LIVE_PER_THOUSAND,
-                   saturating_subtract(capacity, spare + lost));
+    uint64_t spare = spare_bytes(disk) + capacity / GARBAGE_DIVISOR;
+    uint64_t limit =
+        min_u64(capacity / 100 * FITTING_PERCENT, saturating_subtract(capacity, spare));
+    return saturating_subtract(limit, disk->zones.live);
 }
 
-/* This is a promise, so it leaves out what is unreclaimable. Eviction need not, and waits until
- * space has really run out. */
 uint64_t disk_room(const struct disk *disk) {
-    if (disk->space.is_exhausted)
-        return 0;
-    return saturating_subtract(live_limit(disk, disk->zones.unreclaimable), disk->zones.live);
+    uint64_t cheap = saturating_subtract(disk->zones.cheap_space, spare_bytes(disk));
+    return disk->space.is_exhausted ? 0 : max_u64(cheap, room_to_fit(disk));
+}
+
+bool disk_can_append(const struct disk *disk, uint32_t length) {
+    return !disk->writer.append.under_way && has_space(disk, length);
+}
+
+void disk_append_begin(struct disk *disk, struct slice key, uint32_t length) {
+    uint64_t paid_for = (uint64_t)length * MOVED_PERCENT_MAX / (100 - MOVED_PERCENT_MAX);
+    disk->space.unpaid_moves = saturating_subtract(disk->space.unpaid_moves, paid_for);
+    writer_begin(disk, disk_checksum(disk, 0, key), length);
 }
 
 /* ---- Choosing ---- */
@@ -93,17 +101,22 @@ static void free_empty_zones(struct disk *disk) {
     }
 }
 
-static uint64_t garbage_in(const struct disk *disk, uint32_t number) {
-    return disk->zones.size - disk->zones.each[number].live;
+/* The most that a zone may have to move, if it is to be compacted now. A store that may not evict
+ * has been promised room for as long as the values fit, whatever that costs. */
+static uint64_t moves_max(const struct disk *disk, bool may_evict) {
+    uint64_t free_bytes = writer_free_bytes(disk);
+    bool is_paid_for = disk->space.unpaid_moves < disk_capacity(disk) / SAVED_MOVES_DIVISOR;
+    if (room_to_fit(disk) > 0 && (is_paid_for || !may_evict))
+        return free_bytes;
+    return min_u64(free_bytes, zones_cheap_move_max(&disk->zones));
 }
 
-/* The bytes that compacting a zone gains for each that it copies, or 0 if it is not to be done. */
-static double compaction_yield(const struct disk *disk, uint32_t number) {
-    uint64_t garbage = garbage_in(disk, number);
-    uint64_t to_move = disk->zones.each[number].to_move;
-    if (garbage < disk->zones.size / GARBAGE_DIVISOR || to_move > writer_free_bytes(disk))
+/* The bytes that compacting a zone gains for each that it copies, or 0 if it gains too few. */
+static double compaction_yield(const struct disk *disk, const struct zone *zone) {
+    uint64_t garbage = saturating_subtract(disk->zones.size, zone->live);
+    if (garbage < disk->zones.size / GARBAGE_DIVISOR)
         return 0;
-    return (double)garbage / (double)max_u64(to_move, 1);
+    return (double)garbage / (double)max_u64(zone->to_move, 1);
 }
 
 /* Each is NO_ZONE if there is none. */
@@ -113,99 +126,108 @@ struct candidates {
     uint32_t oldest;
 };
 
-static struct candidates find_candidates(const struct disk *disk) {
+static struct candidates find_candidates(const struct disk *disk, bool may_evict) {
     const struct zone *zones = disk->zones.each;
     struct candidates found = {NO_ZONE, NO_ZONE, NO_ZONE};
+    uint64_t most = moves_max(disk, may_evict);
     double best_yield = 0;
     for (uint32_t number = 0; number < disk->zones.count; number++) {
-        if (!is_closed(disk, number) || zones[number].live == 0)
+        const struct zone *zone = &zones[number];
+        if (!is_closed(disk, number) || zone->live == 0)
             continue;
-        if (zones[number].lost_from != NOTHING_LOST)
+        if (zone->lost_from != NOTHING_LOST)
             found.damaged = number;
-        double yield = compaction_yield(disk, number);
+        double yield = zone->to_move <= most ? compaction_yield(disk, zone) : 0;
         if (yield > best_yield) {
             best_yield = yield;
             found.to_compact = number;
         }
-        if (found.oldest == NO_ZONE || zones[number].age < zones[found.oldest].age)
+        if (found.oldest == NO_ZONE || zone->age < zones[found.oldest].age)
             found.oldest = number;
     }
     return found;
 }
 
-static enum disk_task_kind begin_task(struct disk *disk, enum disk_task_kind kind,
-                                      uint32_t number) {
+static void begin_task(struct disk *disk, enum disk_task_kind kind, uint32_t number) {
+    struct space *space = &disk->space;
     struct zone *zone = &disk->zones.each[number];
-    disk->space.task = kind;
-    disk->space.zone = number;
-    disk->space.cursor = 0;
-    disk->space.is_exhausted = false;
-    disk->space.live_at_start = zone->live;
-    disk->space.lost_from = zone->lost_from;
+    space->task = kind;
+    space->tasks_begun++;
+    space->zone = number;
+    space->is_exhausted = false;
+    space->live_at_start = zone->live;
+    space->lost_from = zone->lost_from;
     zone->lost_from = NOTHING_LOST;
-    if (kind == TASK_EVICT) {
+    if (kind == TASK_COMPACT)
+        space->unpaid_moves += zone->to_move;
+    if (kind == TASK_EVICT || kind == TASK_EVICT_ALL) {
         zone->age = ++disk->zones.last_age;
         disk->counters.zones_evicted++;
     }
-    return kind;
 }
 
-enum disk_task_kind disk_next_task(struct disk *disk, bool may_evict) {
-    if (disk->space.task != TASK_NONE)
-        return disk->space.task;
-    if (writer_free_bytes(disk) >= free_bytes_wanted(disk) && !disk->space.has_losses)
-        return TASK_NONE;
-    free_empty_zones(disk);
-    struct candidates zones = find_candidates(disk);
-    if (zones.damaged != NO_ZONE)
-        return begin_task(disk, TASK_PURGE, zones.damaged);
-    disk->space.has_losses = false;
-    /* An append counts as live, but the store knows nothing of it yet, and could not move it. */
-    if (writer_free_bytes(disk) >= free_bytes_wanted(disk) || zones.oldest == NO_ZONE ||
-        writes_are_failing(disk) || !disk_can_begin_append(disk))
-        return TASK_NONE;
+/* For when space is wanted and no zone may be compacted. */
+static void evict_if_needed(struct disk *disk, uint32_t oldest, bool may_evict) {
+    bool lacks_space = !has_space(disk, max_u64(disk->space.wanted, DISK_UNIT / 2));
+    if (!may_evict)
+        disk->space.is_exhausted |= lacks_space;
+    else if (writer_free_bytes(disk) < zones_cheap_move_max(&disk->zones))
+        begin_task(disk, TASK_EVICT_ALL, oldest);
+    else if (lacks_space || room_to_fit(disk) == 0)
+        begin_task(disk, TASK_EVICT, oldest);
+}
 
-    bool is_at_limit = disk->zones.live >= live_limit(disk, 0);
-    if (zones.to_compact == NO_ZONE) {
-        bool is_full = is_at_limit || !disk_has_space(disk, wanted_length(disk));
-        disk->space.is_exhausted |= is_full && !may_evict;
-        return is_full && may_evict ? begin_task(disk, TASK_EVICT, zones.oldest) : TASK_NONE;
+static bool wants_space(const struct disk *disk) {
+    return writer_free_bytes(disk) < free_bytes_wanted(disk);
+}
+
+static void choose_task(struct disk *disk, bool may_evict) {
+    free_empty_zones(disk);
+    struct candidates zones = find_candidates(disk, may_evict);
+    disk->space.has_losses = zones.damaged != NO_ZONE;
+    if (disk->space.has_losses) {
+        begin_task(disk, TASK_PURGE, zones.damaged);
+        return;
     }
-    bool is_mostly_live = garbage_in(disk, zones.to_compact) < disk->zones.size / 2;
-    if (may_evict && is_at_limit && is_mostly_live)
-        return begin_task(disk, TASK_EVICT, zones.oldest);
-    return begin_task(disk, TASK_COMPACT, zones.to_compact);
+    /* An append counts as live, but the store knows nothing of it yet, and could not move it. */
+    if (!wants_space(disk) || zones.oldest == NO_ZONE || writes_are_failing(disk) ||
+        disk->writer.append.under_way)
+        return;
+    if (zones.to_compact != NO_ZONE)
+        begin_task(disk, TASK_COMPACT, zones.to_compact);
+    else
+        evict_if_needed(disk, zones.oldest, may_evict);
 }
 
 /* ---- Carrying it out ---- */
+
+struct disk_task disk_next_task(struct disk *disk, uint32_t wanted, bool may_evict) {
+    struct space *space = &disk->space;
+    space->wanted = wanted;
+    if (space->task == TASK_NONE && (wants_space(disk) || space->has_losses))
+        choose_task(disk, may_evict);
+    return (struct disk_task){
+        .kind = space->task,
+        .number = space->tasks_begun,
+        .zone_bit = zone_bit(space->zone),
+        .zone_is_empty = disk->zones.each[space->zone].live == 0,
+        .moves = disk->mover.count,
+    };
+}
 
 void disk_end_task(struct disk *disk) {
     disk->space.task = TASK_NONE;
 }
 
-uint64_t *disk_task_cursor(struct disk *disk) {
-    return &disk->space.cursor;
-}
-
-uint64_t disk_task_bit(const struct disk *disk) {
-    assert(disk->space.task != TASK_NONE);
-    return UINT64_C(1) << disk->space.zone % 64;
-}
-
 bool disk_task_concerns(const struct disk *disk, struct disk_place place) {
     const struct space *space = &disk->space;
     assert(space->task != TASK_NONE);
+    struct span span = zones_first_span(&disk->zones, place.address, length_on_disk(place));
     /* A value is judged for eviction only where it starts, so that it is charged once a round. */
     if (space->task == TASK_EVICT)
-        return zone_number(&disk->zones, place.address) == space->zone;
-    for (struct span span = zones_first_span(&disk->zones, place.address, length_on_disk(place));
-         span.length > 0; span = zones_next_span(&disk->zones, span))
+        return span.zone == space->zone;
+    for (; span.length > 0; span = zones_next_span(&disk->zones, span))
         if (span.zone == space->zone)
-            return space->task == TASK_COMPACT || span.offset + span.length > space->lost_from;
+            return space->task != TASK_PURGE || span.offset + span.length > space->lost_from;
     return false;
-}
-
-bool disk_task_zone_is_empty(const struct disk *disk) {
-    assert(disk->space.task != TASK_NONE);
-    return disk->zones.each[disk->space.zone].live == 0;
 }

@@ -21,14 +21,13 @@ enum { NO_ZONE = DISK_ZONES_MAX };
 #define NOTHING_LOST UINT64_MAX
 
 struct zone {
-    uint64_t live;    /* bytes of values and their checksums */
-    uint64_t to_move; /* to empty it: the same, with the parts that they have in other zones */
-    uint64_t unreclaimable; /* its garbage, if `to_move` is above zones_move_max, or else 0 */
-    uint64_t serial;        /* differs for each use of each zone, in any run */
-    uint64_t age;           /* the lowest is the next to be evicted from; 0 if the zone is free */
-    uint64_t lost_from;     /* the offset from which a write has failed, or NOTHING_LOST */
-    uint64_t offset;        /* in its file */
-    uint16_t next;          /* the zone in which the stream went on, or NO_ZONE */
+    uint64_t live;      /* bytes of values and their checksums */
+    uint64_t to_move;   /* to empty it: the same, with the parts that they have in other zones */
+    uint64_t serial;    /* differs for each use of each zone, in any run */
+    uint64_t age;       /* the lowest is the next to be evicted from; 0 if the zone is free */
+    uint64_t lost_from; /* the offset from which a write has failed, or NOTHING_LOST */
+    uint64_t offset;    /* in its file */
+    uint16_t next;      /* the zone in which the stream went on, or NO_ZONE */
     uint8_t file;
     uint8_t buffers; /* that have yet to be written to it */
 };
@@ -37,15 +36,18 @@ struct zones {
     uint64_t size; /* of one */
     uint32_t count;
     uint32_t free_count;
-    uint32_t latest; /* that was opened */
-    uint64_t live;   /* these two are the sums over all zones */
-    uint64_t unreclaimable;
+    uint32_t latest;      /* that was opened */
+    uint64_t live;        /* in all */
+    uint64_t cheap_space; /* that is free, or can be had by compacting cheaply */
+    uint64_t longest;     /* of the values so far that space is kept for moving */
     uint64_t last_serial;
     uint64_t last_age;
     struct zone each[DISK_ZONES_MAX];
 };
 
 void zones_init(struct zones *zones, const struct disk_device *device, uint64_t run);
+
+void zones_release_all(struct zones *zones);
 
 /* Takes a free zone, which there must be, and returns its number. */
 uint32_t zones_open(struct zones *zones);
@@ -72,10 +74,25 @@ static inline uint32_t zone_number(const struct zones *zones, uint64_t address) 
     return (uint32_t)(address / zones->size);
 }
 
-/* The most free space that is kept for compacting a zone: its own size, and a 16th of the disk for
- * the parts that its values have in other zones. */
-static inline uint64_t zones_move_max(const struct zones *zones) {
-    return zones->size + zones->count * zones->size / 16;
+/* The part of all writes that moves may be. With the checksums, that keeps the bytes written under
+ * 2.5 for each byte stored. */
+enum { MOVED_PERCENT_MAX = 58 };
+
+/* A zone with no more than this to move is *cheap* to compact: it then has space for enough new
+ * values to pay for the moves. */
+static inline uint64_t zones_cheap_move_max(const struct zones *zones) {
+    return zones->size / 100 * MOVED_PERCENT_MAX;
+}
+
+/* The most free space that is kept for the parts that a zone's values have in other zones. Few can
+ * be longer than this, so the garbage that is stuck beside them wastes less than moving them would.
+ */
+static inline uint64_t zones_overhang_max(const struct zones *zones) {
+    return zones->count * zones->size / 16;
+}
+
+static inline uint64_t zone_bit(uint32_t number) {
+    return UINT64_C(1) << number % 64;
 }
 
 /* The bytes that a value takes in the files. */
@@ -191,8 +208,6 @@ const struct timed_request *reader_oldest(const struct reader *reader);
 
 /* ---- mover.c ---- */
 
-enum { MOVES_MAX = 256 };
-
 struct move {
     struct disk_read read;
     uint64_t tag;
@@ -203,7 +218,7 @@ struct move {
  * are delivered in order, must not wait behind them. */
 struct mover {
     struct reader reader;
-    struct move moves[MOVES_MAX]; /* a ring */
+    struct move moves[DISK_MOVES_MAX]; /* a ring */
     uint32_t oldest;
     uint32_t count;
     bool appending; /* the oldest */
@@ -215,14 +230,14 @@ void mover_cancel_all(struct disk *disk);
 
 struct space {
     enum disk_task_kind task;
-    uint32_t zone; /* of the task */
-    uint64_t cursor;
+    uint64_t tasks_begun;
+    uint32_t zone;          /* of the task */
     uint64_t live_at_start; /* of that zone */
     uint64_t lost_from;     /* of that zone, when a purge began */
     bool has_losses;        /* some zone may have a `lost_from` */
     bool is_exhausted;      /* no task can make space until a value is released */
     uint32_t wanted;        /* the length of a value that waits for space, or 0 */
-    uint32_t longest; /* of the values so far that are short enough to keep space for moving */
+    uint64_t unpaid_moves;  /* bytes, beyond those that new values have paid for */
 };
 
 /* ---- The whole ---- */

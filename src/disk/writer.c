@@ -93,10 +93,6 @@ static void put_bytes(struct disk *disk, struct slice bytes) {
 
 /* ---- Values ---- */
 
-bool disk_can_begin_append(const struct disk *disk) {
-    return !disk->writer.append.under_way;
-}
-
 /* The checksum always has room, so that a value whose bytes have been taken can be ended. */
 size_t disk_append_room(const struct disk *disk) {
     const struct writer *writer = &disk->writer;
@@ -108,7 +104,7 @@ size_t disk_append_room(const struct disk *disk) {
 }
 
 void writer_begin(struct disk *disk, uint32_t key_checksum, uint32_t length) {
-    assert(disk_can_begin_append(disk) && length > 0);
+    assert(!disk->writer.append.under_way && length > 0);
     struct disk_place place = {.length = length};
     assert(length_on_disk(place) <= writer_free_bytes(disk));
     place.address = next_address(disk);
@@ -117,10 +113,6 @@ void writer_begin(struct disk *disk, uint32_t key_checksum, uint32_t length) {
         .place = place,
         .checksum = zones_checksum_start(disk, key_checksum, place.address),
     };
-}
-
-void disk_append_begin(struct disk *disk, struct slice key, uint32_t length) {
-    writer_begin(disk, disk_checksum(disk, 0, key), length);
 }
 
 size_t disk_append(struct disk *disk, struct slice bytes) {

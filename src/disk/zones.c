@@ -26,6 +26,14 @@ void zones_init(struct zones *zones, const struct disk_device *device, uint64_t 
     assert(zones->count > 0 && zones->count <= DISK_ZONES_MAX);
     zones->free_count = zones->count;
     zones->latest = zones->count - 1;
+    zones_release_all(zones);
+}
+
+void zones_release_all(struct zones *zones) {
+    for (struct zone *zone = zones->each; zone < zones->each + zones->count; zone++)
+        zone->live = zone->to_move = 0;
+    zones->live = 0;
+    zones->cheap_space = zones->count * zones->size;
 }
 
 /* They are taken in turn, so that a zone that has just failed is the last to be tried again. */
@@ -75,11 +83,13 @@ uint32_t zones_checksum_start(struct disk *disk, uint32_t key_checksum, uint64_t
     return disk_checksum(disk, key_checksum, (struct slice){bytes, sizeof bytes});
 }
 
-static void recount_unreclaimable(struct zones *zones, struct zone *zone) {
-    uint64_t garbage = saturating_subtract(zones->size, zone->live);
-    zones->unreclaimable -= zone->unreclaimable;
-    zone->unreclaimable = zone->to_move > zones_move_max(zones) ? garbage : 0;
-    zones->unreclaimable += zone->unreclaimable;
+static uint64_t cheap_space_of(const struct zones *zones, uint64_t to_move) {
+    return to_move <= zones_cheap_move_max(zones) ? zones->size - to_move : 0;
+}
+
+static void set_to_move(struct zones *zones, struct zone *zone, uint64_t bytes) {
+    zones->cheap_space += cheap_space_of(zones, bytes) - cheap_space_of(zones, zone->to_move);
+    zone->to_move = bytes;
 }
 
 void disk_retain(struct disk *disk, struct disk_place place) {
@@ -90,12 +100,11 @@ void disk_retain(struct disk *disk, struct disk_place place) {
         struct zone *zone = &zones->each[span.zone];
         assert(zone->age != 0);
         zone->live += span.length;
-        zone->to_move += length;
-        recount_unreclaimable(zones, zone);
+        set_to_move(zones, zone, zone->to_move + length);
     }
     zones->live += length;
-    if (length <= zones_move_max(zones))
-        disk->space.longest = (uint32_t)max_u64(disk->space.longest, place.length);
+    if (length <= zones->size + zones_overhang_max(zones))
+        zones->longest = max_u64(zones->longest, length);
 }
 
 void disk_release(struct disk *disk, struct disk_place place) {
@@ -106,8 +115,7 @@ void disk_release(struct disk *disk, struct disk_place place) {
         struct zone *zone = &zones->each[span.zone];
         assert(zone->live >= span.length);
         zone->live -= span.length;
-        zone->to_move -= length;
-        recount_unreclaimable(zones, zone);
+        set_to_move(zones, zone, zone->to_move - length);
     }
     zones->live -= length;
     disk->space.is_exhausted = false;
@@ -117,7 +125,7 @@ uint64_t disk_zone_bits(const struct disk *disk, struct disk_place place) {
     uint64_t bits = 0;
     for (struct span span = zones_first_span(&disk->zones, place.address, length_on_disk(place));
          span.length > 0; span = zones_next_span(&disk->zones, span))
-        bits |= UINT64_C(1) << span.zone % 64;
+        bits |= zone_bit(span.zone);
     return bits;
 }
 

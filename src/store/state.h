@@ -82,6 +82,12 @@ struct spill {
     uint64_t count;  /* grows whenever a spill has freed memory or ended */
 };
 
+/* The search for the stubs that a task of the disk concerns (see disk_tasks.h). */
+struct stub_search {
+    uint64_t task; /* its number */
+    uint64_t next_address;
+};
+
 /* What gets have brought back from the disk for good, in the latest second that had any. */
 struct restoring {
     uint64_t second;
@@ -154,6 +160,7 @@ struct store {
 
     /* For the disk. Those that change are kept by tiering/. */
     struct spill spill;
+    struct stub_search stub_search;
     struct restoring restoring;
     struct random random;
     size_t disk_tier_memory;  /* of its buffers and tables */

@@ -29,7 +29,7 @@ TEST(filling_writes_each_byte_once) {
 
 TEST(dead_space_is_used_again_before_a_live_item_goes) {
     struct cache cache = open_plain();
-    struct key_set keys = key_share(DISK, "k", 85, VALUE);
+    struct key_set keys = key_share(DISK, "k", 70, VALUE);
     cache_fill(&cache, keys);
     /* No zone ever empties by itself, since most keys in each are left alone. */
     for (size_t stride = 3; stride < 8; stride++)
@@ -40,9 +40,10 @@ TEST(dead_space_is_used_again_before_a_live_item_goes) {
 }
 
 /* Values of up to 12 MB lie in dozens of zones of 256 KiB, and each has to be moved whole, which
- * takes more than the free space. They add up to 100 MB, so space is always wanted. */
+ * takes more than the free space. Short ones lie between them, so that there are zones to compact.
+ */
 TEST(compaction_loses_no_value_that_it_has_no_space_to_move) {
-    enum { LONGEST = 12000000, KEYS = 17 };
+    enum { LONGEST = 12000000, KEYS = 9 };
     struct cache cache =
         cache_open_on((struct store_config){.limit = 32 * MIB}, fake_disk_create(1, DISK));
     struct random random = {1};
@@ -51,7 +52,8 @@ TEST(compaction_loses_no_value_that_it_has_no_space_to_move) {
         struct outcome outcome = cache_run_on(&cache, keys, random_below(&random, KEYS),
                                               (struct operation){.kind = OPERATION_SET});
         assert_int_equal(outcome.status, OUTCOME_OK);
-        cache_turn(&cache);
+        cache_run_every(&cache, key_share(DISK, "short", 20, VALUE), OPERATION_SET,
+                        3 + (size_t)i % 7);
         cache_run_on(&cache, keys, random_below(&random, KEYS), (struct operation){0});
     }
     cache_settle(&cache);

@@ -6,18 +6,16 @@
 /* The smallest file has seven zones of one DISK_UNIT, as long as the buffers of a large cache. */
 enum { ZONES = DISK_FILE_MIN / DISK_UNIT - 1, LARGE_CACHE = 64 * MIB };
 
-/* It always wants space, so that it frees each zone as soon as it may. */
 static struct disk *open_disk(struct fake_disk *fake) {
     struct disk_config config = fake_disk_config(fake, LARGE_CACHE);
-    struct disk *disk = disk_create(&config);
-    disk_want_space(disk, DISK_FILE_MIN);
-    return disk;
+    return disk_create(&config);
 }
 
+/* It always wants space, so that it frees each zone as soon as it may. */
 static void run_turn(struct disk *disk) {
     disk_submit(disk);
     disk_poll(disk, 0, &(struct log_limit){0});
-    assert_int_equal(disk_next_task(disk, true), TASK_NONE);
+    assert_int_equal(disk_next_task(disk, DISK_FILE_MIN, true).kind, TASK_NONE);
 }
 
 /* The value is not retained, so the zone is all garbage. */
@@ -69,10 +67,8 @@ TEST(a_disk_that_can_make_no_space_has_no_room_until_a_value_goes) {
     struct disk_place place = fill_zone(disk);
     disk_retain(disk, place);
     fill_zone(disk); /* which closes the first */
-    disk_want_space(disk, (uint32_t)disk_capacity(disk));
-    assert_int_equal(disk_next_task(disk, false), TASK_NONE);
-    disk_want_space(disk, 0);
-    assert_int_equal(disk_next_task(disk, false), TASK_NONE);
+    assert_int_equal(disk_next_task(disk, (uint32_t)disk_capacity(disk), false).kind, TASK_NONE);
+    assert_int_equal(disk_next_task(disk, 0, false).kind, TASK_NONE);
     assert_int_equal(disk_room(disk), 0);
     disk_release(disk, place);
     assert_true(disk_room(disk) > 0);
@@ -109,10 +105,10 @@ TEST(garbage_between_long_values_is_not_promised_and_no_space_is_kept_to_move_th
         append_zeros(disk, GAP);
     }
     uint64_t promised = disk_stats(disk).live_bytes + disk_room(disk);
-    while (disk_next_task(disk, false) == TASK_NONE && disk_has_space(disk, SHORT))
+    while (disk_next_task(disk, 0, false).kind == TASK_NONE && disk_can_append(disk, SHORT))
         disk_retain(disk, append_zeros(disk, SHORT));
     assert_in_range(disk_stats(disk).live_bytes, SIZE / 100 * 89, SIZE);
-    assert_in_range(promised, SIZE / 100 * 86, disk_stats(disk).live_bytes);
+    assert_in_range(promised, SIZE / 100 * 86, disk_stats(disk).live_bytes + SHORT);
     disk_destroy(disk);
     fake_disk_destroy(fake);
 }

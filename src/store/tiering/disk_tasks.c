@@ -29,7 +29,7 @@ static void finish_move(struct store *store, const struct disk_move_result *move
 static bool continue_moves(struct store *store) {
     bool writer_goes_first =
         store->spill.is_awaited &&
-        disk_has_space(store->disk, (uint32_t)max_u64(store->segments.size, store->spill.length));
+        disk_can_append(store->disk, (uint32_t)max_u64(store->segments.size, store->spill.length));
     struct disk_move_result move;
     if (!disk_move_step(store->disk, !writer_goes_first, &move))
         return false;
@@ -42,12 +42,12 @@ static bool continue_moves(struct store *store) {
 /* ---- Searching ---- */
 
 /* Each hit, up to two, earns a value another round on the disk. */
-static void evict_unless_read(struct store *store, struct place *place,
-                              const struct stay_window *stay) {
+static void evict(struct store *store, enum disk_task_kind task, struct place *place,
+                  const struct stay_window *stay) {
     struct item *item = place->item;
     if (spill_outlasts_stay(store) && stay_covers(&store->stay, stay, items_write_order(item)))
         return;
-    if (item_credit(item) > 0)
+    if (task == TASK_EVICT && item_credit(item) > 0)
         item_set_credit(item, (unsigned)saturating_subtract(item_credit(item), CREDIT_PER_HIT));
     else
         eviction_evict(store, place, QUEUE_MAIN);
@@ -62,10 +62,10 @@ static bool carry_out(struct store *store, enum disk_task_kind task, struct item
         return true;
     if (task == TASK_COMPACT)
         return disk_move_begin(store->disk, place.hash, item_key(item), stub_read(item).place);
-    if (task == TASK_EVICT)
-        evict_unless_read(store, &place, stay);
-    else
+    if (task == TASK_PURGE)
         items_remove(store, &place);
+    else
+        evict(store, task, &place, stay);
     return true;
 }
 
@@ -97,14 +97,14 @@ static void search_segment(struct store *store, enum disk_task_kind task, uint64
 }
 
 /* The stubs of a flushed segment have given up their places already. */
-static void continue_search(struct store *store, enum disk_task_kind task, uint64_t *cursor) {
+static void continue_search(struct store *store, struct disk_task task, uint64_t *cursor) {
     const struct segments *segments = &store->segments;
     store->allowance -= COST_PER_SEGMENT;
     for (size_t i = 0; i < SEGMENTS_SKIPPED_MAX && *cursor < segments_bytes(segments); i++) {
         const struct segment *segment = segment_of(segments, *cursor);
-        if (segment->zone_bits & disk_task_bit(store->disk) && !segment->free &&
+        if (segment->zone_bits & task.zone_bit && !segment->free &&
             !segment_is_flushed(segments, segment)) {
-            search_segment(store, task, cursor);
+            search_segment(store, task.kind, cursor);
             return;
         }
         *cursor = segment_start(segments, segment) + segments->size;
@@ -119,17 +119,20 @@ bool disk_tasks_step(struct store *store) {
         return false;
     if (continue_moves(store))
         return true;
-    enum disk_task_kind task = disk_next_task(disk, !store->config.never_evict);
-    if (task == TASK_NONE)
+    uint32_t wanted = store->spill.appending ? 0 : store->spill.length;
+    struct disk_task task = disk_next_task(disk, wanted, !store->config.never_evict);
+    if (task.kind == TASK_NONE)
         return false;
-    uint64_t *cursor = disk_task_cursor(disk);
-    if (*cursor < segments_bytes(&store->segments) && !disk_task_zone_is_empty(disk)) {
-        if (disk_has_many_moves(disk))
+    struct stub_search *search = &store->stub_search;
+    if (search->task != task.number)
+        *search = (struct stub_search){.task = task.number};
+    if (search->next_address < segments_bytes(&store->segments) && !task.zone_is_empty) {
+        if (task.moves > DISK_MOVES_MAX / 2)
             return false;
-        continue_search(store, task, cursor);
+        continue_search(store, task, &search->next_address);
         return true;
     }
-    if (disk_is_moving(disk))
+    if (task.moves > 0)
         return false;
     disk_end_task(disk);
     store->allowance -= COST_PER_SEGMENT;

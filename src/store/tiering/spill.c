@@ -3,8 +3,7 @@
 #include "../usage.h"
 
 static bool can_take_now(const struct disk *disk, uint32_t length) {
-    return disk_can_begin_append(disk) && disk_append_room(disk) >= length &&
-           disk_has_space(disk, length);
+    return disk_can_append(disk, length) && disk_append_room(disk) >= length;
 }
 
 enum spill_state spill_state(const struct store *store) {
@@ -39,7 +38,6 @@ void spill_cancel(struct store *store) {
         return;
     if (spill->appending)
         disk_append_end(store->disk, &(struct disk_place){0});
-    disk_want_space(store->disk, 0);
     items_release_blob(store, spill->cursor.blob);
     *spill = (struct spill){.is_awaited = spill->is_awaited, .count = spill->count + 1};
 }
@@ -56,9 +54,7 @@ static struct item *item_under_way(const struct store *store) {
 
 static bool begin_append(struct store *store, const struct item *item) {
     struct spill *spill = &store->spill;
-    spill->appending =
-        disk_can_begin_append(store->disk) && disk_has_space(store->disk, spill->length);
-    disk_want_space(store->disk, spill->appending ? 0 : spill->length);
+    spill->appending = disk_can_append(store->disk, spill->length);
     if (spill->appending)
         disk_append_begin(store->disk, item_key(item), spill->length);
     return spill->appending;
