@@ -16,15 +16,17 @@ enum {
     READ_AHEAD_DIVISOR = 32,
 };
 
-static bool needs_value(const struct store *store, const struct operation *operation) {
+static bool needs_value(const struct store *store, const struct operation *operation,
+                        const struct item *stub) {
     struct value given = operation->value;
     switch (operation->kind) {
     case OPERATION_GET:
         return !(operation->options & WITH_NO_VALUE);
     case OPERATION_APPEND:
-    case OPERATION_PREPEND: /* unless it is about to fail for its own */
-        return given.length == 0 ||
-               (given.length <= store->config.value_max && (given.data || given.blob));
+    case OPERATION_PREPEND: /* unless it is about to fail anyway */
+        return (uint64_t)stub_value_length(stub_read(stub)) + given.length <=
+                   store->config.value_max &&
+               (given.length == 0 || given.data || given.blob);
     default:
         return operation->kind == OPERATION_INCREMENT || operation->kind == OPERATION_DECREMENT;
     }
@@ -51,13 +53,15 @@ static bool may_restore(struct store *store, const struct item *item) {
 
 static enum outcome_status bring_value(struct attempt *attempt) {
     struct store *store = attempt->store;
-    struct value value;
-    enum outcome_status status = fetch_value(store, &attempt->place, &value);
+    struct value value = {0};
+    bool is_get = attempt->operation->kind == OPERATION_GET;
+    enum outcome_status status = is_get ? fetch_value(store, &attempt->place, &value)
+                                        : fetch_to_change(store, &attempt->place);
     if (status != OUTCOME_OK)
         return status == OUTCOME_NOT_FOUND ? OUTCOME_OK : status;
     attempt->used_disk = true;
-    if (attempt->operation->kind != OPERATION_GET)
-        return fetch_restore(store, &attempt->place);
+    if (!is_get)
+        return OUTCOME_OK;
     /* A get does not wait for room to restore it. */
     if (is_popular(attempt) && may_restore(store, attempt->place.item) &&
         fetch_restore(store, &attempt->place) == OUTCOME_OK)
@@ -74,7 +78,7 @@ enum outcome_status disk_operations_prepare(struct attempt *attempt) {
     if (adds && usage_has_no_room_to_fetch(attempt->store) &&
         attempt->operation->value.length <= attempt->store->config.value_max)
         return OUTCOME_NO_MEMORY;
-    return item && item_is_stub(item) && needs_value(attempt->store, attempt->operation)
+    return item && item_is_stub(item) && needs_value(attempt->store, attempt->operation, item)
                ? bring_value(attempt)
                : OUTCOME_OK;
 }
@@ -114,10 +118,12 @@ void store_read_ahead(struct store *store, const struct operation *const *operat
     uint64_t bytes = 0;
     for (size_t i = 0; i < count && bytes < store_capacity(store) / READ_AHEAD_DIVISOR; i++) {
         const struct operation *operation = operations[i];
-        const struct item *item = needs_value(store, operation) ? stub_for(store, operation) : NULL;
-        if (item && !fetch_ahead(store, item, operation->hash))
+        const struct item *item = stub_for(store, operation);
+        if (!item || !needs_value(store, operation, item))
+            continue;
+        if (!fetch_ahead(store, item, operation->hash))
             break;
-        bytes += item ? stub_read(item).place.length : 0;
+        bytes += stub_read(item).place.length;
     }
 }
 

@@ -26,6 +26,7 @@ struct fetch {
     uint32_t blob;                 /* 0 until some of the value has come */
     uint8_t state;
     bool is_short; /* see STORE_SHORT_VALUE_MAX */
+    bool is_for_change;
 };
 
 struct fetches {
@@ -95,6 +96,7 @@ static struct fetch *add_to_queue(struct store *store, const struct item *item, 
     fetch->hash = hash;
     fetch->checked = (struct blocks_checked){0};
     fetch->is_short = has_short_value(item);
+    fetch->is_for_change = false;
     fetches->count++;
     list_move_last(bucket_of(fetches, fetch->read.place.address), &fetch->in_bucket);
     set_state(fetches, fetch, FETCH_QUEUED);
@@ -150,6 +152,24 @@ static bool has_memory_to_send(const struct store *store, uint32_t length) {
     return in_transit == 0 || held + length <= most;
 }
 
+/* A value that is to be changed cannot wait for connections to let go of memory, since what they
+ * hold may be the very additions that wait for it. It waits only for other fetches and for a spill,
+ * so it has to fit beside all the rest. Any value does if nothing else is held. */
+static bool has_memory_to_change(const struct store *store, uint32_t length) {
+    const struct fetches *fetches = store->fetches;
+    uint64_t passing = fetches->bytes - fetches->bytes_to_come + store->spill.length;
+    uint64_t held = saturating_subtract(store->blobs.held_bytes, passing);
+    return length <= STORE_SHORT_VALUE_MAX ||
+           held + store->lent + length <= store_yieldable_bytes(store) ||
+           (!store->config.never_evict && held + length <= store->config.value_max);
+}
+
+/* One that does not fit is not overtaken by others that a reader could hold. */
+static bool may_begin(const struct store *store, const struct fetch *fetch) {
+    return fetch->is_short || (fetch->is_for_change && store->fetches->bytes == 0) ||
+           (!store->fetches_lack_memory && has_memory_to_send(store, fetch->read.place.length));
+}
+
 /* The last to begin may go beyond the allowance, so that a value of any size gets its turn. */
 static void begin_queued(struct store *store) {
     struct fetches *fetches = store->fetches;
@@ -160,12 +180,10 @@ static void begin_queued(struct store *store) {
         assert(link);
         struct fetch *fetch = CONTAINER_OF(link, struct fetch, in_state);
         link = link->next;
-        /* One that does not fit is not overtaken by others that a reader could hold. */
-        if (fetch->is_short ||
-            (!store->fetches_lack_memory && has_memory_to_send(store, fetch->read.place.length)))
+        if (may_begin(store, fetch))
             begin_reading(store, fetch);
         else
-            store->fetches_lack_memory = true;
+            store->fetches_lack_memory |= !fetch->is_for_change;
     }
 }
 
@@ -259,6 +277,24 @@ enum outcome_status fetch_restore(struct store *store, struct place *place) {
     return status;
 }
 
+enum outcome_status fetch_to_change(struct store *store, struct place *place) {
+    struct disk_place where = stub_read(place->item).place;
+    struct fetch *fetch = find(store, where.address);
+    enum fetch_state state = fetch ? fetch->state : FETCH_QUEUED;
+    bool lacks_memory = state == FETCH_QUEUED && !has_memory_to_change(store, where.length);
+    if (lacks_memory || (state < FETCH_READY && store->out_of_patience))
+        return OUTCOME_NO_MEMORY;
+    enum outcome_status status = fetch_value(store, place, &(struct value){0});
+    if (status == OUTCOME_OK)
+        return fetch_restore(store, place);
+    fetch = find(store, where.address);
+    if (fetch && !fetch->is_for_change) {
+        fetch->is_for_change = true;
+        begin_queued(store);
+    }
+    return status;
+}
+
 /* ---- Between turns ---- */
 
 static int64_t expires_at(const struct fetches *fetches, const struct fetch *fetch) {
@@ -341,7 +377,9 @@ enum outcome_status fetch_step(struct store *store) {
         return OUTCOME_NOT_FOUND;
     struct fetch *fetch = CONTAINER_OF(read, struct fetch, read);
     struct place place = items_find_stub(store, fetch->hash, read);
-    if (!place.item) {
+    /* If uploads have taken its memory since, making room would cost every stub. */
+    if (!place.item ||
+        (fetch->is_for_change && !has_memory_to_change(store, fetch->read.place.length))) {
         abort_fetch(store, fetch);
         return OUTCOME_OK;
     }

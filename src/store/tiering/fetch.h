@@ -25,6 +25,10 @@ bool fetch_is_under_way(const struct store *store, uint64_t address);
 /* Gives a stub its value, which has been fetched. OUTCOME_BUSY means that room is needed first. */
 enum outcome_status fetch_restore(struct store *store, struct place *place);
 
+/* Both of the above, for an operation that changes the value. If there is no memory or no patience
+ * for it, the answer is OUTCOME_NO_MEMORY and the item stays as it is. */
+enum outcome_status fetch_to_change(struct store *store, struct place *place);
+
 /* Begins to fetch a stub's value, if there is memory to spare. False if there is not. */
 bool fetch_ahead(struct store *store, const struct item *item, uint64_t hash);
 
