@@ -101,7 +101,7 @@ COMMA := ,
 $(BUILD)/tests/base/test_log_queue: WRAPPED := poll
 $(BUILD)/tests/disk/test_files: WRAPPED := fallocate fdatasync fstatfs open pwrite syscall
 $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect recv send sendmsg \
-                                                     epoll_wait epoll_ctl accept4 ioctl getsockopt
+                                                     epoll_wait epoll_ctl accept4 getsockopt
 
 $(BUILD)/fuzz_%: $(BUILD)/objects/tests/fuzz/fuzz_%.o $(BUILD)/modules.a
 	$(call show,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka

@@ -1,9 +1,8 @@
 /* Linux's own asynchronous I/O (io_submit), which hands the kernel many reads and writes in one
  * system call. libc has no wrappers for it, and musl no headers, so its structures are spelled out.
  *
- * On a non-blocking socket a request has finished by the time it has been submitted. On a file
- * that was opened with O_DIRECT it runs in the background, and owns its buffer until its result
- * has been collected. */
+ * On a file that was opened with O_DIRECT a request runs in the background, and owns its buffer
+ * until its result has been collected. */
 #pragma once
 
 #include "base/common.h"

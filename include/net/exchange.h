@@ -10,10 +10,9 @@
 enum {
     /* A session that waits for input must leave less than this unconsumed. */
     REQUEST_WINDOW = 40 * KIB,
-    UNTRUSTED_WINDOW = 4 * KIB,
     /* It may write this much beyond the output limit. */
     OUTPUT_SLACK = 64 * KIB,
-    /* The most connections that are read with one system call. */
+    /* The most connections that prefetch together. */
     BATCH_MAX = 32,
 };
 
@@ -24,7 +23,6 @@ enum wait {
     WAIT_OUTPUT, /* from a session: there is more to do, once the kernel has taken this output */
     /* For the server. */
     WAIT_TURN,   /* there is more to do, once others have been served */
-    WAIT_MEMORY, /* from a session: loop_request_upload has just refused */
     WAIT_DISK,   /* from a session: until loop_resume picks it */
     WAIT_CLOSED, /* from a session: close once the output has gone */
     /* A round's result only: there is more to do, and it could go on at once. */
@@ -35,7 +33,7 @@ enum wait {
 enum phase {
     PHASE_UNTRUSTED, /* the connection is given only a few kilobytes */
     PHASE_REQUESTS,
-    PHASE_UPLOAD,    /* the session holds part of a value */
+    PHASE_UPLOAD,    /* a long value is arriving, which the session takes with loop_receive */
     PHASE_LONG_LINE, /* the peer may not read before it has sent the rest of this line */
     PHASE_STREAMING, /* the session sends unasked, so a silent peer is not idle */
     PHASE_CLOSING,   /* set by the loop, after WAIT_CLOSED */
@@ -45,6 +43,12 @@ enum close_reason { CLOSED_NORMALLY, CLOSED_ON_ERROR, CLOSED_IDLE };
 
 struct connection;
 
+/* A value that is going into the cache as it arrives. It is zeroed if there is none. */
+struct upload_progress {
+    uint32_t received;
+    uint32_t length;
+};
+
 /* One round of service. */
 struct exchange {
     struct connection *connection;
@@ -52,12 +56,15 @@ struct exchange {
     struct slice input;
     struct buffer *output;
     size_t output_limit;
+    size_t receivable; /* how much more loop_receive may take, once the input is consumed */
 
     /* Set by the session. */
     size_t consumed;
+    uint16_t missing; /* with WAIT_INPUT: how much more it needs before it can go on, if it knows */
     /* The length of a value that follows the output and is sent from where it lies, or 0. */
     uint32_t attached;
-    bool bulk; /* it did much work, so lighter sessions are to go first next time */
+    struct upload_progress upload;
+    bool bulk; /* it did much work, so lighter sessions are to go before it goes on */
     enum phase phase;
 };
 
@@ -78,10 +85,7 @@ struct session_handlers {
     size_t (*peek_attachment)(void *session, struct slice *runs, size_t capacity);
     /* Returns whether any of it is left. */
     bool (*advance_attachment)(void *session, size_t count);
-    /* Fails the request whose value has stopped arriving, and consumes the input that belongs to
-     * it. It writes no output. False if there is no such request. */
-    bool (*abandon_value)(void *session, struct exchange *exchange);
-    /* The size of the uploads and attachments that all sessions hold. */
-    uint64_t (*held_bytes)(const void *context);
+    /* Fails the upload, which the client is told once it has sent the rest. It writes no output. */
+    void (*abandon_upload)(void *session, struct exchange *exchange);
     void (*close)(void *session, enum close_reason reason);
 };

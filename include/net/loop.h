@@ -12,7 +12,6 @@ struct loop_config {
     struct clock clock;
     uint32_t connection_limit;
     int64_t idle_timeout;  /* 0 for none */
-    uint64_t memory_limit; /* of the whole server */
     uint64_t buffer_space; /* address space to set aside for their buffers */
     bool trusting;         /* whether a new connection is trusted */
     struct slice refusal;  /* sent to a connection beyond the limit */
@@ -44,17 +43,22 @@ bool loop_wake_on(struct loop *loop, int event_fd);
 struct cache_memory {
     uint64_t lent;        /* how much of loop_memory_wanted it has given up */
     bool lending_more;    /* that is not all of it, but more is being freed */
-    uint64_t unprotected; /* what connections may hold in all without cutting a stay short */
-    bool evicting;        /* it has had to evict an item, or refuse one, since the last turn */
-    bool disk_reads_wait; /* until connections let go of values */
+    uint64_t unprotected; /* what the loan and the uploads can take without cutting a stay short */
+    uint64_t yieldable;   /* the most that they can take at all */
+    bool cramped;         /* it needs the room of the values that connections hold */
 };
 
 /* A turn is these three calls. The first sleeps until there is work or the steady time `deadline`
- * has come. The second serves for a fraction of a millisecond from `began`. The third wakes those
- * who wait for memory, and enforces the timeouts. */
+ * has come. The second serves for a fraction of a millisecond, or for as long as the caller has
+ * taken in between, so that clients have at least half of the time. The third takes memory from
+ * connections that hold too much, and closes idle ones. */
 bool loop_wait(struct loop *loop, int64_t deadline);
-void loop_serve(struct loop *loop, int64_t began);
-void loop_end_turn(struct loop *loop, int64_t began, struct cache_memory cache);
+void loop_serve(struct loop *loop);
+void loop_end_turn(struct loop *loop, struct cache_memory cache);
+
+/* For a session in its round: reads input straight to where it is to stay, which spares a copy.
+ * Returns how much, and lowers the exchange's `receivable`, which must be at least `capacity`. */
+size_t loop_receive(struct loop *loop, struct exchange *exchange, char *to, size_t capacity);
 
 /* Gives a turn to a connection that waits for input, because its session has something to send. */
 void loop_wake(struct loop *loop, struct connection *connection);
@@ -70,22 +74,8 @@ int64_t loop_next_work(const struct loop *loop);
 /* The clock as it was last read. */
 int64_t loop_now(const struct loop *loop);
 
-/* ---- Memory ---- */
-
-/* Asks whether a session may take in more of a value, of which `remaining` bytes are yet to come.
- * If not, the session returns WAIT_MEMORY. */
-bool loop_request_upload(struct loop *loop, struct connection *connection, uint32_t remaining);
-
-/* Says how much of the value the session holds now. */
-void loop_count_upload(struct loop *loop, struct connection *connection, uint32_t received);
-
-/* Says that the upload has succeeded or failed, so that the next one has to queue anew. */
-void loop_end_upload(struct loop *loop, struct connection *connection);
-
 /* What the loop would like to borrow from the cache, for its pages and its connections. */
 uint64_t loop_memory_wanted(const struct loop *loop);
-
-void loop_set_memory_limit(struct loop *loop, uint64_t limit);
 
 /* ---- Statistics ---- */
 
@@ -93,14 +83,14 @@ struct loop_counters {
     uint64_t total_connections, rejected_connections;
     uint64_t bytes_read, bytes_written;
     uint64_t listen_disabled_num, time_in_listen_disabled_us;
-    uint64_t idle_kicks, stall_kicks;
+    uint64_t idle_kicks, stall_kicks, uploads_dropped;
+    uint64_t longest_wait_us, long_waits; /* of connections that were ready to be served */
 };
 
 struct loop_stats {
     struct loop_counters counters;
     uint64_t connections, connection_structures, accepting;
-    uint64_t buffer_bytes, free_buffer_bytes, waiting_connections;
-    bool batching; /* whether the kernel takes the reads or writes of many sockets in one call */
+    uint64_t buffer_bytes, free_buffer_bytes, upload_bytes;
 };
 
 struct loop_stats loop_stats(const struct loop *loop);

@@ -18,8 +18,7 @@ struct request_counters {
 };
 
 struct stats {
-    int64_t started;       /* steady time */
-    uint64_t upload_bytes; /* of values that are arriving */
+    int64_t started; /* steady time */
     struct request_counters counters;
     struct turn_meter turn_meter;
     struct watch watch;

@@ -12,11 +12,8 @@ enum { ROWS_KEPT = 64, ROWS_TRIMMED_PER_TURN = 1024 };
 /* ---- The table ---- */
 
 static struct connection *take_row(struct loop *loop) {
-    if (!list_is_empty(&loop->free)) {
-        struct connection *row = first_in_queue(&loop->free);
-        list_remove(&row->queue);
-        return row;
-    }
+    if (!list_is_empty(&loop->free))
+        return take_first(&loop->free);
     if (!budget_has_row(loop) ||
         !region_ensure(&loop->table, (loop->rows_used + 1) * loop->row_size))
         return NULL;
@@ -42,11 +39,11 @@ void connection_trim_table(struct loop *loop) {
 
 void connection_end(struct loop *loop, struct connection *connection, enum close_reason reason) {
     loop->config.handlers.close(connection_session(connection), reason);
-    list_remove(&connection->holders);
-    loop_end_upload(loop, connection);
+    budget_set_upload(loop, connection, (struct upload_progress){0});
+    list_remove(&connection->page_holder);
+    list_remove(&connection->value_holder);
     list_remove(&connection->queue);
     page_queue_drop(&loop->pool, &connection->input, connection->input.length);
-    loop->budget.frugal_output_bytes -= connection_frugal_output(connection);
     page_queue_drop(&loop->pool, &connection->output, connection->output.length);
     list_remove(&connection->activity);
     /* Closing over unread input sends a reset, which destroys replies still on their way. */
@@ -57,12 +54,11 @@ void connection_end(struct loop *loop, struct connection *connection, enum close
     free_row(loop, connection);
 }
 
-/* The bytes in the socket's queue that the peer is to fill or to drain. */
+/* The bytes in the socket's queue that the peer is to fill or to drain, or 0 if that is unknown. */
 static int kernel_bytes(const struct connection *connection) {
     int count = 0;
-    bool known =
-        ioctl(connection->fd, connection->wait == WAIT_OUTPUT ? TIOCOUTQ : FIONREAD, &count) == 0;
-    return known ? count : KERNEL_BYTES_UNKNOWN;
+    ioctl(connection->fd, connection->wait == WAIT_OUTPUT ? TIOCOUTQ : FIONREAD, &count);
+    return count;
 }
 
 bool connection_peer_has_moved(const struct connection *connection) {
@@ -70,22 +66,27 @@ bool connection_peer_has_moved(const struct connection *connection) {
     return kernel_bytes(connection) != connection->kernel_bytes;
 }
 
-static bool holds_memory(const struct connection *connection) {
-    return connection->input.length > 0 || connection_has_output(connection) ||
-           connection->upload.received > 0;
+/* Keeps the holders in the order of their last progress. While a peer leaves its output unread,
+ * nothing that it sends counts as that (see send_once). */
+static void track_holdings(struct loop *loop, struct connection *connection) {
+    if (!connection_has_output(connection) && !list_is_empty(&connection->page_holder))
+        list_remove(&connection->page_holder);
+    if (connection->input.length + connection->output.length > 0 &&
+        list_is_empty(&connection->page_holder))
+        list_move_last(&loop->page_holders, &connection->page_holder);
+
+    if (!list_is_empty(&connection->value_holder))
+        list_remove(&connection->value_holder);
+    if (connection->upload.received + connection->attached > 0 &&
+        connection_waits_for_peer(connection))
+        list_move_last(connection->attached ? &loop->readers : &loop->uploaders,
+                       &connection->value_holder);
 }
 
 static void track_idleness(struct loop *loop, struct connection *connection) {
     list_remove(&connection->activity);
-    if (connection->wait == WAIT_INPUT && connection->wanted == 0 &&
-        connection->phase != PHASE_STREAMING)
+    if (connection->wait == WAIT_INPUT && connection->phase != PHASE_STREAMING)
         list_move_last(&loop->idle, &connection->activity);
-}
-
-static struct list *queue_for_turn(struct loop *loop, const struct connection *connection) {
-    if (connection->bulk)
-        return &loop->bulk;
-    return loop->behind && !connection->known ? &loop->unknown : &loop->light;
 }
 
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait) {
@@ -98,24 +99,21 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
                        connection->events & EPOLLERR ? CLOSED_ON_ERROR : CLOSED_NORMALLY);
         return;
     }
-    if (connection->upload_known)
-        uploads_end_wait(loop, connection);
     connection->wait = (uint8_t)(wait == WAIT_NOTHING ? WAIT_TURN : wait);
     connection->last_active = loop->now;
-
-    if (connection->wait == WAIT_TURN) {
-        budget_leave_queue(loop, connection);
-        list_move_last(queue_for_turn(loop, connection), &connection->queue);
+    if (wait == WAIT_INPUT) {
+        connection->bulk = connection->phase == PHASE_UPLOAD;
+        connection->kernel_bytes = connection->events & EPOLLIN ? kernel_bytes(connection) : 0;
+    } else if (wait == WAIT_OUTPUT) {
+        connection->bulk = true;
+        connection->kernel_bytes = kernel_bytes(connection);
     } else if (wait == WAIT_DISK) {
         list_move_last(&loop->for_disk, &connection->queue);
-    } else if (connection_waits_for_peer(connection)) {
-        bool drained = wait == WAIT_INPUT && !(connection->events & EPOLLIN);
-        connection->kernel_bytes = drained ? 0 : kernel_bytes(connection);
+    } else {
+        connection->bulk = connection->bulk || wait == WAIT_NOTHING;
+        list_move_last(connection->bulk ? &loop->bulk : &loop->light, &connection->queue);
     }
-    if (holds_memory(connection))
-        list_move_last(&loop->holders, &connection->holders);
-    else if (!list_is_empty(&connection->holders))
-        list_remove(&connection->holders);
+    track_holdings(loop, connection);
     if (loop->config.idle_timeout > 0 && !connection->auxiliary)
         track_idleness(loop, connection);
 }
@@ -148,7 +146,8 @@ static bool open_connection(struct loop *loop, int fd, int service, bool auxilia
     page_queue_init(&connection->input);
     page_queue_init(&connection->output);
     list_init(&connection->queue);
-    list_init(&connection->holders);
+    list_init(&connection->page_holder);
+    list_init(&connection->value_holder);
     list_init(&connection->activity);
     if (!loop_control(loop, EPOLL_CTL_ADD, fd, INPUT_EVENTS, &connection->source)) {
         free_row(loop, connection);

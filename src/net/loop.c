@@ -1,4 +1,5 @@
 /* Waiting for events, and the three steps of a turn. */
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -6,25 +7,26 @@
 
 enum { EVENTS_MAX = 256 };
 
+#define TURN_LENGTH (400 * MICROSECOND)
+#define TURN_LENGTH_MAX (5 * MILLISECOND)
+
 struct loop *loop_create(const struct loop_config *config) {
     struct loop *loop = calloc(1, sizeof *loop);
     if (!loop)
         return NULL;
     loop->config = *config;
-    loop->now = clock_read_steady(config->clock);
+    loop->now = loop->polled_at = clock_read_steady(config->clock);
     loop->signals = SOURCE_SIGNALS;
     loop->waker = SOURCE_WAKER;
     loop->accepting = true;
     loop->next_timeout = INT64_MAX;
-    struct list *lists[] = {&loop->free,     &loop->light,   &loop->unknown,   &loop->bulk,
-                            &loop->for_disk, &loop->holders, &loop->auxiliary, &loop->idle};
+    struct list *lists[] = {&loop->free,     &loop->light,        &loop->bulk,
+                            &loop->for_disk, &loop->page_holders, &loop->uploaders,
+                            &loop->readers,  &loop->auxiliary,    &loop->idle};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
-    for (size_t need = 0; need < NEED_COUNT; need++)
-        list_init(&loop->budget.queues[need]);
     loop->row_size = round_up(sizeof(struct connection) + config->handlers.session_size,
                               _Alignof(struct connection));
-    transfer_open(&loop->io);
     size_t rows = (size_t)config->connection_limit + AUXILIARY_MAX;
     loop->epoll = epoll_create1(EPOLL_CLOEXEC);
     if (loop->epoll >= 0 && page_pool_init(&loop->pool, config->buffer_space) &&
@@ -42,14 +44,13 @@ void loop_destroy(struct loop *loop) {
             connection_wait(loop, loop_row(loop, number), WAIT_CLOSED);
     region_free(&loop->table);
     page_pool_free(&loop->pool);
-    async_io_close(&loop->io);
     if (loop->epoll >= 0)
         close(loop->epoll);
     free(loop);
 }
 
 void loop_set_log(struct loop *loop, struct log_queue *log) {
-    loop->shedding.log.queue = log;
+    loop->shedding_log.queue = loop->delay_log.queue = log;
 }
 
 bool loop_report_signals(struct loop *loop, int fd) {
@@ -67,8 +68,9 @@ int64_t loop_now(const struct loop *loop) {
 /* ---- Waiting ---- */
 
 int64_t loop_next_work(const struct loop *loop) {
-    if (!list_is_empty(&loop->light) || !list_is_empty(&loop->unknown) ||
-        !list_is_empty(&loop->bulk) || page_pool_excess(&loop->pool) > 0)
+    /* Without pages nobody is served, until the cache has lent more or some have been shed. */
+    bool any_ready = !list_is_empty(&loop->light) || !list_is_empty(&loop->bulk);
+    if ((any_ready && budget_has_pages(loop)) || page_pool_excess(&loop->pool) > 0)
         return loop->now;
     return earlier(loop->next_timeout, accept_next_work(loop));
 }
@@ -94,15 +96,13 @@ static bool is_awaited(const struct connection *connection, uint32_t events) {
     return events & EPOLLOUT || (new_input && connection->phase == PHASE_LONG_LINE);
 }
 
-static void note_events(struct loop *loop, struct connection *connection, uint32_t events) {
+/* Returns whether the connection is ready now, and was not before. */
+static bool note_events(struct connection *connection, uint32_t events) {
     /* What a peer sent before it closed has yet to be read. */
     events |= events & PEER_CLOSED ? EPOLLIN : 0;
     bool wakes = connection_waits_for_peer(connection) && is_awaited(connection, events);
     connection->events |= (uint16_t)events;
-    if (wakes)
-        schedule_wake(loop, connection);
-    else if (connection->wait == WAIT_MEMORY && events & EPOLLERR)
-        connection_wait(loop, connection, WAIT_CLOSED);
+    return wakes;
 }
 
 void loop_wake(struct loop *loop, struct connection *connection) {
@@ -122,52 +122,53 @@ bool loop_resume(struct loop *loop, resume_callback *is_due, void *context) {
 
 bool loop_wait(struct loop *loop, int64_t deadline) {
     struct epoll_event events[EVENTS_MAX];
+    loop_read_clock(loop);
+    int64_t asked_at = loop->now;
     int count = epoll_wait(loop->epoll, events, EVENTS_MAX, timeout_ms(loop, deadline));
+    if (count < 0 && errno == EINTR) /* the process has been stopped and continued */
+        count = epoll_wait(loop->epoll, events, EVENTS_MAX, 0);
     loop_read_clock(loop);
     bool signalled = false;
+    size_t woken = 0;
     for (int i = 0; i < count; i++) {
         enum source *source = events[i].data.ptr;
-        if (*source == SOURCE_CONNECTION)
-            note_events(loop, CONTAINER_OF(source, struct connection, source), events[i].events);
-        else if (*source == SOURCE_LISTENER)
+        signalled |= *source == SOURCE_SIGNALS;
+        if (*source == SOURCE_LISTENER)
             CONTAINER_OF(source, struct listener, source)->ready = true;
-        else
-            signalled |= *source == SOURCE_SIGNALS;
+        if (*source != SOURCE_CONNECTION)
+            continue;
+        struct connection *connection = CONTAINER_OF(source, struct connection, source);
+        if (note_events(connection, events[i].events)) {
+            int64_t since = delay_ready_since(loop, connection, asked_at, woken++ == 0);
+            connection_wait(loop, connection, WAIT_TURN);
+            connection->last_active = since;
+        }
     }
+    loop->polled_at = loop->now;
     return signalled;
 }
 
 /* ---- Serving ---- */
 
-void loop_serve(struct loop *loop, int64_t began) {
-    schedule_serve(loop, began);
+void loop_serve(struct loop *loop) {
+    int64_t woke_at = loop->now;
+    loop_read_clock(loop);
+    schedule_serve(
+        loop, (int64_t)clamp_u64((uint64_t)(loop->now - woke_at), TURN_LENGTH, TURN_LENGTH_MAX));
     /* After the serving, so that a connection that has just ended makes way for the next. */
     accept_connections(loop);
     connection_trim_table(loop);
     page_pool_trim(&loop->pool);
 }
 
-/* Returns whether an upload was among them. */
-static bool wake_admitted(struct loop *loop) {
-    struct list admitted = EMPTY_LIST(admitted);
-    bool upload = uploads_admit(loop, &admitted);
-    budget_admit_for_pages(loop, &admitted);
-    while (!list_is_empty(&admitted))
-        connection_wait(loop, first_in_queue(&admitted), WAIT_TURN);
-    return upload;
-}
-
-void loop_end_turn(struct loop *loop, int64_t began, struct cache_memory cache) {
-    loop->budget.cache = cache;
-    for (;; loop_read_clock(loop)) {
-        loop->next_timeout = shed_stalled_peer(loop);
+void loop_end_turn(struct loop *loop, struct cache_memory cache) {
+    loop->cache = cache;
+    for (int64_t deadline = loop->now + TURN_LENGTH / 2;; loop_read_clock(loop)) {
+        loop->next_timeout = shed_any(loop);
         loop->next_timeout = earlier(loop->next_timeout, connection_close_idle(loop));
-        if (loop->next_timeout > loop->now || loop->now - began >= TURN_LENGTH)
+        if (loop->next_timeout > loop->now || loop->now >= deadline)
             break;
     }
-    /* No upload is failed while the queue still moves. */
-    if (loop->budget.waiting > 0 && !wake_admitted(loop))
-        loop->next_timeout = earlier(loop->next_timeout, shed_slow_upload(loop));
 }
 
 /* ---- Statistics ---- */
@@ -180,8 +181,7 @@ struct loop_stats loop_stats(const struct loop *loop) {
         .accepting = loop->accepting,
         .buffer_bytes = loop->pool.used_bytes,
         .free_buffer_bytes = loop->pool.free_bytes,
-        .waiting_connections = loop->budget.waiting,
-        .batching = async_io_is_open(&loop->io),
+        .upload_bytes = loop->upload_bytes,
     };
 }
 

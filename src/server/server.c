@@ -35,7 +35,6 @@ static struct loop *create_loop(struct server *server, uint64_t buffer_space) {
         .clock = server->clock,
         .connection_limit = (uint32_t)settings->connection_limit,
         .idle_timeout = (int64_t)settings->idle_seconds * SECOND,
-        .memory_limit = settings->memory_limit,
         .buffer_space = buffer_space + 4 * MIB,
         .trusting = !server->sessions.credentials,
         .refusal = SLICE("ERROR Too many open connections\r\n"),
@@ -129,14 +128,19 @@ struct moment server_sync_time(struct server *server) {
     return now;
 }
 
-/* It matters only once connections hold much, so the statistics are not gathered before that. */
-static bool has_evicted_or_refused(struct server *server, uint64_t lent) {
-    if (lent + store_held_bytes(server->store) < server->sessions.settings.memory_limit / 2)
+/* Values that connections hold cost nobody anything until their room is wanted: for reading from
+ * the disk, by a lowered limit, or by a cache that has to evict from the little that is left. */
+static bool is_cramped(struct server *server, uint64_t loan) {
+    uint64_t held = loan + store_held_bytes(server->store);
+    uint64_t limit = server->sessions.settings.memory_limit;
+    if (store_lacks_memory_to_read(server->store) || held > limit)
+        return true;
+    if (held < limit / 2)
         return false;
     struct store_counters counters = store_stats(server->store).counters;
     uint64_t before = server->items_lost;
     server->items_lost = counters.evictions + counters.store_no_memory;
-    return server->items_lost != before;
+    return server->items_lost != before && held > limit / 4 * 3;
 }
 
 /* The store gives up memory for connections, and they take no more than it has given. */
@@ -146,10 +150,10 @@ static struct cache_memory share_memory(struct server *server) {
     uint64_t lent = store_lend(server->store, wanted);
     return (struct cache_memory){
         .lent = saturating_subtract(lent, heap),
-        .lending_more = lent < wanted && store_next_work(server->store) <= loop_now(server->loop),
+        .lending_more = lent < wanted && store_is_lending_more(server->store),
         .unprotected = saturating_subtract(store_unprotected_bytes(server->store), heap),
-        .disk_reads_wait = store_lacks_memory_to_read(server->store),
-        .evicting = has_evicted_or_refused(server, wanted),
+        .yieldable = saturating_subtract(store_yieldable_bytes(server->store), heap),
+        .cramped = is_cramped(server, wanted),
     };
 }
 
@@ -168,7 +172,7 @@ static void begin_turn(struct server *server, int64_t began) {
 
 /* The disk is given all the requests of a turn together. */
 static void end_turn(struct server *server, int64_t began) {
-    loop_end_turn(server->loop, began, share_memory(server));
+    loop_end_turn(server->loop, share_memory(server));
     session_wake_watchers(&server->sessions);
     if (server->disk) {
         disk_submit(server->disk);
@@ -187,7 +191,7 @@ bool server_turn(struct server *server, int64_t deadline) {
     bool signalled = loop_wait(server->loop, earlier(server_next_work(server), deadline));
     int64_t began = loop_now(server->loop);
     begin_turn(server, began);
-    loop_serve(server->loop, began);
+    loop_serve(server->loop);
     end_turn(server, began);
     return signalled;
 }

@@ -43,7 +43,6 @@ static enum notice set_memory_limit(struct session_context *context, uint64_t mi
     context->settings.memory_limit = mib * MIB;
     store_set_limit(context->store, mib * MIB);
     sizing_reset(&context->stats.sizing, context->store);
-    loop_set_memory_limit(context->loop, mib * MIB);
     return NOTICE_OK;
 }
 

@@ -3,13 +3,6 @@
  * and only then do they run. */
 #include "state.h"
 
-/* A value that has come whole is stored in one call, and compressing a large one would keep other
- * clients waiting. If the parser is not shown its end, it becomes an upload, which goes in parts.
- */
-static size_t request_size_max(const struct round *round) {
-    return round->context->settings.compress ? REQUEST_WINDOW : SIZE_MAX;
-}
-
 /* Parses as much as fits in the lookahead, and starts fetching what it will need. The request after
  * the last is the one that `ending` is about. */
 static size_t parse_ahead(struct round *round, enum parse_result *ending) {
@@ -18,13 +11,11 @@ static size_t parse_ahead(struct round *round, enum parse_result *ending) {
     struct slice input = unconsumed_input(round->exchange);
     struct operation *operations[STORE_BATCH_MAX];
     size_t operation_count = 0;
-    size_t size_max = request_size_max(round);
     size_t count = 0;
     for (; count < STORE_BATCH_MAX; count++) {
         struct request *request = &lookahead->requests[count];
         lookahead->parsers[count] = *parser;
-        struct slice shown = slice_first(input, size_max);
-        *ending = parser_next(parser, shown, request, lookahead->key_spaces[count]);
+        *ending = parser_next(parser, input, request, lookahead->key_spaces[count]);
         if (*ending != PARSE_COMPLETE)
             break;
         input = slice_after(input, request->size);
@@ -82,8 +73,8 @@ static enum step serve_some(struct round *round) {
                              : step;
 }
 
-static enum phase phase_of(const struct round *round) {
-    if (round->session->upload)
+static enum phase phase_of(const struct round *round, enum step step) {
+    if (round->session->upload || step == STEP_NEEDS_LONG_VALUE)
         return PHASE_UPLOAD;
     if (round->session->watcher)
         return PHASE_STREAMING;
@@ -96,7 +87,7 @@ static enum phase phase_of(const struct round *round) {
 enum wait pipeline_serve(struct round *round) {
     static const enum wait waits[] = {
         [STEP_DONE_AND_CLOSE] = WAIT_CLOSED, [STEP_NEEDS_TURN] = WAIT_TURN,
-        [STEP_NEEDS_OUTPUT] = WAIT_OUTPUT,   [STEP_NEEDS_MEMORY] = WAIT_MEMORY,
+        [STEP_NEEDS_OUTPUT] = WAIT_OUTPUT,   [STEP_NEEDS_LONG_VALUE] = WAIT_INPUT,
         [STEP_NEEDS_DISK] = WAIT_DISK,       [STEP_NEEDS_INPUT] = WAIT_INPUT,
     };
     enum step step = STEP_DONE;
@@ -105,7 +96,7 @@ enum wait pipeline_serve(struct round *round) {
     round->context->stats.counters.conn_yields +=
         step == STEP_NEEDS_TURN && round->requests_left == 0;
     round->exchange->bulk = ROUND_EFFORT - round->effort_left > LIGHT_EFFORT;
-    round->exchange->phase = phase_of(round);
+    round->exchange->phase = phase_of(round, step);
     return waits[step];
 }
 

@@ -71,22 +71,16 @@ static enum wait serve_in_phase(struct round *round) {
 
 static enum wait serve(void *memory, struct exchange *exchange) {
     struct round round = begin_round(memory, exchange);
-    if (round.context->stopping)
-        return WAIT_CLOSED;
-    enum wait wait = serve_in_phase(&round);
+    enum wait wait = round.context->stopping ? WAIT_CLOSED : serve_in_phase(&round);
     round.session->has_failed =
         wait == WAIT_CLOSED && !round.session->has_quit && !round.context->stopping;
+    exchange->upload = upload_progress(round.session);
     return wait;
 }
 
-static bool abandon_value(void *memory, struct exchange *exchange) {
+static void abandon_upload(void *memory, struct exchange *exchange) {
     struct round round = begin_round(memory, exchange);
-    return (exchange->phase == PHASE_REQUESTS || exchange->phase == PHASE_UPLOAD) &&
-           upload_abandon(&round);
-}
-
-static uint64_t held_bytes(const void *shared) {
-    return store_held_bytes(((const struct session_context *)shared)->store);
+    upload_fail(&round);
 }
 
 struct session_handlers session_handlers(struct session_context *context) {
@@ -98,8 +92,7 @@ struct session_handlers session_handlers(struct session_context *context) {
         .serve = serve,
         .peek_attachment = attachment_peek,
         .advance_attachment = attachment_advance,
-        .abandon_value = abandon_value,
-        .held_bytes = held_bytes,
+        .abandon_upload = abandon_upload,
         .close = close_session,
     };
 }

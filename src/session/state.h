@@ -90,9 +90,9 @@ enum step {
     STEP_DONE_AND_CLOSE,
     STEP_NEEDS_TURN,
     STEP_NEEDS_OUTPUT, /* to be sent first */
-    STEP_NEEDS_MEMORY,
     STEP_NEEDS_DISK,
     STEP_NEEDS_INPUT,
+    STEP_NEEDS_LONG_VALUE, /* more input, of a value that is too long to be run from there */
 };
 
 static inline bool step_is_done(enum step step) {
@@ -128,8 +128,10 @@ enum step upload_begin(struct round *round, struct request *request);
 /* STEP_DONE means that the upload has ended. */
 enum step upload_continue(struct round *round);
 
-/* Fails the upload, or else the request whose value the input ends in. False with neither. */
-bool upload_abandon(struct round *round);
+/* Fails the upload's request, and has the rest of its value discarded. */
+void upload_fail(struct round *round);
+
+struct upload_progress upload_progress(const struct session *session);
 
 /* Frees the session's upload, if it has one. */
 void upload_end(struct session *session);

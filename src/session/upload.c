@@ -5,9 +5,13 @@
 
 #include "state.h"
 
-/* The store is given a value in parts of exactly this size, but for the last. Until a whole part
- * has come, it waits in the input like any incomplete request. */
-enum { UPLOAD_PART = 16 * KIB };
+enum {
+    /* Each part of a value takes a header in the store, so a trickle is gathered in the input, like
+     * any incomplete request, until there is this much. */
+    UPLOAD_PART = 16 * KIB,
+    /* A shorter value is best read whole, since it may then overwrite the old one in place. */
+    LONG_VALUE = 128 * KIB,
+};
 
 _Static_assert(LINE_LENGTH_MAX + UPLOAD_PART + 2 < REQUEST_WINDOW, "such a request can be shown");
 
@@ -20,12 +24,11 @@ static void fail_request(struct round *round, struct request *request, uint32_t 
     execute_request(round, request);
 }
 
-static bool has_memory_for(const struct round *round, uint32_t bytes) {
-    return loop_request_upload(round->context->loop, round->exchange->connection, bytes);
-}
-
-static void prepare(const struct round *round, struct request *request) {
-    store_prepare(round->context->store, &(struct operation *){&request->operation}, 1);
+/* Whether enough has come to go on with a value of which `remaining` bytes are not yet stored. */
+static bool has_part(struct exchange *exchange, size_t arrived, uint32_t remaining) {
+    size_t missing = saturating_subtract(min_u64(remaining, UPLOAD_PART), arrived);
+    exchange->missing = (uint16_t)missing;
+    return missing == 0;
 }
 
 enum step upload_begin(struct round *round, struct request *request) {
@@ -33,12 +36,10 @@ enum step upload_begin(struct round *round, struct request *request) {
     assert(!round->session->upload);
     uint32_t length = request->operation.value.length;
     size_t arrived = unconsumed_input(round->exchange).length - request->size;
-    if (length <= UPLOAD_PART || arrived < UPLOAD_PART)
-        return STEP_NEEDS_INPUT;
-    if (!has_memory_for(round, length))
-        return STEP_NEEDS_MEMORY;
+    if (!has_part(round->exchange, arrived, length) || length <= UPLOAD_PART)
+        return length > LONG_VALUE ? STEP_NEEDS_LONG_VALUE : STEP_NEEDS_INPUT;
 
-    prepare(round, request);
+    store_prepare(context->store, &(struct operation *){&request->operation}, 1);
     struct upload *upload = round->session->upload = malloc(sizeof *upload);
     if (upload) {
         request_keep(&upload->kept, request);
@@ -56,91 +57,87 @@ static uint32_t bytes_remaining(const struct upload *upload) {
     return upload->kept.request.operation.value.length - upload->received.length;
 }
 
-static void release_upload(struct round *round) {
-    round->session->disk.waited = 0;
-    upload_end(round->session);
-    loop_end_upload(round->context->loop, round->exchange->connection);
-}
-
-static void fail_upload(struct round *round) {
+void upload_fail(struct round *round) {
     struct upload *upload = round->session->upload;
     fail_request(round, &upload->kept.request, bytes_remaining(upload));
-    release_upload(round);
+    upload_end(round->session);
 }
 
+/* An upload keeps its place in the loop's queue, so what follows it has to go to the back. */
 static enum step finish_upload(struct round *round) {
+    struct exchange *exchange = round->exchange;
     struct upload *upload = round->session->upload;
     struct request *request = &upload->kept.request;
-    if (parser_end_value(unconsumed_input(round->exchange), request) == PARSE_INCOMPLETE)
+    if (parser_end_value(unconsumed_input(exchange), request) == PARSE_INCOMPLETE)
         return STEP_NEEDS_INPUT;
     request->operation.value = upload->received;
     enum step step = execute_request(round, request);
-    if (step == STEP_DONE) {
-        round->exchange->consumed += request->size;
-        release_upload(round);
-    }
-    return step;
+    if (step != STEP_DONE)
+        return step;
+    exchange->consumed += request->size;
+    upload_end(round->session);
+    bool more_follows = unconsumed_input(exchange).length > 0 || exchange->receivable > 0;
+    return more_follows ? STEP_NEEDS_TURN : STEP_DONE;
+}
+
+static size_t receive(void *context, char *to, size_t capacity) {
+    const struct round *round = context;
+    return loop_receive(round->context->loop, round->exchange, to, capacity);
+}
+
+/* Takes some of the input or, once that is used up, of what is still in the socket. */
+static enum outcome_status store_part(struct round *round, uint32_t remaining) {
+    struct store *store = round->context->store;
+    struct exchange *exchange = round->exchange;
+    struct value *received = &round->session->upload->received;
+    struct slice part = slice_first(unconsumed_input(exchange), min_u64(remaining, UPLOAD_PART));
+    store_set_patience(store, !disk_wait_is_overdue(round->session));
+    enum outcome_status status =
+        part.length > 0
+            ? store_upload(store, received, part, &round->session->upload->kept.request.operation)
+            : store_upload_from(store, received, min_u64(remaining, exchange->receivable), receive,
+                                round);
+    store_set_patience(store, true);
+    exchange->consumed += status == OUTCOME_OK ? part.length : 0;
+    return status;
 }
 
 enum step upload_continue(struct round *round) {
-    struct session_context *context = round->context;
+    struct exchange *exchange = round->exchange;
     struct upload *upload = round->session->upload;
     assert(upload);
+    if (round->context->settings.compress) /* each part is compressed on its way in */
+        exchange->receivable = 0;
+    if (!has_part(exchange, unconsumed_input(exchange).length, bytes_remaining(upload)))
+        return STEP_NEEDS_INPUT;
     for (uint32_t remaining; (remaining = bytes_remaining(upload)) > 0;) {
-        size_t length = min_u64(remaining, UPLOAD_PART);
-        struct slice part = slice_first(unconsumed_input(round->exchange), length);
-        if (part.length < length)
+        if (unconsumed_input(exchange).length == 0 && exchange->receivable == 0) {
+            has_part(exchange, 0, remaining);
             return STEP_NEEDS_INPUT;
-        if (round->effort_left <= 0)
-            return STEP_NEEDS_TURN;
-        if (!has_memory_for(round, remaining))
-            return STEP_NEEDS_MEMORY;
-        const struct operation *operation = &upload->kept.request.operation;
-        store_set_patience(context->store, !disk_wait_is_overdue(round->session));
-        enum outcome_status status =
-            store_upload(context->store, &upload->received, part, operation);
-        store_set_patience(context->store, true);
-        round_charge_for_codec(round);
+        }
+        enum outcome_status status = store_part(round, remaining);
         if (status >= OUTCOME_BUSY)
-            return disk_wait_begin(round, operation, status);
+            return disk_wait_begin(round, &upload->kept.request.operation, status);
         if (status != OUTCOME_OK) {
-            fail_upload(round);
+            upload_fail(round);
             return STEP_DONE;
         }
-        loop_count_upload(context->loop, round->exchange->connection, upload->received.length);
-        context->stats.upload_bytes += part.length;
-        round->exchange->consumed += part.length;
     }
     return finish_upload(round);
 }
 
-bool upload_abandon(struct round *round) {
-    struct exchange *exchange = round->exchange;
-    exchange->phase = PHASE_REQUESTS;
-    if (round->session->upload) {
-        fail_upload(round);
-        return true;
-    }
-    struct parser parser = round->session->parser;
-    struct lookahead *lookahead = &round->context->lookahead;
-    struct request *request = &lookahead->requests[0];
-    if (parser_next(&parser, exchange->input, request, lookahead->key_spaces[0]) !=
-        PARSE_VALUE_PENDING)
-        return false;
-    uint32_t length = request->operation.value.length;
-    uint32_t arrived = (uint32_t)min_u64(exchange->input.length - request->size, length);
-    round->session->parser = parser;
-    prepare(round, request);
-    fail_request(round, request, length - arrived);
-    exchange->consumed = request->size + arrived;
-    return true;
+struct upload_progress upload_progress(const struct session *session) {
+    const struct upload *upload = session->upload;
+    return upload ? (struct upload_progress){upload->received.length,
+                                             upload->kept.request.operation.value.length}
+                  : (struct upload_progress){0};
 }
 
 void upload_end(struct session *session) {
     struct session_context *context = session->context;
     if (!session->upload)
         return;
-    context->stats.upload_bytes -= session->upload->received.length;
+    session->disk.waited = 0;
     store_release_upload(context->store, &session->upload->received);
     free(session->upload);
     session->upload = NULL;

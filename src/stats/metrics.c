@@ -5,7 +5,7 @@
 #include "protocol/reply.h"
 #include "statistics.h"
 
-enum { REQUEST_MAX = UNTRUSTED_WINDOW, BODY_MAX = 16 * KIB };
+enum { REQUEST_MAX = 4 * KIB, BODY_MAX = 16 * KIB };
 
 static void write_help(struct buffer *out, const char *metric, const char *help, bool is_counter) {
     buffer_printf(out, "# HELP memcached_%s %s\n# TYPE memcached_%s %s\n", metric, help, metric,
@@ -78,7 +78,7 @@ static bool has_blank_line(struct slice text) {
 
 bool metrics_respond(const struct stats_sources *sources, struct slice request,
                      struct buffer *out) {
-    struct slice input = request;
+    struct slice input = slice_first(request, REQUEST_MAX);
     bool whole = has_blank_line(input);
     bool has_first_line = memchr(input.data, '\n', input.length);
     struct slice line = slice_take_until(&input, '\n');

@@ -73,7 +73,7 @@ static void report_settings(struct report *report) {
     if (store_disk(report->sources->store))
         add_number(report, "ext_item_size", STORE_SPILLED_VALUE_MIN);
     add(report, "maxconns_fast", SLICE("yes"));
-    add(report, "batched_system_calls", yes_or_no(loop_stats(report->sources->loop).batching));
+    add(report, "batched_system_calls", yes_or_no(false));
     add(report, "track_sizes", SLICE("yes"));
     add(report, "detail_enabled", yes_or_no(settings->detail));
     add(report, "auth_enabled_sasl", yes_or_no(settings->auth_path));

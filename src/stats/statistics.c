@@ -47,14 +47,16 @@ const struct statistic GENERAL_STATISTICS[] = {
     {LOOP(idle_kicks), METRIC("connections_idle_kicked_total", "Connections closed as idle.")},
     {LOOP(stall_kicks),
      METRIC("connections_stall_kicked_total", "Stalled connections closed to free memory.")},
-    {"waiting_connections", AT(loop.waiting_connections),
+    {LOOP(uploads_dropped),
+     METRIC("uploads_dropped_total", "Stalled uploads failed to free memory.")},
+    {"waiting_connections", AT(zero), /* what does not fit is refused */
      METRIC("waiting_connections", "Connections that are waiting for memory.")},
     {"read_buf_bytes", AT(loop.buffer_bytes),
      METRIC("connection_buffer_bytes", "Input and output held for connections.")},
     {"read_buf_bytes_free", AT(loop.free_buffer_bytes)},
     {"read_buf_oom", AT(loop.counters.stall_kicks)},
     {REQUESTS(malloc_fails)},
-    {"upload_bytes", AT(upload_bytes),
+    {"upload_bytes", AT(loop.upload_bytes),
      METRIC("upload_bytes", "Memory held by values that are arriving.")},
     {LOOP(bytes_read), METRIC("read_bytes_total", "Bytes received.")},
     {LOOP(bytes_written), METRIC("written_bytes_total", "Bytes sent.")},
@@ -117,6 +119,10 @@ const struct statistic GENERAL_STATISTICS[] = {
     {"longest_turn_without_faults_us", AT(longest_turn_without_faults_us)},
     {AT(longest_turn_us), .unit = UNIT_MICROSECONDS,
      METRIC("longest_turn_seconds", "CPU time of the longest loop turn.")},
+    {LOOP(longest_wait_us)},
+    {AT(loop.counters.longest_wait_us), .unit = UNIT_MICROSECONDS,
+     METRIC("longest_wait_seconds", "The longest that a ready connection waited to be served.")},
+    {LOOP(long_waits), METRIC("long_waits_total", "Times that one waited for 0.1 s or more.")},
     {0},
 };
 
@@ -281,7 +287,6 @@ struct figures figures_gather(const struct stats_sources *sources) {
         .watch = stats->watch.counters,
         .watchers = stats->watch.watcher_count,
         .segment_bytes = store.segments * store.segment_size,
-        .upload_bytes = stats->upload_bytes,
         .cmd_get = counters->get_hits + counters->get_misses,
         .cmd_touch = counters->touch_hits + counters->touch_misses,
         .plain_sets =

@@ -21,7 +21,7 @@ struct figures {
     uint64_t user_us, system_us;
     uint64_t longest_turn_us, longest_turn_without_faults_us;
     uint64_t cmd_get, cmd_touch, lookup_hits, plain_sets, hash_power_level;
-    uint64_t segment_bytes, upload_bytes, watchers;
+    uint64_t segment_bytes, watchers;
 };
 
 struct figures figures_gather(const struct stats_sources *sources);

@@ -4,9 +4,9 @@
  * they are issued close together. Hence a tight loop for each step, with nothing else to do:
  * spreading the same prefetches through the parsing and executing measured 40% slower.
  *
- * A prefetch instruction is only a hint, and after a long run of them much of the log is still not
- * in the processor's cache. So records are fetched by reading them, which makes multigets a quarter
- * faster on AMD's Zen 3. Buckets gain nothing from that. */
+ * Records are both prefetched and then read, since processors differ. Some drop most of a long run
+ * of prefetches, which are only hints (AMD's Zen 3). Others overlap far more prefetches than reads
+ * (Zen 5). Whichever of the two is needless costs little. */
 #include "items.h"
 
 enum { ITEM_LINES_MIN = 3, ITEM_LINES_MAX = 20 };
@@ -31,10 +31,18 @@ static size_t lines_per_item(const struct store *store) {
     return lines > ITEM_LINES_MAX ? ITEM_LINES_MIN : max_u64(lines, ITEM_LINES_MIN);
 }
 
+/* gcc would delete a call whose only effect is to prefetch. */
+__attribute__((always_inline)) static inline void prefetch_lines(const char *from, size_t count) {
+    for (size_t line = 0; line < ITEM_LINES_MIN; line++) /* a constant, so this is unrolled */
+        __builtin_prefetch(from + line * CACHE_LINE);
+    for (size_t line = ITEM_LINES_MIN; line < count; line++)
+        __builtin_prefetch(from + line * CACHE_LINE);
+}
+
 /* The lines may reach into a gap, which the sanitizer would report. */
 __attribute__((no_sanitize_address)) static void read_lines(const volatile char *from,
                                                             size_t count) {
-    for (size_t line = 0; line < ITEM_LINES_MIN; line++) /* a constant, so this is unrolled */
+    for (size_t line = 0; line < ITEM_LINES_MIN; line++)
         (void)from[line * CACHE_LINE];
     for (size_t line = ITEM_LINES_MIN; line < count; line++)
         (void)from[line * CACHE_LINE];
@@ -44,6 +52,8 @@ static void prefetch_items(const struct store *store, const uint64_t *addresses,
     size_t lines = lines_per_item(store);
     /* A read beyond the end of the arena would fault. */
     uint64_t last_start = segments_bytes(&store->segments) - lines * CACHE_LINE;
+    for (size_t i = 0; i < count; i++)
+        prefetch_lines(segments_at(&store->segments, addresses[i]), lines);
     for (size_t i = 0; i < count; i++)
         read_lines(segments_at(&store->segments, min_u64(addresses[i], last_start)), lines);
 }

@@ -11,13 +11,11 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/random.h"
 #include "support/link.h"
-#include "support/refusal.h"
 #include "support/rig.h"
 
 enum {
@@ -260,10 +258,10 @@ static void store_bait(struct link *link) {
     buffer_free(&requests);
 }
 
-/* Fails if the crowd is too small to use up the memory of connections. */
+/* Fails if the crowd is too small to make pages scarce, which takes a quarter of them. */
 static void await_shortage(struct link *link) {
     int64_t deadline = clock_steady() + TIMEOUT_MS * MILLISECOND;
-    while (link_statistic(link, "waiting_connections") == 0)
+    while (link_statistic(link, "read_buf_bytes") < 2500 * KIB)
         assert_true(clock_steady() < deadline);
 }
 
@@ -320,32 +318,4 @@ TEST(healthy_clients_all_finish) {
 
 TEST(healthy_clients_all_finish_beside_a_crowd_of_bad_ones) {
     play_seeds(BAD);
-}
-
-static void play_without_batches(void) {
-    refuse_system_call(SYS_io_setup, ENOSYS);
-    play_seeds(BAD);
-}
-
-TEST(healthy_clients_all_finish_with_plain_system_calls) {
-    run_in_child(play_without_batches);
-}
-
-static void assert_batching(const char *line) {
-    struct process server = server_start(NULL);
-    struct link link = link_open(&server);
-    assert_contains(link_ask(&link, "stats settings\r\n", "END\r\n"), line);
-    link_close(&link);
-    server_stop(&server);
-}
-
-static void assert_no_batching_under_a_filter(void) {
-    refuse_system_call(SYS_io_setup, EPERM);
-    assert_batching("STAT batched_system_calls no\r\n");
-}
-
-TEST(the_settings_say_whether_system_calls_are_batched) {
-    run_in_child(assert_no_batching_under_a_filter);
-    if (kernel_has_async_io())
-        assert_batching("STAT batched_system_calls yes\r\n");
 }

@@ -1,14 +1,24 @@
 /* Input and output that wait in pages: clients that never read, or never end a request. */
-#include <sys/socket.h>
-
 #include "support/crowd.h"
 
 enum { CROWD = 200 };
 
-/* Pages can then take about 2 MiB, which a few hundred clients use up. */
+static uint64_t closed(const struct crowd *crowd) {
+    return crowd_stats(crowd).counters.stall_kicks;
+}
+
+/* Pages can then take little more than the 4.6 MiB that are free, which a few hundred use up. */
 static void open_with_full_cache(struct crowd *crowd) {
-    crowd_open(crowd, WORDS("-m", "4"));
-    crowd_fill_cache(crowd, 5);
+    crowd_open(crowd, WORDS("-m", "2"));
+    crowd_fill_cache(crowd, 2);
+}
+
+/* Adds clients that stall in a long line, until so many connections have been closed. */
+static void join_until_closed(struct crowd *crowd, uint64_t count) {
+    struct buffer line = repeated("set ", "x", 16000);
+    while (closed(crowd) < count)
+        assert_int_equal(crowd_join(crowd, buffer_slice(&line)), line.length);
+    buffer_free(&line);
 }
 
 static void join_without_reading(struct crowd *crowd, size_t count) {
@@ -19,12 +29,12 @@ static void join_without_reading(struct crowd *crowd, size_t count) {
     buffer_free(&gets);
 }
 
-TEST(clients_that_never_read_hold_an_eighth_of_the_memory_and_stay_while_nobody_waits) {
+TEST(clients_that_never_read_hold_little_each_once_pages_are_scarce) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
     join_without_reading(&crowd, CROWD);
-    /* An eighth of the limit, beside the 1.5 MiB of pages that are free. */
-    assert_in_range(crowd_stats(&crowd).buffer_bytes, 3 * MIB, 4 * MIB);
+    /* A quarter of the 20 MiB that pages may take, and after that a tiny round each. */
+    assert_in_range(crowd_stats(&crowd).buffer_bytes, 4 * MIB, 5 * MIB + CROWD * 8 * KIB);
     rig_assert_value(&crowd.rig, crowd.good, "item", 'a', 2000);
     rig_set(&crowd.rig, crowd.good, "large", 'b', 300000, 0);
     rig_assert_value(&crowd.rig, crowd.good, "large", 'b', 300000);
@@ -51,60 +61,65 @@ TEST(a_stalled_client_is_left_alone_while_there_is_room) {
     crowd_close(&crowd);
 }
 
-TEST(requests_cut_anywhere_are_served_while_pages_are_short) {
+TEST(the_holder_that_has_gone_longest_without_progress_is_closed) {
     struct crowd crowd;
     open_with_full_cache(&crowd);
-    join_without_reading(&crowd, 50);
-    struct buffer half = repeated("mn\r\nset half 0 0 16000\r\n", "x", 15000);
-    struct buffer rest = repeated("", "x", 1000);
-    buffer_append(&rest, SLICE("\r\n"));
-    while (crowd_stats(&crowd).waiting_connections < 10)
-        assert_int_equal(crowd_join(&crowd, buffer_slice(&half)), half.length);
-    for (size_t i = crowd.count - 1; i >= 50; i--)
-        check_dialogue(&crowd.rig, crowd.others[i], buffer_slice(&rest), SLICE("MN\r\nSTORED\r\n"),
-                       __FILE__, __LINE__);
-    buffer_free(&half);
-    buffer_free(&rest);
-    crowd_close(&crowd);
-}
-
-/* Left in the kernel, the start of a request could keep out its own end. */
-TEST(the_start_of_a_request_is_taken_from_the_kernel_as_soon_as_there_are_pages) {
-    struct crowd crowd;
-    open_with_full_cache(&crowd);
-    struct buffer line = repeated("set ", "x", 15000);
-    uint64_t before = crowd_stats(&crowd).counters.bytes_read;
-    while (crowd_stats(&crowd).waiting_connections == 0)
-        crowd_join(&crowd, buffer_slice(&line));
-    uint64_t read = crowd_stats(&crowd).counters.bytes_read;
-    assert_int_equal(read - before, (crowd.count - 1) * line.length);
-    shutdown(crowd.others[0], SHUT_RDWR);
-    rig_run(&crowd.rig);
-    assert_int_equal(crowd_stats(&crowd).counters.bytes_read, read + line.length);
-    buffer_free(&line);
-    crowd_close(&crowd);
-}
-
-TEST(a_stalled_small_value_is_failed_and_a_stalled_line_is_closed) {
-    struct crowd crowd;
-    open_with_full_cache(&crowd);
-    rig_set(&crowd.rig, crowd.good, "half", 'a', 1, 0);
-    /* The largest holder goes first, and of equal ones the earliest. */
-    struct buffer half = repeated("set half 0 0 15001\r\n", "x", 15000);
-    struct buffer line = repeated("set ", "x", 15000);
-    crowd_join(&crowd, buffer_slice(&half));
-    while (crowd_stats(&crowd).waiting_connections < 2)
-        crowd_join(&crowd, buffer_slice(&line));
-    rig_wait(&crowd.rig, 2 * SECOND - 1);
-    assert_int_equal(crowd_stats(&crowd).waiting_connections, 2);
-    rig_wait(&crowd.rig, 50 * MILLISECOND); /* until the next search */
-    assert_int_equal(crowd_stats(&crowd).waiting_connections, 0);
-    assert_in_range(crowd_stats(&crowd).counters.stall_kicks, 1, 2);
-    assert_dialogue(&crowd.rig, crowd.others[0], "x\r\nget half\r\n",
-                    "SERVER_ERROR out of memory storing object\r\nEND\r\n");
+    crowd_join(&crowd, SLICE("get fir"));
+    crowd_join(&crowd, SLICE("get sec"));
+    crowd_join(&crowd, SLICE(""));
+    rig_wait(&crowd.rig, SECOND);
+    rig_send(&crowd.rig, crowd.others[0], SLICE("s"));
+    struct log_capture capture;
+    log_capture_begin(&capture);
+    join_until_closed(&crowd, 1);
+    assert_contains(log_capture_end(&capture), "stalled for 1000 ms while memory is short");
     assert_false(crowd_is_open(&crowd, 1));
-    buffer_free(&half);
-    buffer_free(&line);
+    assert_true(crowd_is_open(&crowd, 2)); /* which holds nothing */
+    assert_true(crowd_is_open(&crowd, crowd.count - 1));
+    crowd_close(&crowd);
+}
+
+TEST(reading_replies_is_progress) {
+    struct crowd crowd;
+    open_with_full_cache(&crowd);
+    join_without_reading(&crowd, 2);
+    struct buffer replies = {0};
+    rig_receive(&crowd.rig, crowd.others[0], &replies, 200000);
+    join_until_closed(&crowd, 1);
+    assert_false(crowd_is_open(&crowd, 1));
+    assert_true(crowd_is_open(&crowd, 0));
+    buffer_free(&replies);
+    crowd_close(&crowd);
+}
+
+TEST(a_crowd_that_has_all_the_pages_keeps_out_no_request) {
+    struct crowd crowd;
+    open_with_full_cache(&crowd);
+    join_until_closed(&crowd, 10);
+    int client = crowd.others[crowd_join_idle(&crowd)];
+    static const size_t sizes[] = {1, 1000, 16000, 17000, 200000};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        rig_set(&crowd.rig, client, "item", 'a', sizes[i], 0);
+        rig_assert_value(&crowd.rig, client, "item", 'a', sizes[i]);
+    }
+    crowd_close(&crowd);
+}
+
+/* Were it read further, a crowd of pipelines would hold as many pages as it liked. */
+TEST(while_pages_are_scarce_a_pipeline_is_read_to_the_end_of_a_request_and_a_page_beyond) {
+    struct crowd crowd;
+    open_with_full_cache(&crowd);
+    rig_set(&crowd.rig, crowd.good, "item", 'a', 200000, 0);
+    join_until_closed(&crowd, 1);
+    struct buffer requests = {0};
+    append_with_value(&requests, "set other 0 0 15000", 'b', 15000);
+    size_t needed = requests.length;
+    grow_by(&requests, SLICE("get item\r\n"), 2000);
+    uint64_t before = crowd_stats(&crowd).counters.bytes_read;
+    rig_send(&crowd.rig, crowd.good, buffer_slice(&requests));
+    assert_in_range(crowd_stats(&crowd).counters.bytes_read - before, needed + KIB / 2,
+                    needed + KIB);
+    buffer_free(&requests);
     crowd_close(&crowd);
 }
 
@@ -114,58 +129,5 @@ TEST(half_a_request_costs_one_small_page) {
     while (crowd.count < CROWD)
         crowd_join(&crowd, SLICE("set key 0 0 5\r\nhe"));
     assert_int_equal(crowd_stats(&crowd).buffer_bytes, CROWD * KIB);
-    crowd_close(&crowd);
-}
-
-TEST(a_pause_in_a_small_request_is_not_punished_for_the_pages_of_a_crowd) {
-    struct crowd crowd;
-    open_with_full_cache(&crowd);
-    crowd_join(&crowd, SLICE("set key 0 0 5\r\nhe"));
-    rig_wait(&crowd.rig, 3 * SECOND);
-    struct buffer line = repeated("set ", "x", 15000);
-    while (crowd_stats(&crowd).waiting_connections < 10)
-        crowd_join(&crowd, buffer_slice(&line));
-    rig_wait(&crowd.rig, SECOND);     /* it alone has stalled */
-    rig_wait(&crowd.rig, 2 * SECOND); /* they all have */
-    assert_true(crowd_stats(&crowd).counters.stall_kicks > 0);
-    assert_dialogue(&crowd.rig, crowd.others[0], "llo\r\n", "STORED\r\n");
-    buffer_free(&line);
-    crowd_close(&crowd);
-}
-
-TEST(stalled_requests_give_way_to_uploads_that_wait) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
-    crowd_fill_cache(&crowd, 10);
-    struct buffer line = repeated("set ", "x", 15000);
-    /* More than the eighth that input always has, and less than makes it wait. */
-    while (crowd_stats(&crowd).buffer_bytes < 3500 * KIB)
-        crowd_join(&crowd, buffer_slice(&line));
-    rig_wait(&crowd.rig, 2 * SECOND);
-    struct buffer upload = large_set('a');
-    crowd_join(&crowd, slice_first(buffer_slice(&upload), STALLED_AT));
-    assert_int_equal(crowd_stats(&crowd).counters.stall_kicks, 0);
-    rig_set(&crowd.rig, crowd.good, "second", 'b', 500000, 0);
-    assert_true(crowd_stats(&crowd).counters.stall_kicks > 0);
-    buffer_free(&upload);
-    buffer_free(&line);
-    crowd_close(&crowd);
-}
-
-TEST(an_empty_value_that_is_failed_is_not_stored) {
-    struct crowd crowd;
-    open_with_full_cache(&crowd);
-    /* Spaces make it the largest holder. */
-    struct buffer set = repeated("set empty 0 0 0", " ", 16000);
-    buffer_append(&set, SLICE("\r\n"));
-    crowd_join(&crowd, buffer_slice(&set));
-    struct buffer line = repeated("set ", "x", 15000);
-    while (crowd_stats(&crowd).waiting_connections == 0)
-        crowd_join(&crowd, buffer_slice(&line));
-    rig_wait(&crowd.rig, 2 * SECOND);
-    assert_dialogue(&crowd.rig, crowd.others[0], "\r\nget empty\r\n",
-                    "SERVER_ERROR out of memory storing object\r\nEND\r\n");
-    buffer_free(&set);
-    buffer_free(&line);
     crowd_close(&crowd);
 }

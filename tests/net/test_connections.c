@@ -114,7 +114,7 @@ TEST(a_request_that_came_while_the_server_was_paused_is_not_idleness) {
     crowd.rig.now.steady += 60 * SECOND;
     loop_wait(loop, 0);
     assert_int_equal(write(crowd.good, "mn\r\n", 4), 4);
-    loop_end_turn(loop, loop_now(loop), (struct cache_memory){0});
+    loop_end_turn(loop, (struct cache_memory){0});
     assert_dialogue(&crowd.rig, crowd.good, "", "MN\r\n");
     crowd_close(&crowd);
 }
@@ -158,28 +158,11 @@ static uint64_t served_in_one_turn(const char *request, size_t size) {
     return served;
 }
 
-/* A round has about 200 us, and expanding 16 KiB is reckoned at 8. */
+/* Each of the two rounds has about 200 us, and expanding 16 KiB is reckoned at 8. */
 TEST(decompressing_counts_as_effort_whatever_comes_of_it) {
-    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 20, 30);
-    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 20, 30);
+    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 2 * 20, 2 * 30);
+    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 2 * 20, 2 * 30);
     assert_int_equal(served_in_one_turn("mg k\r\n", 200 * KIB), 200);
-}
-
-/* Compressing 16 KiB is reckoned at 130 us, so a round of 200 us ends after the second part. */
-TEST(a_large_value_that_has_come_whole_is_still_compressed_over_many_rounds) {
-    enum { SIZE = 150000 }; /* which one round reads */
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("--compress"));
-    setsockopt(crowd.good, SOL_SOCKET, SO_SNDBUF, &(int){MIB}, sizeof(int));
-    struct buffer set = {0};
-    append_with_value(&set, "set page 0 0 150000", 'a', SIZE);
-    serve_once(&crowd, buffer_slice(&set));
-    assert_int_equal(crowd_stats(&crowd).counters.bytes_read, set.length);
-    assert_int_equal(crowd.rig.server->sessions.stats.upload_bytes, 32 * KIB);
-    assert_dialogue(&crowd.rig, crowd.good, "", "STORED\r\n");
-    rig_assert_value(&crowd.rig, crowd.good, "page", 'a', SIZE);
-    buffer_free(&set);
-    crowd_close(&crowd);
 }
 
 TEST(a_report_on_many_connections_takes_many_turns) {
@@ -190,18 +173,18 @@ TEST(a_report_on_many_connections_takes_many_turns) {
     struct buffer reports = repeated("", "stats conns\r\n", 20);
     serve_once(&crowd, buffer_slice(&reports));
     assert_int_equal(crowd_stats(&crowd).counters.bytes_read, reports.length);
-    assert_in_range(crowd_stats(&crowd).counters.bytes_written, 1000, 5000);
+    assert_in_range(crowd_stats(&crowd).counters.bytes_written, 2 * 1000, 2 * 5000);
     buffer_free(&reports);
     crowd_close(&crowd);
 }
 
-TEST(a_client_that_did_much_in_its_last_round_goes_after_a_light_one) {
+TEST(the_rest_of_a_long_pipeline_goes_after_a_light_client) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
     struct buffer pipeline = repeated("", "mg absent q\r\n", 1000);
+    buffer_append(&pipeline, SLICE("ms k 0 ME\r\n\r\n"));
     crowd_join(&crowd, SLICE(""));
-    serve_once(&crowd, buffer_slice(&pipeline));
-    assert_int_equal(write(crowd.good, "ms k 0 ME\r\n\r\n", 13), 13);
+    assert_int_equal(write(crowd.good, pipeline.data, pipeline.length), pipeline.length);
     assert_dialogue(&crowd.rig, crowd.others[0], "ms k 0 ME\r\n\r\n", "HD\r\n");
     assert_dialogue(&crowd.rig, crowd.good, "", "NS\r\n");
     buffer_free(&pipeline);

@@ -25,19 +25,7 @@ TEST(a_get_never_waits_however_much_readers_hold) {
     rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
     rig_assert_value(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE);
     assert_int_equal(crowd_held_bytes(&crowd), 14 * LARGE_VALUE);
-    assert_int_equal(crowd_stats(&crowd).waiting_connections + closed(&crowd), 0);
-    crowd_close(&crowd);
-}
-
-TEST(a_get_does_not_wait_for_uploads) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    rig_set(&crowd.rig, crowd.good, "whole", 'b', LARGE_VALUE, 0);
-    crowd_join_as_uploaders(&crowd);
-    struct buffer upload = large_set('a');
-    crowd_start_waiting(&crowd, &upload);
-    rig_assert_value(&crowd.rig, crowd.others[crowd_join_idle(&crowd)], "whole", 'b', LARGE_VALUE);
-    buffer_free(&upload);
+    assert_int_equal(closed(&crowd), 0);
     crowd_close(&crowd);
 }
 
@@ -70,35 +58,22 @@ TEST(stalled_readers_give_way_to_a_cache_that_has_little_left_to_evict) {
     rig_wait(&crowd.rig, READER_STALL - 1);
     keep_writing(&crowd);
     assert_int_equal(closed(&crowd), 0);
-    rig_wait(&crowd.rig, 50 * MILLISECOND); /* until the next search */
+    rig_wait(&crowd.rig, 1);
+    for (char key[] = "a"; key[0] <= 'z'; key[0]++)
+        rig_set(&crowd.rig, crowd.good, key, 'b', 200000, 0);
     assert_int_equal(closed(&crowd), 3);
     crowd_close(&crowd);
 }
 
-TEST(stalled_readers_give_way_to_an_upload_that_waits) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join_as_readers(&crowd, 13);
-    rig_wait(&crowd.rig, READER_STALL);
-    struct buffer upload = large_set('a');
-    crowd_join(&crowd, slice_first(buffer_slice(&upload), STALLED_AT));
-    assert_int_equal(closed(&crowd), 0);
-    rig_set(&crowd.rig, crowd.good, "large", 'b', LARGE_VALUE, 0);
-    assert_int_equal(closed(&crowd), 1);
-    buffer_free(&upload);
-    crowd_close(&crowd);
-}
-
-TEST(stalled_readers_give_way_to_a_lowered_limit_the_largest_first) {
+TEST(stalled_readers_give_way_to_a_lowered_limit_the_earliest_first) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "64"));
-    rig_set(&crowd.rig, crowd.good, "page", 'b', 200000, 0);
-    crowd_join(&crowd, SLICE("get page\r\n"));
     crowd_join_as_readers(&crowd, 20);
     assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
     rig_wait(&crowd.rig, READER_STALL);
     assert_in_range(crowd_held_bytes(&crowd), 5 * MIB, 8 * MIB);
-    assert_true(crowd_is_open(&crowd, 0));
+    assert_false(crowd_is_open(&crowd, 0));
+    assert_true(crowd_is_open(&crowd, 19));
     rig_set(&crowd.rig, crowd.good, "small", 'b', 3000, 0);
     crowd_close(&crowd);
 }
@@ -126,22 +101,11 @@ TEST(a_pause_within_a_small_request_is_not_punished_for_the_values_of_others) {
     crowd_join(&crowd, SLICE("get abs"));
     crowd_join(&crowd, SLICE("set small 0 0 5\r\nhe"));
     crowd_join_as_readers(&crowd, 15);
-    rig_wait(&crowd.rig, 3 * SECOND);
+    rig_wait(&crowd.rig, READER_STALL);
     keep_writing(&crowd);
+    assert_true(closed(&crowd) > 0);
     assert_dialogue(&crowd.rig, crowd.others[0], "ent\r\n", "END\r\n");
     assert_dialogue(&crowd.rig, crowd.others[1], "llo\r\n", "STORED\r\n");
-    crowd_close(&crowd);
-}
-
-TEST(a_stalled_reader_is_spared_if_it_is_those_that_move_who_hold_the_memory) {
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    rig_set(&crowd.rig, crowd.good, "page", 'b', 200000, 0);
-    crowd_join(&crowd, SLICE("get page\r\n"));
-    rig_wait(&crowd.rig, READER_STALL);
-    crowd_join_as_readers(&crowd, 15);
-    keep_writing(&crowd);
-    assert_int_equal(closed(&crowd), 0);
     crowd_close(&crowd);
 }
 

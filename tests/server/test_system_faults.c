@@ -2,7 +2,6 @@
  * the wall clock jumps. The Makefile has the linker send these calls through the wrappers below. */
 #include <errno.h>
 #include <sys/epoll.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -19,8 +18,8 @@ struct faults {
     bool reads_fail;
     bool out_of_descriptors;
     size_t accepts;
-    bool sandboxed;    /* as under gVisor, which lacks TIOCOUTQ and SO_PEERNAME */
-    int socket_memory; /* if not 0, what the kernel says that a socket's input takes */
+    bool sandboxed;    /* as under gVisor, which lacks SO_PEERNAME */
+    size_t read_limit; /* if not 0, no read gets more */
     size_t send_limit; /* if not 0, sendmsg takes only so many more bytes */
 };
 
@@ -48,6 +47,10 @@ static bool read_fails(void) {
     return is_interrupted() || fail_with(faults()->reads_fail, ENOMEM);
 }
 
+static size_t read_limit(size_t capacity) {
+    return faults()->read_limit > 0 ? min_u64(capacity, faults()->read_limit) : capacity;
+}
+
 static bool accept_fails(void) {
     faults()->accepts++;
     return is_interrupted() || fail_with(faults()->out_of_descriptors, EMFILE);
@@ -68,25 +71,13 @@ WRAP(void *, mmap, (void *a, size_t b, int c, int d, int e, off_t f), (a, b, c, 
      allocation_fails(), MAP_FAILED)
 WRAP(int, mprotect, (void *a, size_t b, int c), (a, b, c), allocation_fails(), -1)
 WRAP(int, epoll_ctl, (int a, int b, int c, void *d), (a, b, c, d), allocation_fails(), -1)
-WRAP(ssize_t, recv, (int a, void *b, size_t c, int d), (a, b, c, d), read_fails(), -1)
+WRAP(ssize_t, recv, (int a, void *b, size_t c, int d), (a, b, read_limit(c), d), read_fails(), -1)
 WRAP(ssize_t, send, (int a, void *b, size_t c, int d), (a, b, c, d), is_interrupted(), -1)
 WRAP(int, epoll_wait, (int a, void *b, int c, int d), (a, b, c, d), is_interrupted(), -1)
 WRAP(int, accept4, (int a, void *b, void *c, int d), (a, b, c, d), accept_fails(), -1)
-WRAP(int, ioctl, (int a, unsigned long b, void *c), (a, b, c),
-     fail_with(faults()->sandboxed && b == TIOCOUTQ, ENOTTY), -1)
+WRAP(int, getsockopt, (int a, int b, int c, void *d, socklen_t *e), (a, b, c, d, e),
+     fail_with(faults()->sandboxed && c == SO_PEERNAME, ENOPROTOOPT), -1)
 /* clang-format on */
-
-int __real_getsockopt(int fd, int level, int name, void *value, socklen_t *size);
-int __wrap_getsockopt(int fd, int level, int name, void *value, socklen_t *size);
-
-int __wrap_getsockopt(int fd, int level, int name, void *value, socklen_t *size) {
-    if (fail_with(faults()->sandboxed && name == SO_PEERNAME, ENOPROTOOPT))
-        return -1;
-    if (name != SO_MEMINFO || faults()->socket_memory == 0)
-        return __real_getsockopt(fd, level, name, value, size);
-    memcpy(value, &faults()->socket_memory, sizeof faults()->socket_memory);
-    return 0;
-}
 
 ssize_t __real_sendmsg(int fd, const struct msghdr *message, int flags);
 ssize_t __wrap_sendmsg(int fd, const struct msghdr *message, int flags);
@@ -283,73 +274,20 @@ TEST(a_reply_may_be_cut_anywhere_in_its_last_bytes) {
     rig_close(&rig);
 }
 
-/* How much the first round takes of 30,000 bytes of sets, while an upload waits and so rounds
- * peek. */
-static uint64_t first_peek_with(int socket_memory) {
-    *faults() = (struct faults){0};
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "16"));
-    struct buffer request = large_set('a');
-    crowd_join_as_uploaders(&crowd);
-    crowd_start_waiting(&crowd, &request);
-    int client = crowd.others[crowd_join_idle(&crowd)];
-    request.length = 0;
-    while (request.length < 30000)
-        append_with_value(&request, "set k 0 0 975 noreply", 'b', 975);
-    assert_int_equal(write(client, request.data, request.length), 30000);
-
-    faults()->socket_memory = socket_memory;
-    uint64_t before = crowd_stats(&crowd).counters.bytes_read;
-    server_turn(crowd.rig.server, 0);
-    uint64_t taken = crowd_stats(&crowd).counters.bytes_read - before;
-    rig_assert_value(&crowd.rig, client, "k", 'b', 975);
-    buffer_free(&request);
-    crowd_close(&crowd);
-    return taken;
-}
-
-TEST(a_backlog_of_tiny_packets_is_peeked_at_a_little_at_a_time) {
-    assert_int_equal(first_peek_with(30000 * 800), 256);
-    /* The rest of a merged run, and full packets behind it. */
-    assert_int_equal(first_peek_with(600 * KIB), 30000);
-    assert_int_equal(first_peek_with(MIB + 3 * 30000), 30000);
-}
-
-TEST(a_write_in_tiny_packets_waits_for_pages_though_its_client_has_closed) {
-    *faults() = (struct faults){0};
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "8"));
-    crowd_fill_cache(&crowd, 10);
-    crowd_join_with_multigets(&crowd);
-    int client = rig_connect(&crowd.rig);
+/* Each read of the value gets less than it has room for, as when it is the read that opens the
+ * peer's window. */
+TEST(an_upload_is_read_until_its_socket_is_empty_and_not_only_until_a_read_is_short) {
+    *faults() = (struct faults){.read_limit = 50000};
+    struct rig rig;
+    assert_true(rig_open(&rig, WORDS("-m", "64"), NULL));
+    int client = rig_connect_with_buffers(&rig, MIB);
     struct buffer request = {0};
-    append_with_value(&request, "set k 0 0 15000 noreply", 'b', 15000);
+    append_with_value(&request, "set page 0 0 200000", 'p', 200000);
     assert_int_equal(write(client, request.data, request.length), request.length);
-    close(client);
-    faults()->socket_memory = 15000 * 800;
-    rig_run(&crowd.rig);
-    assert_dialogue(&crowd.rig, crowd.good, "mg k s\r\n", "EN\r\n");
-    while (crowd.count > 0)
-        close(crowd.others[--crowd.count]);
-    rig_run(&crowd.rig);
-    rig_assert_value(&crowd.rig, crowd.good, "k", 'b', 15000);
+    assert_dialogue(&rig, client, "", "STORED\r\n");
     buffer_free(&request);
-    crowd_close(&crowd);
-}
-
-TEST(a_steady_reader_has_not_stalled_where_the_kernel_hides_its_queue) {
-    *faults() = (struct faults){.sandboxed = true};
-    struct crowd crowd;
-    crowd_open(&crowd, WORDS("-m", "64"));
-    crowd_join_as_readers(&crowd, 20);
-    struct buffer part = {0};
-    rig_receive(&crowd.rig, crowd.others[0], &part, 40000); /* too little to wake the server */
-    assert_dialogue(&crowd.rig, crowd.good, "cache_memlimit 8\r\n", "OK\r\n");
-    rig_wait(&crowd.rig, 5 * SECOND);
-    assert_true(crowd_is_open(&crowd, 0));
-    assert_false(crowd_is_open(&crowd, 1));
-    buffer_free(&part);
-    crowd_close(&crowd);
+    close(client);
+    rig_close(&rig);
 }
 
 TEST(a_peer_has_an_address_where_the_kernel_lacks_so_peername) {

@@ -14,7 +14,7 @@ void crowd_close(struct crowd *crowd) {
         close(crowd->others[--crowd->count]);
     rig_run(&crowd->rig);
     struct loop_stats stats = crowd_stats(crowd);
-    assert_int_equal(stats.connections + stats.buffer_bytes + stats.waiting_connections, 0);
+    assert_int_equal(stats.connections + stats.buffer_bytes + stats.upload_bytes, 0);
     rig_close(&crowd->rig);
 }
 
@@ -62,27 +62,10 @@ struct buffer large_set(char fill) {
     return upload;
 }
 
-struct slice crowd_start_waiting(struct crowd *crowd, const struct buffer *upload) {
-    uint64_t waiting = crowd_stats(crowd).waiting_connections;
-    size_t sent = rig_send(&crowd->rig, crowd->good, buffer_slice(upload));
-    assert_int_equal(crowd_stats(crowd).waiting_connections, waiting + 1);
-    return slice_after(buffer_slice(upload), sent);
-}
-
-void crowd_join_as_uploaders(struct crowd *crowd) {
-    const struct store *store = crowd->rig.server->store;
+void crowd_join_as_uploaders(struct crowd *crowd, size_t count) {
     struct buffer large = large_set('a');
-    while (crowd_held_bytes(crowd) + loop_memory_wanted(crowd->rig.server->loop) + LARGE_VALUE <=
-           min_u64(store_unprotected_bytes(store), store_stats(store).limit / 8 * 7))
+    while (count-- > 0)
         assert_int_equal(crowd_join(crowd, slice_first(buffer_slice(&large), STALLED_AT)),
                          STALLED_AT);
     buffer_free(&large);
-}
-
-void crowd_join_with_multigets(struct crowd *crowd) {
-    rig_set(&crowd->rig, crowd->good, "an-item", 'a', 100, 0);
-    struct buffer get = repeated("get", " an-item", 900000);
-    while (crowd_stats(crowd).waiting_connections == 0)
-        crowd_join(crowd, buffer_slice(&get));
-    buffer_free(&get);
 }

@@ -42,14 +42,8 @@ static inline uint64_t crowd_held_bytes(const struct crowd *crowd) {
 /* Each stores a large value of its own, asks for it and does not read. */
 void crowd_join_as_readers(struct crowd *crowd, size_t count);
 
-/* Adds uploads that stall at STALLED_AT bytes, until there is no room for another. */
-void crowd_join_as_uploaders(struct crowd *crowd);
-
-/* Fills the pages with multigets that never end. */
-void crowd_join_with_multigets(struct crowd *crowd);
-
-/* Starts an upload of the good client that has to wait. Returns what is left to send. */
-struct slice crowd_start_waiting(struct crowd *crowd, const struct buffer *upload);
+/* Adds uploads of large_set that stall after STALLED_AT bytes. */
+void crowd_join_as_uploaders(struct crowd *crowd, size_t count);
 
 /* A whole request to store a large value under the key `large`. The caller frees it. */
 struct buffer large_set(char fill);

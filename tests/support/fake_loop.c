@@ -34,10 +34,12 @@ static enum wait serve(void *memory, struct exchange *exchange) {
     if (fake->overshoot > 0 && exchange->input.length > 0)
         exchange->output->length = exchange->output_limit + fake->overshoot;
     exchange->consumed = session->name == '.' ? 0 : exchange->input.length;
-    exchange->bulk = session->name >= 'A' && session->name <= 'Z';
-    exchange->phase = session->name == 'U' ? PHASE_UPLOAD : PHASE_REQUESTS;
-    exchange->attached = session->name == '+' ? 1 : fake->attached;
-    if (session->name == '+')
+    bool uploads = session->name == '^' || session->name == '~';
+    exchange->bulk = session->name == '~' || (session->name >= 'A' && session->name <= 'Z');
+    exchange->phase = uploads ? PHASE_UPLOAD : PHASE_REQUESTS;
+    exchange->upload = (struct upload_progress){uploads, uploads};
+    exchange->attached = session->name == '+';
+    if (session->name == '+' || session->name == '^')
         return WAIT_OUTPUT;
     return exchange->bulk ? WAIT_TURN : WAIT_INPUT;
 }
@@ -56,21 +58,12 @@ static bool advance_attachment(void *memory, size_t count __attribute__((unused)
     return false;
 }
 
-static bool abandon_nothing(void *memory __attribute__((unused)),
-                            struct exchange *exchange __attribute__((unused))) {
-    return false;
-}
-
-static uint64_t held_bytes(const void *context __attribute__((unused))) {
-    return 0;
-}
-
 static void close_session(void *memory, enum close_reason reason) {
     ((struct fake_session *)memory)->fake->closed_on_error += reason == CLOSED_ON_ERROR;
 }
 
 void fake_loop_open(struct fake_loop *fake, size_t extra_bytes) {
-    *fake = (struct fake_loop){.now = {SECOND, SECOND}};
+    *fake = (struct fake_loop){.now = {SECOND, SECOND}, .cache.yieldable = MIB};
     fake->loop = loop_create(&(struct loop_config){
         .handlers = {.session_size = sizeof(struct fake_session) + extra_bytes,
                      .context = fake,
@@ -79,12 +72,9 @@ void fake_loop_open(struct fake_loop *fake, size_t extra_bytes) {
                      .serve = serve,
                      .peek_attachment = peek_attachment,
                      .advance_attachment = advance_attachment,
-                     .abandon_value = abandon_nothing,
-                     .held_bytes = held_bytes,
                      .close = close_session},
         .clock = {&fake->now},
         .connection_limit = FAKE_CLIENTS_MAX,
-        .memory_limit = 64 * MIB,
         .buffer_space = 32 * MIB,
         .trusting = true,
         .auxiliary_service = 1,
@@ -115,8 +105,8 @@ void fake_loop_arrive(struct fake_loop *fake, const char *names) {
 const char *fake_loop_turn(struct fake_loop *fake) {
     memset(fake->order, 0, sizeof fake->order);
     loop_wait(fake->loop, 0);
-    int64_t began = loop_now(fake->loop);
-    loop_serve(fake->loop, began);
-    loop_end_turn(fake->loop, began, fake->cache);
+    fake->now.steady += fake->upkeep_length;
+    loop_serve(fake->loop);
+    loop_end_turn(fake->loop, fake->cache);
     return fake->order;
 }

@@ -3,7 +3,9 @@
  * A client's name is the first byte that it sends, and decides what its session does:
  *
  *     a to z   uses up its input and waits for more
- *     A to Z   is a pipeline that yields after each round, and never ends; U is an upload
+ *     A to Z   is a pipeline that yields after each round, and never ends
+ *     ^        is an upload that always has more input
+ *     ~        is an upload that always finds the cache busy
  *     +        is sent one attachment after another
  *     .        begins a request that never ends */
 #pragma once
@@ -19,7 +21,7 @@ struct fake_loop {
     int64_t attachment_length; /* ... except that of a plus sign */
     bool echo;                 /* each round replies with its input */
     size_t overshoot;          /* if not 0, each reply is this much longer than the output limit */
-    uint32_t attached;         /* if not 0, each round says that it has attached so many bytes */
+    int64_t upkeep_length;     /* between loop_wait and loop_serve */
     struct cache_memory cache;
 
     struct loop *loop;
@@ -30,8 +32,7 @@ struct fake_loop {
     size_t closed_on_error;
 };
 
-/* The memory limit is 64 MiB, of which the cache lends nothing. Sessions take `extra_bytes` more
- * than they need. */
+/* The cache lends nothing. Sessions take `extra_bytes` more than they need. */
 void fake_loop_open(struct fake_loop *fake, size_t extra_bytes);
 void fake_loop_close(struct fake_loop *fake);
 

@@ -38,7 +38,6 @@ void rig_close(struct rig *rig) {
         /* Values on their way from or to a disk are held by the store itself. */
         assert_true(store_held_bytes(rig->server->store) == 0 || rig->fake_disk);
         assert_int_equal(rig->server->sessions.uploads, 0);
-        assert_int_equal(rig->server->sessions.stats.upload_bytes, 0);
     }
     server_destroy(rig->server);
     fake_disk_destroy(rig->fake_disk);
