@@ -45,7 +45,8 @@ struct cache_memory {
     bool lending_more;    /* that is not all of it, but more is being freed */
     uint64_t unprotected; /* what the loan and the uploads can take without cutting a stay short */
     uint64_t yieldable;   /* the most that they can take at all */
-    bool cramped;         /* it needs the room of the values that connections hold */
+    uint64_t held;        /* the values that are in transit, either way */
+    bool cramped;         /* it needs their room */
 };
 
 /* A turn is these three calls. The first sleeps until there is work or the steady time `deadline`

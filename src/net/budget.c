@@ -11,8 +11,8 @@
 enum {
     /* This comes out of the 8 MiB beyond the memory limit, and costs the cache nothing. The table
      * always leaves part of it to pages. */
-    FREE_BYTES = 4736 * KIB,
-    PAGES_LEAST = 1536 * KIB,
+    FREE_BYTES = 4224 * KIB,
+    PAGES_LEAST = MIB,
     /* A round does not ask for pages, so there must be enough for the worst that it can do. */
     ROUND_ROOM = 512 * KIB,
     /* The loan runs this far ahead, and grows in steps, so that the cache is seldom waited for. */
@@ -37,11 +37,11 @@ static uint64_t pages_for(const struct loop *loop, uint64_t loan) {
                      loop->pool.region.capacity);
 }
 
-/* Buffers are not worth an item within its stay. They share the rest with uploads, but keep a part
- * of it, so that no connection is closed because others upload. */
+/* Buffers are not worth an item within its stay. They share the rest with the values in transit,
+ * but keep a part of it, so that no connection is closed because of those. */
 static uint64_t loan_max(const struct loop *loop) {
     uint64_t unprotected = loop->cache.unprotected;
-    return max_u64(saturating_subtract(unprotected, loop->upload_bytes), unprotected / 4);
+    return max_u64(saturating_subtract(unprotected, loop->cache.held), unprotected / 4);
 }
 
 uint64_t loop_memory_wanted(const struct loop *loop) {

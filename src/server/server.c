@@ -153,6 +153,7 @@ static struct cache_memory share_memory(struct server *server) {
         .lending_more = lent < wanted && store_is_lending_more(server->store),
         .unprotected = saturating_subtract(store_unprotected_bytes(server->store), heap),
         .yieldable = saturating_subtract(store_yieldable_bytes(server->store), heap),
+        .held = store_held_bytes(server->store),
         .cramped = is_cramped(server, wanted),
     };
 }

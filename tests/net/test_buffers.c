@@ -7,7 +7,7 @@ static uint64_t closed(const struct crowd *crowd) {
     return crowd_stats(crowd).counters.stall_kicks;
 }
 
-/* Pages can then take little more than the 4.6 MiB that are free, which a few hundred use up. */
+/* Pages can then take little more than the 4 MiB that are free, which a few hundred use up. */
 static void open_with_full_cache(struct crowd *crowd) {
     crowd_open(crowd, WORDS("-m", "2"));
     crowd_fill_cache(crowd, 2);

@@ -3,7 +3,7 @@
 #include "support/test.h"
 
 enum {
-    FREE_BYTES = 4736 * KIB,
+    FREE_BYTES = 4224 * KIB,
     /* Even with the 4 KiB of a tiny round, this is far more than a fake client's socket takes. */
     OVERSHOOT = 40 * KIB,
     /* Enough for their refused output to use up the free bytes twice. */
@@ -64,6 +64,18 @@ TEST(a_loan_is_given_back_when_the_stay_needs_it) {
     assert_int_equal(closed(&fake), 0);
     assert_true(loop_memory_wanted(fake.loop) > 8 * MIB);
     fake.cache.unprotected = 2 * MIB;
+    run_within(&fake, 32 * MIB);
+    assert_int_equal(loop_memory_wanted(fake.loop), 2 * MIB);
+    fake_loop_close(&fake);
+}
+
+TEST(buffers_leave_room_for_values_in_transit_but_keep_a_quarter) {
+    struct fake_loop fake;
+    open_flooded(&fake,
+                 (struct cache_memory){.lent = 32 * MIB, .unprotected = 8 * MIB, .held = 5 * MIB});
+    run_within(&fake, 32 * MIB);
+    assert_int_equal(loop_memory_wanted(fake.loop), 3 * MIB);
+    fake.cache.held = 8 * MIB;
     run_within(&fake, 32 * MIB);
     assert_int_equal(loop_memory_wanted(fake.loop), 2 * MIB);
     fake_loop_close(&fake);
