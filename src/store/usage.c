@@ -65,6 +65,15 @@ uint64_t usage_free_bytes(const struct store *store) {
     return bytes > 0 ? (uint64_t)bytes : 0;
 }
 
+static uint64_t values_min_in(const struct store *store, uint64_t memory) {
+    enum { DIVISOR = 32 };
+    return max_u64(memory / DIVISOR, (uint64_t)SEGMENTS_MIN * store->segments.size);
+}
+
+uint64_t usage_values_min(const struct store *store) {
+    return values_min_in(store, store_capacity(store));
+}
+
 uint64_t usage_disk_room(const struct store *store) {
     return saturating_subtract(disk_room(store->disk),
                                max_u64(store->longest_spillable, store->segments.size));
@@ -122,7 +131,7 @@ uint64_t store_bytes_held_with(const struct store *store, uint64_t memory) {
     uint64_t all = store->totals.bytes + disk_stats(store->disk).live_bytes + index;
     uint64_t least = store->totals.bytes - tiers->spillable_bytes +
                      tiers->spillable_items * USUAL_STUB_BYTES + index;
-    uint64_t for_values = memory / VALUES_DIVISOR;
+    uint64_t for_values = min_u64(values_min_in(store, memory), memory);
     double by_memory =
         (double)for_values + (double)(memory - for_values) * (double)all / (double)least;
     uint64_t by_disk = memory + disk_room(store->disk) + disk_stats(store->disk).live_bytes;

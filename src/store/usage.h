@@ -13,9 +13,6 @@ enum { COMPACTION_DIVISOR = 16 };
  * items' bytes is always open to it, even if they are within their stay. */
 enum { EVICTABLE_DIVISOR = 32 };
 
-/* With a disk, stubs may take all of the limit but this fraction, which is left to values. */
-enum { VALUES_DIVISOR = 8 };
-
 /* All that the store has taken from the system. */
 uint64_t usage_memory(const struct store *store);
 
@@ -44,6 +41,9 @@ uint64_t usage_free_bytes(const struct store *store);
 /* A store that never evicts would be unable to read a value back once both its memory and its disk
  * were full. Whether so little is left that writes have to be refused. */
 bool usage_has_no_room_to_fetch(const struct store *store);
+
+/* With a disk, the memory that stubs leave to new values, whether or not any is read. */
+uint64_t usage_values_min(const struct store *store);
 
 /* How many more bytes of values the disk is sure to take without evicting any. */
 uint64_t usage_disk_room(const struct store *store);

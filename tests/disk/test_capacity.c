@@ -89,11 +89,12 @@ TEST(a_full_disk_is_nine_tenths_live_and_keeps_what_is_read) {
     cache_close(&cache);
 }
 
+/* That includes its part of the index, and of the memory that is left to values. */
 TEST(an_item_on_the_disk_takes_at_most_40_bytes_and_its_key) {
-    struct cache cache = open_plain();
-    enum { KEY = 8 };
-    /* They take three quarters of the memory, and the rest is for values, buffers and gaps. */
-    struct key_set keys = {"k", LIMIT / 4 * 3 / (40 + KEY), 200, 0};
+    enum { KEY = 8, MEMORY = 16 * MIB };
+    struct cache cache =
+        cache_open_on((struct store_config){.limit = MEMORY}, fake_disk_create(1, DISK));
+    struct key_set keys = {"k", (MEMORY - disk_memory(cache.config.disk)) / (40 + KEY), 100, 0};
     cache_fill(&cache, keys);
     assert_int_equal(store_stats(cache.store).items, keys.count);
     cache_close(&cache);

@@ -131,8 +131,14 @@ static inline bool must_go(struct pass *pass, struct item *item) {
     struct store *store = pass->store;
     if (items_liveness(store, item) != ITEM_LIVE)
         return true;
+    bool is_ranked_value = !pass->sampling && spill_plan_spills(&pass->plan, store, item);
+    bool is_hot = is_ranked_value && spill_plan_count_if_hot(store, item, pass->queue);
     if (is_exempt(pass, item))
         return false;
+    if (is_hot)
+        item_set_credit(item, item_credit(item) - 1U);
+    if (is_hot || (is_ranked_value && pass->plan.is_crowded))
+        return !is_hot;
     uint64_t footprint = items_footprint(store, item);
     if (pass->sampling)
         return policy_rank(&store->policy, item, footprint, pass->queue, store->totals) <=
@@ -182,8 +188,8 @@ static void examine(struct pass *pass, const struct segment *segment) {
 
 static enum queue chosen_queue(const struct pass *pass) {
     const struct store *store = pass->store;
-    if (spill_plan_chooses_queue(&pass->plan, store))
-        return spill_plan_queue(&pass->plan, store);
+    if (store->disk && pass->plan.queue != QUEUE_COUNT)
+        return pass->plan.queue;
     return policy_choose_queue(&store->policy, &store->segments,
                                recent_bytes(store, &pass->window));
 }
@@ -234,6 +240,8 @@ static void evict_from_queue(struct pass *pass) {
         cleaner_clean(store, segment, CLEAN_REQUEUE);
     else
         segments_requeue(segments, segment);
+    if (store->disk && pass->queue == QUEUE_MAIN)
+        spill_plan_note_main_pass(store);
 }
 
 /* Whether every segment has had a whole pass, in vain. Sampling may take three steps for each to

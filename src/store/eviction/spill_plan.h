@@ -1,14 +1,18 @@
 /* What eviction does differently in a store with a disk.
  *
- * The policy judges items by their use and size alone. But with a disk there are three kinds, and
- * getting rid of each costs something else:
+ * The policy judges items by their use and size alone. But with a disk, what it costs to get rid of
+ * an item differs. So they give up their memory in this order:
  *
- *     a spillable value    goes to the disk, which loses nothing
- *     a small item         is lost, since its value is too short to spill
- *     a stub               is lost with its value, and frees only a few dozen bytes
+ *     1. Values that are seldom read go to the disk, which loses nothing.
+ *     2. Stubs, and items too small to spill, are lost: the oldest first, unless they are read.
+ *     3. *Hot* values, which are read again and again, go to the disk.
  *
- * So each pass has a plan, which exempts stubs and small items from the policy for as long as
- * values can make room instead. A zeroed plan, as in a store without a disk, spills nothing. */
+ * A miss costs far more than a read of the disk. So hot values rank above stubs only up to a share
+ * of the memory, which shrinks as stubs turn out to be wanted after all. And a small item does not
+ * outrank values for ever, but only until the disk forgets items that were used as long ago.
+ *
+ * Each pass has a plan, which says where it stands in that order. A zeroed plan, as in a store
+ * without a disk, spills nothing. */
 #pragma once
 
 #include "../item_view.h"
@@ -18,6 +22,8 @@ struct spill_plan {
     struct stay_window window; /* the newest values, which are not spilled yet */
     bool keeps_stubs;
     bool keeps_small_items;
+    bool is_crowded;  /* so little is left to values that only hot ones get another trip */
+    enum queue queue; /* to take from, or QUEUE_COUNT to leave that to the policy */
 };
 
 /* Here and below, `stay` has the items that may not be evicted. */
@@ -30,13 +36,27 @@ void spill_plan_exempt_nothing(struct spill_plan *plan, const struct store *stor
 bool spill_plan_exempts(const struct spill_plan *plan, const struct store *store,
                         const struct item *item, const struct stay_window *stay);
 
-/* Stubs that are kept pile up in the main queue, where the policy would take them for memory to be
- * had. If there are any, the plan chooses the queue to take from. */
-bool spill_plan_chooses_queue(const struct spill_plan *plan, const struct store *store);
-enum queue spill_plan_queue(const struct spill_plan *plan, const struct store *store);
-
 /* Whether an item that must go is to be spilled, rather than evicted. */
 static inline bool spill_plan_spills(const struct spill_plan *plan, const struct store *store,
                                      const struct item *item) {
     return plan->spills && items_is_spillable(store, item, items_footprint(store, item));
+}
+
+/* For such an item, at the end of a queue: counts it and returns true if it is hot and there is
+ * room for it in the share. */
+bool spill_plan_count_if_hot(struct store *store, const struct item *item, enum queue queue);
+
+/* For after each pass over the oldest segment of the main queue. */
+void spill_plan_note_main_pass(struct store *store);
+
+/* For a get that has read a stub's value from the disk, before it counts as a hit. */
+void spill_plan_note_read(struct store *store, const struct item *stub);
+
+/* For a stub that the disk is about to evict. */
+void spill_plan_note_forgotten(struct store *store, const struct item *stub);
+
+static inline bool item_is_hot(const struct store *store, const struct item *item) {
+    enum { RECENT_SECONDS = 60 };
+    return item_credit(item) > CREDIT_PER_HIT &&
+           time_since(store, item_accessed(item)) < RECENT_SECONDS;
 }

@@ -1,5 +1,6 @@
 #include "disk_operations.h"
 
+#include "../eviction/spill_plan.h"
 #include "../usage.h"
 #include "fetch.h"
 #include "spill.h"
@@ -62,6 +63,7 @@ static enum outcome_status bring_value(struct attempt *attempt) {
     attempt->used_disk = true;
     if (!is_get)
         return OUTCOME_OK;
+    spill_plan_note_read(store, attempt->place.item);
     /* A get does not wait for room to restore it. */
     if (is_popular(attempt) && may_restore(store, attempt->place.item) &&
         fetch_restore(store, &attempt->place) == OUTCOME_OK)

@@ -1,6 +1,7 @@
 #include "disk_tasks.h"
 
 #include "../eviction/eviction.h"
+#include "../eviction/spill_plan.h"
 #include "spill.h"
 
 enum { SEGMENTS_SKIPPED_MAX = 1024 };
@@ -47,10 +48,12 @@ static void evict(struct store *store, enum disk_task_kind task, struct place *p
     struct item *item = place->item;
     if (spill_outlasts_stay(store) && stay_covers(&store->stay, stay, items_write_order(item)))
         return;
-    if (task == TASK_EVICT && item_credit(item) > 0)
+    if (task == TASK_EVICT && item_credit(item) > 0) {
         item_set_credit(item, (unsigned)saturating_subtract(item_credit(item), CREDIT_PER_HIT));
-    else
-        eviction_evict(store, place, QUEUE_MAIN);
+        return;
+    }
+    spill_plan_note_forgotten(store, item);
+    eviction_evict(store, place, QUEUE_MAIN);
 }
 
 /* False if the item has to wait until some moves have finished. */

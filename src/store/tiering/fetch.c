@@ -7,6 +7,7 @@
 enum {
     FETCHES_MAX = 1024,
     BUCKET_BITS = 9,
+    ALLOWANCE_DIVISOR = 8, /* of the limit */
 };
 
 /* A value that has come is kept this long for the clients that wait for it. That is plenty unless
@@ -136,10 +137,9 @@ static void abort_fetch(struct store *store, struct fetch *fetch) {
 
 /* ---- Memory ---- */
 
-/* For values that are being fetched, or wait to be used. It is the part that stubs leave to values.
- */
+/* For values that are being fetched, or wait to be used. */
 static uint64_t fetch_allowance(const struct store *store) {
-    return store_capacity(store) / VALUES_DIVISOR;
+    return store_capacity(store) / ALLOWANCE_DIVISOR;
 }
 
 /* A large value stays in memory for as long as its client takes to read it. A crowd of slow readers
