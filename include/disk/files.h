@@ -1,7 +1,7 @@
 /* The files of -o ext_path, as a device for the disk tier. A function that fails has logged why. */
 #pragma once
 
-#include "base/async_io.h"
+#include "disk/async_io.h"
 #include "disk/device.h"
 
 struct disk_file {

@@ -74,7 +74,7 @@ static void collect(void *context) {
     if (!async_io_is_open(&files->io))
         return;
     struct async_result results[DISK_DEPTH];
-    size_t count = async_io_collect(&files->io, results, 0, DISK_DEPTH);
+    size_t count = async_io_collect(&files->io, results, DISK_DEPTH);
     for (size_t i = 0; i < count; i++) {
         /* NOLINTNEXTLINE(performance-no-int-to-ptr): the tag is how the kernel names a request. */
         struct disk_request *request = (struct disk_request *)(uintptr_t)results[i].tag;

@@ -8,7 +8,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/async_io.h"
 #include "support/test.h"
 
 void refuse_system_call(long number, int cause) {
@@ -35,11 +34,4 @@ void run_in_child(void (*part)(void)) {
     int status = -1;
     assert_int_equal(waitpid(child, &status, 0), child);
     assert_int_equal(status, 0);
-}
-
-bool kernel_has_async_io(void) {
-    struct async_io io;
-    bool opened = async_io_open(&io, 1);
-    async_io_close(&io);
-    return opened;
 }

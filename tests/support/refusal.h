@@ -8,6 +8,3 @@ void refuse_system_call(long number, int cause);
 
 /* Runs part of a test in a child process, so that what it has refused ends with it. */
 void run_in_child(void (*part)(void));
-
-/* Whether this machine and this build have io_submit to begin with. */
-bool kernel_has_async_io(void);

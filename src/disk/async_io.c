@@ -1,4 +1,4 @@
-#include "base/async_io.h"
+#include "disk/async_io.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -61,19 +61,9 @@ static size_t read_ring(struct async_ring *ring, struct async_result *results, s
     return count;
 }
 
-size_t async_io_collect(const struct async_io *io, struct async_result *results, size_t least,
-                        size_t most) {
-    size_t count = 0;
-    if (io->ring->magic == RING_MAGIC && io->ring->incompatible_features == 0) {
-        count = read_ring(io->ring, results, most);
-        if (count >= least)
-            return count;
-    }
-    for (;;) {
-        long more = syscall(SYS_io_getevents, io->ring, (long)(least - count), (long)(most - count),
-                            results + count, NULL);
-        count += more > 0 ? (size_t)more : 0;
-        if (count >= least || (more < 0 && errno != EINTR))
-            return count;
-    }
+size_t async_io_collect(const struct async_io *io, struct async_result *results, size_t most) {
+    if (io->ring->magic == RING_MAGIC && io->ring->incompatible_features == 0)
+        return read_ring(io->ring, results, most);
+    long count = syscall(SYS_io_getevents, io->ring, 0L, (long)most, results, NULL);
+    return count > 0 ? (size_t)count : 0;
 }

@@ -55,7 +55,5 @@ static inline bool async_io_is_open(const struct async_io *io) {
 /* Returns how many requests, from the first on, the kernel took. If none, errno says why. */
 size_t async_io_submit(const struct async_io *io, struct async_request *requests, size_t count);
 
-/* Collects up to `most` results, in any order, and waits until there are `least`. Returns how many.
- */
-size_t async_io_collect(const struct async_io *io, struct async_result *results, size_t least,
-                        size_t most);
+/* Collects up to `most` results, in any order, without waiting. Returns how many. */
+size_t async_io_collect(const struct async_io *io, struct async_result *results, size_t most);
