@@ -2,8 +2,7 @@
 # docs/development.md describes the targets.
 
 BUILD ?= build
-# Backtraces and profiles name functions without -g, which makes the build half as long again.
-CFLAGS ?= -O3
+CFLAGS ?= -O3 -g
 FUZZERS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SECONDS ?= 60
 SOAK_SECONDS ?= 600
@@ -17,7 +16,9 @@ TEST_INCLUDES = -Isrc -Itests -DBUILD_FOLDER='"$(BUILD)"'
 FORTIFY := $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
 # Only gcc optimises across files without a linker plugin that may be missing.
 OPTIMIZE := $(if $(findstring Free Software,$(shell $(CC) --version)),-flto=auto)
-VARIANT ?= $(FORTIFY) -fstack-protector-strong $(OPTIMIZE)
+# In a folder that `make optimized` has trained. Code that the training did not reach stays fast.
+PROFILE ?= $(if $(wildcard $(BUILD)/trained),-fprofile-use -fprofile-partial-training -Wno-missing-profile)
+VARIANT ?= $(FORTIFY) -fstack-protector-strong $(OPTIMIZE) $(PROFILE)
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -pipe -fPIE -MMD -MP $(CPPFLAGS) $(CFLAGS) $(VARIANT)

@@ -21,7 +21,7 @@ UNIT := memcached-server@.service
 DISTRIBUTED := $(wildcard Makefile README.md LICENSE docs include scripts src tests \
                           .ci .clang-format .clang-tidy .flake8 .gitignore)
 
-.PHONY: install uninstall dist deb static image check-packaging check-image
+.PHONY: install uninstall dist optimized deb static image check-packaging check-image
 
 install: all
 	umask 022 && mkdir -p "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(MANDIR)/man1" "$(DESTDIR)$(UNITDIR)" \
@@ -46,14 +46,17 @@ dist:
 	    --sort=name --owner=0 --group=0 --numeric-owner --mode=u+rw,go=rX \
 	    --exclude=__pycache__ --exclude=.mypy_cache $(DISTRIBUTED)
 
-deb: all
+optimized:
+	MAKE='$(MAKE)' scripts/packaging/optimize.sh $(BUILD)/optimized
+
+deb: optimized
 	rm -rf $(BUILD)/deb
-	@$(MAKE) --no-print-directory install PREFIX=/usr DESTDIR=$(BUILD)/deb
+	@$(MAKE) --no-print-directory install BUILD=$(BUILD)/optimized PREFIX=/usr DESTDIR=$(BUILD)/deb
 	scripts/packaging/deb.sh $(BUILD)/deb $(VERSION) $(BUILD)
 
 static:
-	@$(MAKE) --no-print-directory BUILD=$(BUILD)/static CC=$(STATIC_CC) \
-	    LDFLAGS='$(STATIC_LDFLAGS) $(LDFLAGS)' all
+	MAKE='$(MAKE)' scripts/packaging/optimize.sh $(BUILD)/static CC=$(STATIC_CC) \
+	    LDFLAGS='$(STATIC_LDFLAGS) $(LDFLAGS)'
 
 image: static
 	scripts/packaging/image.sh $(BUILD)/static $(VERSION) $(IMAGE)
