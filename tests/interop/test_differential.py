@@ -4,15 +4,17 @@ For a longer search: tests/interop/run.sh build -k differential --seeds 500
 MEMCACHED=path names another memcached. 1.6.45 is also sent the newer meta flags and more errors.
 """
 
-import base64
 import random
+import time
 from contextlib import closing
+from itertools import islice
 
 import pytest
 from dice import KEYS
 from player import PROTOCOLS, Player
 from programs import is_current
-from servers import our_server
+from servers import TIMEOUT_SECONDS, our_server
+from wire import TextConnection
 
 ROUNDS = 400
 MIXES = [[name] for name in PROTOCOLS] + [list(PROTOCOLS)]
@@ -74,14 +76,35 @@ def test_malformed_requests_among_them_get_equal_replies(server, memcached, seed
     compare_replies(server, memcached, seed, protocols, malformed=True)
 
 
-def test_items_on_the_disk_get_equal_replies(build, memcached, seed, tmp_path):
-    """Between rounds every key gets a long value, which a filler then pushes out to the disk."""
-    noise = base64.b85encode(random.Random(seed).randbytes(80000)).decode()
-    values = "".join(f"ms {key.decode()} 900 q\r\n{noise[:900]}\r\n" for key in KEYS)
-    filler = "".join(f"ms filler{n} {len(noise)} q\r\n{noise}\r\n" for n in range(30))
-    options = ["-o", f"ext_path={tmp_path}/disk:16m", *["--compress"] * (seed % 2)]
-    with our_server(build, 2, options=options) as server:
-        for _ in compare_rounds(server, memcached, seed, list(PROTOCOLS), False, ROUNDS // 20):
-            assert b"".join(memcached.ask(values + "mn")) == b"MN\r\n"
-            assert b"".join(server.ask(values + filler + "mn")) == b"MN\r\n"
-        assert int(server.stats()["get_extstore"]) > 0
+def wait_until_compressed(server):
+    deadline = time.monotonic() + TIMEOUT_SECONDS
+    while int(server.stats()["compressed_items"]) < len(KEYS):
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
+
+
+def test_large_values_in_any_form_get_equal_replies(build, memcached, seed, tmp_path):
+    """Every few rounds each key gets a long value, which is compressed or pushed to the disk."""
+    form = ["disk", "compressed", "disk and compressed"][seed % 3]
+    protocols = MIXES[seed % len(MIXES)]
+    dice = random.Random(seed)
+    words = " ".join(f"word{dice.randrange(100)}" for _ in range(40_000))
+    noise = dice.randbytes(100_000)
+    filler = b"".join(b"ms filler%d %d q\r\n%s\r\n" % (n, len(noise), noise) for n in range(50))
+    options = ["--compress"] * ("compressed" in form)
+    options += ["-o", f"ext_path={tmp_path}/disk:32m"] * ("disk" in form)
+    reads = 0
+    with our_server(build, 4, options=options) as server, TextConnection(server.port) as link:
+        rounds = compare_rounds(server, memcached, seed, protocols, False, ROUNDS // 4)
+        for _ in islice(rounds, 0, None, 4):
+            sizes = dice.choices([900, 20_000, 250_000, 250_000], k=len(KEYS))
+            values = "".join(f"ms {key.decode()} {size} q\r\n{words[:size]}\r\n"
+                             for key, size in zip(KEYS, sizes))
+            for each in (memcached, server):
+                assert b"".join(each.ask("flush_all noreply\r\n" + values + "mn")) == b"MN\r\n"
+            if "compressed" in form:
+                wait_until_compressed(server)
+            if "disk" in form:
+                assert link.exchange(filler) == b""
+                reads += int(server.stats()["get_extstore"])  # which a round may reset
+    assert reads > 0 or "disk" not in form
