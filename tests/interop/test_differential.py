@@ -90,11 +90,10 @@ def test_large_values_in_any_form_get_equal_replies(build, memcached, seed, tmp_
     dice = random.Random(seed)
     words = " ".join(f"word{dice.randrange(100)}" for _ in range(40_000))
     noise = dice.randbytes(100_000)
-    filler = b"".join(b"ms filler%d %d q\r\n%s\r\n" % (n, len(noise), noise) for n in range(50))
+    filler = b"".join(b"ms filler%d %d q\r\n%s\r\n" % (n, len(noise), noise) for n in range(90))
     options = ["--compress"] * ("compressed" in form)
     options += ["-o", f"ext_path={tmp_path}/disk:32m"] * ("disk" in form)
-    reads = 0
-    with our_server(build, 4, options=options) as server, TextConnection(server.port) as link:
+    with our_server(build, 8, options=options) as server, TextConnection(server.port) as link:
         rounds = compare_rounds(server, memcached, seed, protocols, False, ROUNDS // 4)
         for _ in islice(rounds, 0, None, 4):
             sizes = dice.choices([900, 20_000, 250_000, 250_000], k=len(KEYS))
@@ -105,6 +104,6 @@ def test_large_values_in_any_form_get_equal_replies(build, memcached, seed, tmp_
             if "compressed" in form:
                 wait_until_compressed(server)
             if "disk" in form:
-                assert link.exchange(filler) == b""
-                reads += int(server.stats()["get_extstore"])  # which a round may reset
-    assert reads > 0 or "disk" not in form
+                # A round may have raised the limit.
+                assert link.exchange(b"cache_memlimit 8\r\n" + filler) == b"OK\r\n"
+        assert "disk" not in form or int(server.stats()["get_extstore"]) > 0
