@@ -20,8 +20,9 @@ enum {
     LOAN_STEP = 256 * KIB,
 };
 
-_Static_assert(LONG_INPUT + LONG_OUTPUT + OUTPUT_SLACK < ROUND_ROOM / 8 * 7 &&
-                   BATCH_MAX * SHORT_INPUT + SHORT_OUTPUT + OUTPUT_SLACK < ROUND_ROOM / 8 * 7,
+_Static_assert(LONG_INPUT + READ_AHEAD + LONG_OUTPUT + OUTPUT_SLACK < ROUND_ROOM / 8 * 7 &&
+                   BATCH_MAX * SHORT_INPUT + READ_AHEAD + SHORT_OUTPUT + OUTPUT_SLACK <
+                       ROUND_ROOM / 8 * 7,
                "with an eighth to spare for the pages' headers and ends");
 
 /* ---- Pages and the table ---- */
@@ -38,7 +39,7 @@ static uint64_t pages_for(const struct loop *loop, uint64_t loan) {
 }
 
 /* Buffers are not worth an item within its stay. They share the rest with the values in transit,
- * but keep a part of it, so that no connection is closed because of those. */
+ * but keep a quarter of it however large those are. */
 static uint64_t loan_max(const struct loop *loop) {
     uint64_t unprotected = loop->cache.unprotected;
     return max_u64(saturating_subtract(unprotected, loop->cache.held), unprotected / 4);
@@ -82,10 +83,12 @@ void budget_set_upload(struct loop *loop, struct connection *connection,
 }
 
 /* An upload is a write that is not finished, so like any write it may end the stay of older items.
- * But that would be in vain if the uploads could not all be finished even then. Nothing is
- * reserved, so a client that announces a value and stalls costs only what it has sent. */
+ * But that would be in vain for a crowd that is far beyond what the cache could ever take. Uploads
+ * that begin at different times are half done on average, so up to twice that may be under way.
+ * Nothing is reserved, so a client that announces a value and stalls costs only what it has sent.
+ */
 bool budget_has_too_many_uploads(const struct loop *loop) {
     const struct cache_memory *cache = &loop->cache;
-    return cache->lent + loop->upload_bytes > cache->unprotected &&
-           cache->lent + loop->announced_upload_bytes > cache->yieldable;
+    bool is_hopeless = cache->lent + loop->announced_upload_bytes / 2 > cache->yieldable;
+    return cache->lent + loop->upload_bytes > (is_hopeless ? cache->unprotected : cache->yieldable);
 }

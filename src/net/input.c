@@ -4,8 +4,6 @@
 
 #include "state.h"
 
-enum { READ_AHEAD_BYTES = 64 * KIB };
-
 size_t input_receive(struct loop *loop, struct connection *connection, char *to, size_t capacity) {
     ssize_t result = 0;
     do
@@ -61,10 +59,7 @@ bool input_consume(struct loop *loop, struct connection *connection, const struc
 enum wait input_read_ahead(struct loop *loop, struct connection *connection) {
     if (connection->phase != PHASE_LONG_LINE || !(connection->events & EPOLLIN))
         return WAIT_OUTPUT;
-    if (!budget_has_pages(loop))
-        return WAIT_NOTHING;
-    struct slice bytes = {loop->input,
-                          input_receive(loop, connection, loop->input, READ_AHEAD_BYTES)};
+    struct slice bytes = {loop->input, input_receive(loop, connection, loop->input, READ_AHEAD)};
     if (!page_queue_push(&loop->pool, &connection->input, bytes))
         return connection_fail(connection);
     bool more = connection->events & EPOLLIN;

@@ -28,7 +28,7 @@ static void serve_bulk(struct loop *loop, struct list *due, int64_t deadline) {
         struct connection *connection = take_first(due);
         enum wait wait = round_serve(loop, connection);
         bool uploads = connection->wait == WAIT_TURN && connection->upload.received > 0;
-        /* An upload asks for another turn only when the cache has done all that it may in this. */
+        /* If an upload must wait, the cache has made all the room that one turn allows. */
         in_time = loop->now < deadline && !(uploads && wait == WAIT_TURN);
         if (uploads || (in_time && wait == WAIT_NOTHING && connection->wait == WAIT_TURN))
             list_move_first(due, &connection->queue);

@@ -12,8 +12,9 @@ static void log_shedding(struct loop *loop, const struct connection *connection,
     struct buffer peer = BUFFER_OVER(space);
     socket_describe(connection->fd, SOCKET_PEER, &peer);
     log_limited(&loop->shedding_log, loop->now,
-                "%s from %.*s: stalled for %lld ms while memory is short", action, (int)peer.length,
-                peer.data, (long long)((loop->now - connection->last_active) / MILLISECOND));
+                "%s from %.*s: no progress for %lld ms while memory is short", action,
+                (int)peer.length, peer.data,
+                (long long)((loop->now - connection->last_active) / MILLISECOND));
 }
 
 static void close_connection(struct loop *loop, struct connection *connection) {

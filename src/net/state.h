@@ -32,6 +32,7 @@ enum {
     LONG_OUTPUT = 128 * KIB,
     SHORT_INPUT = 8 * KIB,
     SHORT_OUTPUT = 32 * KIB,
+    READ_AHEAD = 48 * KIB, /* see input_read_ahead */
 
     AUXILIARY_MAX = 16,
     PEER_CLOSED = EPOLLRDHUP | EPOLLHUP | EPOLLERR,

@@ -108,8 +108,9 @@ uint64_t store_unprotected_bytes(const struct store *store) {
 }
 
 uint64_t store_yieldable_bytes(const struct store *store) {
-    if (store->config.never_evict)
-        return store_unprotected_bytes(store);
+    if (store->config.never_evict) /* the estimate allows for gaps that there may not be */
+        return max_u64(store_unprotected_bytes(store),
+                       usage_free_bytes(store) + store->lent + store->blobs.detached_bytes);
     uint64_t stubs = store->disk ? store->totals.bytes - store->tiers.spillable_bytes : 0;
     return left_for_connections(store, min_u64(stubs, protected_bytes(store)));
 }

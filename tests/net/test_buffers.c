@@ -72,7 +72,7 @@ TEST(the_holder_that_has_gone_longest_without_progress_is_closed) {
     struct log_capture capture;
     log_capture_begin(&capture);
     join_until_closed(&crowd, 1);
-    assert_contains(log_capture_end(&capture), "stalled for 1000 ms while memory is short");
+    assert_contains(log_capture_end(&capture), "no progress for 1000 ms while memory is short");
     assert_false(crowd_is_open(&crowd, 1));
     assert_true(crowd_is_open(&crowd, 2)); /* which holds nothing */
     assert_true(crowd_is_open(&crowd, crowd.count - 1));

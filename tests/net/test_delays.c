@@ -1,8 +1,12 @@
 /* How long ready connections are said to have waited. */
+#include <fcntl.h>
+#include <signal.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "support/fake_loop.h"
-#include "support/test.h"
+#include "support/link.h"
 
 static struct loop_counters counters(const struct fake_loop *fake) {
     return loop_stats(fake->loop).counters;
@@ -48,4 +52,33 @@ TEST(a_blocking_call_that_nobody_waits_for_is_no_wait) {
     assert_string_equal(fake_loop_turn(&fake), "a");
     assert_int_equal(counters(&fake).longest_wait_us, 0);
     fake_loop_close(&fake);
+}
+
+static bool is_asleep(const struct process *process) {
+    char text[256] = "";
+    buffer_printf(&BUFFER_OVER(text), "/proc/%d/stat", process->pid);
+    int fd = open(text, O_RDONLY | O_CLOEXEC);
+    assert_true(read(fd, text, sizeof text - 1) > 0);
+    close(fd);
+    return strstr(text, ") S ") != NULL;
+}
+
+/* As under a control group that has used up its CPU time. The sleep is the length of the fault. */
+TEST(a_request_that_comes_while_the_process_is_kept_from_running_is_counted) {
+    struct process server = server_start(NULL);
+    struct link link = link_open(&server);
+    assert_reply(&link, "mn\r\n", "MN\r\n");
+    while (!is_asleep(&server))
+        continue;
+    kill(server.pid, SIGSTOP);
+    assert_int_equal(waitpid(server.pid, NULL, WUNTRACED), server.pid);
+    link_send(&link, SLICE("mn\r\n"));
+    usleep(150000);
+    kill(server.pid, SIGCONT);
+    assert_reply(&link, "", "MN\r\n");
+    assert_true(link_statistic(&link, "longest_wait_us") >= 130000);
+    assert_true(link_statistic(&link, "long_waits") >= 1);
+    process_await_log(&server, " ms to be served\n");
+    link_close(&link);
+    server_stop(&server);
 }

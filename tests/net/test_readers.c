@@ -109,6 +109,22 @@ TEST(a_pause_within_a_small_request_is_not_punished_for_the_values_of_others) {
     crowd_close(&crowd);
 }
 
+TEST(most_of_a_large_value_is_sent_after_a_light_client_has_been_served) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "8"));
+    rig_set(&crowd.rig, crowd.good, "large", 'a', 300000, 0);
+    int reader = crowd.others[crowd.count++] = rig_connect_with_buffers(&crowd.rig, MIB);
+    assert_int_equal(write(reader, "get large\r\n", 11), 11);
+    assert_int_equal(write(crowd.good, "stats\r\n", 7), 7);
+    server_turn(crowd.rig.server, 0);
+    assert_true(crowd_stats(&crowd).counters.bytes_written > 300000);
+    struct buffer stats = {0};
+    rig_receive(&crowd.rig, crowd.good, &stats, SIZE_MAX);
+    assert_in_range(number_after_label(buffer_slice(&stats), "bytes_written"), 96 * KIB, 130 * KIB);
+    buffer_free(&stats);
+    crowd_close(&crowd);
+}
+
 TEST(pipelines_keep_their_long_rounds_however_much_readers_hold) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));

@@ -51,6 +51,37 @@ TEST(uploads_that_can_all_be_finished_may_take_nearly_all_of_a_full_cache) {
     crowd_close(&crowd);
 }
 
+/* Each is begun a little after the one before, so together they hold half of what they announce. */
+TEST(more_uploads_than_would_fit_whole_are_stored_if_they_end_one_after_another) {
+    enum { CLIENTS = 24, PART = LARGE_VALUE / CLIENTS + 10 };
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_fill_cache(&crowd, 20);
+    struct buffer upload = large_set('a');
+    struct slice rests[2 * CLIENTS];
+    for (size_t step = 0; step < 3 * CLIENTS; step++) {
+        if (step < COUNT_OF(rests))
+            rests[crowd_join_idle(&crowd)] = buffer_slice(&upload);
+        for (size_t i = 0; i < crowd.count; i++)
+            rests[i] = slice_after(
+                rests[i], rig_send(&crowd.rig, crowd.others[i], slice_first(rests[i], PART)));
+    }
+    for (size_t i = 0; i < crowd.count; i++)
+        assert_dialogue(&crowd.rig, crowd.others[i], "", "STORED\r\n");
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(a_cache_that_may_not_evict_takes_overlapping_uploads_while_it_has_room) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "64", "-M"));
+    crowd_fill_cache(&crowd, 60);
+    crowd_join_as_uploaders(&crowd, 4);
+    for (size_t i = 0; i < crowd.count; i++)
+        assert_finishes(&crowd, i, "STORED\r\n");
+    crowd_close(&crowd);
+}
+
 TEST(uploads_that_cannot_all_be_finished_end_no_stay) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "32"));
@@ -98,14 +129,17 @@ TEST(the_upload_that_has_gone_longest_without_progress_fails_after_its_last_byte
 TEST(a_stalled_upload_gives_way_to_a_cache_that_has_little_left_to_evict) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "16"));
-    crowd_join_as_uploaders(&crowd, 14);
+    crowd_join_as_uploaders(&crowd, 13);
+    rig_wait(&crowd.rig, SECOND);
+    crowd_join_as_readers(&crowd, 1);
     rig_wait(&crowd.rig, 3600 * SECOND);
     assert_int_equal(failed_uploads(&crowd), 0);
     for (char key[] = "new-A"; key[4] < 'A' + 60; key[4]++)
         rig_set(&crowd.rig, crowd.good, key, 'n', 80000, 0);
     assert_in_range(crowd_stats(&crowd).counters.uploads_dropped, 1, 2);
     assert_finishes(&crowd, 0, REFUSED);
-    assert_finishes(&crowd, 13, "STORED\r\n");
+    assert_finishes(&crowd, 12, "STORED\r\n");
+    assert_true(crowd_is_open(&crowd, 13));
     crowd_close(&crowd);
 }
 
@@ -155,6 +189,21 @@ TEST(a_burst_is_stored_one_value_after_another_though_it_exceeds_the_cache) {
     } while (server_next_work(crowd.rig.server) <= crowd.rig.now.steady);
     for (size_t i = 0; i < crowd.count; i++)
         assert_dialogue(&crowd.rig, crowd.others[i], "", "STORED\r\n");
+    buffer_free(&upload);
+    crowd_close(&crowd);
+}
+
+TEST(a_crowd_of_halves_that_comes_within_one_turn_ends_no_stay) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "16"));
+    crowd_fill_cache(&crowd, 20);
+    struct buffer upload = large_set('a');
+    while (crowd.count < 100)
+        join_unseen(&crowd, slice_first(buffer_slice(&upload), 200000));
+    for (char key[] = {'0' + 15, '\0'}; key[0] < '0' + 20; key[0]++) {
+        rig_run(&crowd.rig);
+        rig_assert_value(&crowd.rig, crowd.good, key, 'f', LARGE_VALUE);
+    }
     buffer_free(&upload);
     crowd_close(&crowd);
 }
