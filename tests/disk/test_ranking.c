@@ -71,13 +71,35 @@ TEST(values_that_are_no_longer_hot_cost_no_stubs) {
     }
 }
 
-TEST(hot_values_give_their_memory_back_once_they_have_cooled) {
+TEST(hot_values_give_their_memory_to_stubs_and_then_to_others_once_they_have_cooled) {
     struct cache cache = open_with_disk(DISK);
     cache_make_popular(&cache, HOT);
     write_unread(&cache, 0, 60000);
     cache_wait(&cache, 120 * SECOND);
     write_unread(&cache, 60000, 150000);
     assert_in_range(store_stats(cache.store).disk_items, 62000, UINT32_MAX);
+
+    /* Each is read while it is new, since little memory is left to new values. */
+    struct key_set others = {"new", HOT.count, VALUE, 0};
+    for (size_t first = 0; first < others.count; first += 100)
+        for (int step = 0; step < 3; step++)
+            run_range(&cache, others, step == 0 ? OPERATION_SET : OPERATION_GET, first, 100);
+    write_unread(&cache, 210000, 5000);
+    assert_in_range(reads_for_hits(&cache, others), 0, others.count / 20);
+    cache_close(&cache);
+}
+
+/* Were they to go on to the main queue, all the stubs there would be passed over to get at them. */
+TEST(values_that_are_read_once_do_not_upset_the_order_of_stubs) {
+    struct cache cache = open_with_disk(DISK);
+    struct key_set once = {"once", .size = VALUE};
+    for (size_t round = 0; round < 1500; round++) {
+        write_unread(&cache, round * 90, 90);
+        run_range(&cache, once, OPERATION_SET, round * 10, 10);
+        run_range(&cache, once, OPERATION_GET, round * 10, 10);
+    }
+    struct key_set unread = {"unread", .size = VALUE};
+    assert_int_equal(run_range(&cache, unread, OPERATION_GET, 1100 * 90, 400 * 90), 400 * 90);
     cache_close(&cache);
 }
 
@@ -111,7 +133,7 @@ TEST(small_items_last_as_long_as_stubs_in_a_full_memory) {
     struct cache cache = open_with_disk(DISK);
     struct key_set pages = {"page", 100, 100, 0};
     write_both(&cache, pages, 150, 900);
-    assert_int_equal(run_range(&cache, SESSIONS, OPERATION_GET, 115 * 900, 900), 900);
+    assert_int_equal(run_range(&cache, SESSIONS, OPERATION_GET, 115 * 900, 35 * 900), 35 * 900);
     assert_int_equal(run_range(&cache, pages, OPERATION_GET, 115 * 100, 100), 100);
     assert_int_equal(run_range(&cache, pages, OPERATION_GET, 0, 90 * 100), 0);
     cache_close(&cache);

@@ -114,10 +114,7 @@ struct spill_plan spill_plan_make(const struct store *store, struct stay_window 
     plan.queue = plan.keeps_stubs ? choose_queue(store, plan.window.bytes)
                  : plan.spills    ? choose_queue(store, values_min)
                                   : QUEUE_COUNT;
-    /* A small item is not lost from probation while older stubs are in the main queue. */
-    plan.keeps_small_items =
-        never_evict || (plan.spills && (plan.keeps_stubs || plan.queue == QUEUE_PROBATION));
-    plan.keeps_stubs |= plan.keeps_small_items;
+    plan.keeps_small_items = never_evict || (plan.spills && plan.keeps_stubs);
     return plan;
 }
 
