@@ -1,4 +1,5 @@
-/* A recorded series of keys: a text file with a key and an optional size on each line. */
+/* A recorded series of keys: a text file with a key and an optional size on each line, separated
+ * by white space or as CSV. */
 #pragma once
 
 #include "base/buffer.h"
