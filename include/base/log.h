@@ -19,6 +19,9 @@ PRINTF_LIKE(1) bool log_failure(const char *format, ...);
 /* Logs a label, then bytes that may include NUL. */
 void log_bytes(const char *label, struct slice bytes);
 
+/* Whether each line from now on starts with the time. */
+void log_show_times(bool shown);
+
 /* ---- The two steps of log_bytes ---- */
 
 /* Appends the whole line, which takes less than PIPE_BUF bytes. */

@@ -1,4 +1,5 @@
-/* The command line. Each option is one row of a table, which gives its parsing, its bounds, its
+/* The options, from the command line, the files of --config and the environment, which win in that
+ * order. Each option is one row of a table, which gives its parsing, its bounds, its variables, its
  * line in --help and its name in `stats settings`. */
 #pragma once
 
@@ -8,6 +9,7 @@
 #include "base/wire.h"
 
 enum { HOST_MAX = 256, ENDPOINTS_MAX = 16, NOTICE_LIST_MAX = 256, EXT_PATHS_MAX = 16 };
+enum { CONFIG_FILES_MAX = 8 };
 
 struct endpoint {
     char host[HOST_MAX]; /* "*" is every interface */
@@ -32,7 +34,18 @@ struct ext_paths {
     size_t count;
 };
 
-/* Strings point into the arguments or the environment, and are NULL if not given. */
+struct option_sources {
+    struct config_file {
+        const char *path;
+        bool for_systemd; /* also an EnvironmentFile=, so it may be missing or set anything */
+        bool was_read;
+        struct statement *statements;
+    } files[CONFIG_FILES_MAX];
+    size_t count;
+    struct statement *from_environment;
+};
+
+/* Strings point into the arguments, the environment or `sources`, and are NULL if not given. */
 struct settings {
     struct endpoints listen;
     uint64_t port;
@@ -71,6 +84,8 @@ struct settings {
     bool core_dumps;
     bool filter_system_calls;
     uint64_t verbosity;
+    bool log_times;
+    struct option_sources sources;
 
     uint64_t threads;
     uint64_t udp_port;
@@ -90,13 +105,19 @@ struct settings {
 struct environment {
     /* The program was run as `memcached`, so by scripts that rely on what memcached overlooks. */
     bool named_memcached;
-    const char *listen;        /* MEMCACHED_LISTEN, or NULL */
-    const char *sasl_database; /* MEMCACHED_SASL_PWDB, or NULL */
+    const char *const *variables; /* NAME=VALUE, ending with NULL, as in `environ` */
 };
 
-/* `words` ends with NULL and does not include the program's name. A failure is logged. */
+/* `words` ends with NULL and does not include the program's name. It reads files and logs faults,
+ * but changes nothing, so it may be called again, or only to check them. */
 bool settings_parse_in(struct settings *settings, const char *const *words,
                        struct environment environment);
+
+/* For settings that were parsed with success. The strings of their copies end with them. */
+void settings_free(struct settings *settings);
+
+/* Logs the memory that the cache was given, the files of --config and the disk. */
+void settings_log_summary(const struct settings *settings, uint64_t memory_limit);
 
 /* Logs what was accepted but will not do what the user may think. */
 void settings_log_notices(const struct settings *settings);

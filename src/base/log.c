@@ -5,14 +5,22 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/socket.h>
+#include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/encoding.h"
 
-enum { LABEL_MAX = 64 };
+/* Any code may log, with no object in hand. Like stderr, the form of a line belongs to the whole
+ * process, so it is kept in the environment. */
+#define TIMES_VARIABLE "MEMCACHED_SERVER_LOG_TIMES"
 
-_Static_assert((2 * LABEL_MAX + LOG_MESSAGE_MAX + 1) * ENCODING_GROWTH_MAX < PIPE_BUF,
+enum { LABEL_MAX = 64, TIME_TEXT_MAX = 64 };
+
+_Static_assert(TIME_TEXT_MAX + (2 * LABEL_MAX + LOG_MESSAGE_MAX + 1) * ENCODING_GROWTH_MAX <
+                   PIPE_BUF,
                "a pipe that polls as writable must take a whole line");
 
 static ssize_t write_if_ready(int fd, struct slice text) {
@@ -49,7 +57,25 @@ size_t log_write(struct slice text) {
     return written > 0 ? (size_t)written : 0;
 }
 
+void log_show_times(bool shown) {
+    if (shown)
+        setenv(TIMES_VARIABLE, "1", true);
+    else
+        unsetenv(TIMES_VARIABLE);
+}
+
+/* RFC 3339, to the millisecond. */
+static void append_time(struct buffer *line) {
+    int64_t now = clock_wall();
+    struct tm fields = {0};
+    gmtime_r(&(time_t){now / SECOND}, &fields);
+    line->length += strftime(buffer_open(line, TIME_TEXT_MAX), TIME_TEXT_MAX, "%FT%T", &fields);
+    buffer_printf(line, ".%03dZ ", (int)(now % SECOND / MILLISECOND));
+}
+
 void log_format(struct buffer *line, const char *label, struct slice bytes) {
+    if (getenv(TIMES_VARIABLE))
+        append_time(line);
     encode_escaped(line, slice_first(slice_of(program_invocation_short_name), LABEL_MAX));
     buffer_append(line, SLICE(": "));
     encode_escaped(line, slice_first(slice_of(label), LABEL_MAX));

@@ -1,7 +1,11 @@
-/* The options, as data. settings.c gives them their meaning. */
+/* The options, as data. arguments.c gives them their meaning. */
 #pragma once
 
 #include "base/common.h"
+
+/* The variables whose values are lists of options: in a file, and in the environment. */
+#define OPTIONS_VARIABLE "OPTIONS"
+#define OPTIONS_ENVIRONMENT_VARIABLE "MEMCACHED_EXTRA_FLAGS"
 
 enum option_kind {
     /* These take no argument. */
@@ -19,12 +23,16 @@ enum option_kind {
     OPTION_CHARACTER,
     OPTION_ENDPOINTS,
     OPTION_EXT_PATHS,
+    OPTION_CONFIG_FILES,
     OPTION_WIRE,
     OPTION_EXTENDED,
     /* These do if the row names one. */
     OPTION_IGNORED,
     OPTION_REFUSED, /* and `help` says why */
 };
+
+/* What becomes of an option that is not on the command line, but in a file or the environment. */
+enum elsewhere { ELSEWHERE_APPLIED, ELSEWHERE_IGNORED, ELSEWHERE_REFUSED };
 
 /* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order that a row reads best */
 struct option_row {
@@ -43,6 +51,10 @@ struct option_row {
         const char *typed;
         const char *meant;
     } synonym; /* for a number: something else that memcached takes, and what it stands for */
+    const char *variable;    /* that sets it in a file */
+    const char *environment; /* the environment variable that gives its default */
+    enum elsewhere elsewhere;
+    bool whole_name; /* no abbreviations, as they would make those of an older option ambiguous */
 };
 
 /* Each ends with a row that has neither letter nor name. The first two options are -l and -p. */

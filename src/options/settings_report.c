@@ -1,11 +1,15 @@
-/* The options as people and monitors see them: --help and `stats settings`. */
+/* The options as people and monitors see them: --help, the log and `stats settings`. */
 #include <inttypes.h>
 
 #include "base/encoding.h"
+#include "base/log.h"
 #include "option_table.h"
 #include "options/settings.h"
 
 enum { ENDPOINT_MARKS_MAX = sizeof ",proto[negotiating]:[]:65535" };
+enum { PATH_MARKS_MAX = sizeof ",  MiB in " + NUMBER_DIGITS_MAX };
+
+/* ---- --help ---- */
 
 static void print_row(FILE *out, const struct option_row *row, const char *dashes) {
     char usage[80];
@@ -22,6 +26,24 @@ static void print_row(FILE *out, const struct option_row *row, const char *dashe
     (void)fputc('\n', out);
 }
 
+static void print_columns(FILE *out, const char *option, const char *in_file,
+                          const char *in_environment) {
+    (void)fprintf(out, "  %-12s %-12s %s\n", option, in_file ? in_file : "-",
+                  in_environment ? in_environment : "-");
+}
+
+static void print_variables(FILE *out) {
+    (void)fputs(
+        "\nThe command line wins over the file of --config, and that over the environment.\n"
+        "The file has options, one or more on a line, or assignments to variables:\n\n",
+        out);
+    print_columns(out, "Option", "In the file", "In the environment");
+    for (const struct option_row *row = OPTIONS; option_exists(row); row++)
+        if (row->variable || row->environment)
+            print_columns(out, (char[]){'-', row->letter, '\0'}, row->variable, row->environment);
+    print_columns(out, "any", OPTIONS_VARIABLE, OPTIONS_ENVIRONMENT_VARIABLE);
+}
+
 void settings_print_help(FILE *out) {
     (void)fputs("Usage: " PRODUCT_NAME " [options] [<host> <port>]\n\n"
                 "A cache server for memcached's text, meta and binary protocols.\n\n",
@@ -35,10 +57,43 @@ void settings_print_help(FILE *out) {
     }
     (void)fputs(
         "\nmemcached's tuning (-t, -f, -n, -L and most of -o) is accepted and has no effect.\n"
-        "<host>:<port> may be one word. With no address given, MEMCACHED_LISTEN replaces the "
-        "default.\n",
+        "<host>:<port> may be one word.\n",
         out);
+    print_variables(out);
 }
+
+/* ---- The log ---- */
+
+void settings_log_summary(const struct settings *settings, uint64_t memory_limit) {
+    char space[(EXT_PATHS_MAX + CONFIG_FILES_MAX + 1) * (LOG_MESSAGE_MAX + PATH_MARKS_MAX)];
+    struct buffer line = BUFFER_OVER(space);
+    buffer_printf(&line, "memory: %" PRIu64 " MiB; config:", memory_limit / MIB);
+    size_t count = 0;
+    for (const struct config_file *file = settings->sources.files;
+         file < settings->sources.files + settings->sources.count; file++)
+        if (file->was_read)
+            buffer_printf(&line, "%s %.*s", count++ > 0 ? "," : "", LOG_MESSAGE_MAX, file->path);
+    buffer_printf(&line, "%s; disk:%s", count > 0 ? "" : " none",
+                  settings->ext_paths.count > 0 ? "" : " none");
+    for (size_t i = 0; i < settings->ext_paths.count; i++) {
+        const struct ext_path *file = &settings->ext_paths.each[i];
+        buffer_printf(&line, "%s %" PRIu64 " MiB in ", i > 0 ? "," : "", file->size / MIB);
+        buffer_append(&line, slice_first(file->path, LOG_MESSAGE_MAX));
+    }
+    log_bytes("", buffer_slice(&line));
+}
+
+void settings_log_notices(const struct settings *settings) {
+    if (settings->ignored[0])
+        log_line("these options have no effect here:%s%s", settings->ignored,
+                 settings->threads > 1 ? "; to use more cores, run one process per core" : "");
+    if (settings->strays[0])
+        log_line("these words are not options, and are ignored:%s", settings->strays);
+    if (settings->udp_declined)
+        log_line("warning: -U: UDP is not supported, so only TCP is served; give -U 0");
+}
+
+/* ---- stats settings ---- */
 
 static void format_endpoints(struct buffer *value, const struct endpoints *endpoints) {
     for (size_t i = 0; i < endpoints->count; i++) {

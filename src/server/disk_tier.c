@@ -12,10 +12,13 @@ _Static_assert((int)EXT_PATHS_MAX == DISK_FILES_MAX, "the options and the disk a
 
 static bool add_file(struct disk_tier *tier, const struct settings *settings, size_t number) {
     struct snapshot_paths snapshot = snapshot_paths(settings->snapshot_path);
-    struct foreign_file foreign[2 + SNAPSHOT_FILES] = {{settings->auth_path, "-Y"},
-                                                       {settings->pid_path, "-P"}};
+    struct foreign_file foreign[2 + SNAPSHOT_FILES + CONFIG_FILES_MAX] = {
+        {settings->auth_path, "-Y"}, {settings->pid_path, "-P"}};
     for (size_t i = 0; i < SNAPSHOT_FILES && settings->snapshot_path; i++)
         foreign[2 + i] = (struct foreign_file){snapshot.each[i], "-e"};
+    for (size_t i = 0; i < settings->sources.count; i++)
+        foreign[2 + SNAPSHOT_FILES + i] =
+            (struct foreign_file){settings->sources.files[i].path, "--config"};
     const struct ext_path *file = &settings->ext_paths.each[number];
     tier->paths[number] = strndup(file->path.data, file->path.length);
     if (!tier->paths[number])

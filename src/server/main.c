@@ -101,11 +101,12 @@ static bool handle_signals(struct program *program) {
 /* Scripts take each of these as a sign that the server is ready, the pid file too. */
 static void announce(struct program *program) {
     const struct settings *settings = &program->settings;
+    uint64_t memory_limit = program->server->sessions.settings.memory_limit;
     pid_file_try(&program->pid_file);
     sockets_announce(&program->sockets, getenv("MEMCACHED_PORT_FILENAME"));
+    settings_log_summary(settings, memory_limit);
     settings_log_notices(settings);
-    resources_log_warnings(&program->resources, settings,
-                           program->server->sessions.settings.memory_limit);
+    resources_log_warnings(&program->resources, settings, memory_limit);
     pid_file_log_failure(&program->pid_file);
     if (geteuid() == 0 && !settings->user)
         log_line("warning: running as root; give -u USER to drop privileges");
@@ -182,28 +183,33 @@ static bool print_information(const struct settings *settings) {
     return settings->wants_help || settings->wants_version || settings->wants_license;
 }
 
+static bool start_and_serve(struct program *program) {
+    log_show_times(program->settings.log_times);
+    program->pid_file = pid_file_at(program->settings.pid_path);
+    program->parent = program->settings.daemon ? daemon_fork() : -1;
+    if (program->settings.daemon && program->parent < 0)
+        return false;
+
+    /* After a stop during the load, the file is better than a new save that may be cut off. */
+    bool good = prepare(program) && (handle_signals(program) || serve(program));
+    clean_up(program);
+    return good;
+}
+
 /* `words` are the arguments. Returns the exit status. */
 static int run(const char *const *words) {
     struct program program = {0};
+    struct settings *settings = &program.settings;
     struct environment environment = {
         .named_memcached = strcmp(program_invocation_short_name, "memcached") == 0,
-        .listen = getenv("MEMCACHED_LISTEN"),
-        .sasl_database = getenv("MEMCACHED_SASL_PWDB"),
+        .variables = (const char *const *)environ,
     };
-    if (!settings_parse_in(&program.settings, words, environment))
+    if (!settings_parse_in(settings, words, environment))
         return EX_USAGE;
-    if (print_information(&program.settings))
-        return EXIT_SUCCESS;
-    if (program.settings.probed_pid)
-        return probe_server(program.settings.probed_pid, environment) ? EXIT_SUCCESS : EXIT_FAILURE;
-    program.pid_file = pid_file_at(program.settings.pid_path);
-    program.parent = program.settings.daemon ? daemon_fork() : -1;
-    if (program.settings.daemon && program.parent < 0)
-        return EXIT_FAILURE;
-
-    /* After a stop during the load, the file is better than a new save that may be cut off. */
-    bool good = prepare(&program) && (handle_signals(&program) || serve(&program));
-    clean_up(&program);
+    bool good = print_information(settings) ||
+                (settings->probed_pid ? probe_server(settings->probed_pid, environment)
+                                      : start_and_serve(&program));
+    settings_free(settings);
     return good ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 

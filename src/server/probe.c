@@ -13,25 +13,34 @@
 #include "entry_point.h"
 #include "packed_words.h"
 
-enum { WORDS_MAX = 256, REPLY_TIMEOUT_MS = 4000 };
+enum { WORDS_MAX = 8192, REPLY_TIMEOUT_MS = 4000 };
 
-struct command_line {
-    char text[16 * KIB];
+/* A process's arguments, or its environment. */
+struct word_list {
+    char text[256 * KIB];
     const char *words[WORDS_MAX + 1];
 };
 
-/* `line` starts zeroed. */
-static bool read_command_line(struct command_line *line, uint64_t pid) {
-    char path[sizeof "/proc//cmdline" + NUMBER_DIGITS_MAX];
-    buffer_printf(&BUFFER_OVER(path), "/proc/%" PRIu64 "/cmdline", pid);
+struct process_path {
+    char text[sizeof "/proc//cmdline" + NUMBER_DIGITS_MAX];
+};
+
+static struct process_path process_path(uint64_t pid, const char *name) {
+    struct process_path path;
+    buffer_printf(&BUFFER_OVER(path.text), "/proc/%" PRIu64 "/%s", pid, name);
+    return path;
+}
+
+/* `list` starts zeroed. */
+static bool read_words(struct word_list *list, const char *path) {
     FILE *file = fopen(path, "re");
     if (!file)
-        return log_failure("cannot read %s: %s", path, strerror(errno));
-    size_t length = fread(line->text, 1, sizeof line->text - 1, file);
+        return false;
+    size_t length = fread(list->text, 1, sizeof list->text - 1, file);
     (void)fclose(file);
     for (size_t at = 0, count = 0; at < length && count < WORDS_MAX; count++) {
-        line->words[count] = line->text + at;
-        at += strlen(line->text + at) + 1;
+        list->words[count] = list->text + at;
+        at += strlen(list->text + at) + 1;
     }
     return true;
 }
@@ -69,16 +78,23 @@ static bool server_answers(const struct settings *settings) {
 static bool probe_arguments(const char *const *words, struct environment environment) {
     struct settings settings;
     const char **arguments = packed_words_split(words);
-    bool answers = arguments && settings_parse_in(&settings, arguments, environment) &&
-                   server_answers(&settings);
+    bool parsed = arguments && settings_parse_in(&settings, arguments, environment);
+    bool answers = parsed && server_answers(&settings);
+    if (parsed)
+        settings_free(&settings);
     free(arguments);
     return answers;
 }
 
 bool probe_server(uint64_t pid, struct environment environment) {
-    struct command_line line = {0};
-    if (!read_command_line(&line, pid))
-        return false;
+    struct word_list line = {0};
+    struct word_list variables = {0};
+    struct process_path path = process_path(pid, "cmdline");
+    if (!read_words(&line, path.text))
+        return log_failure("cannot read %s: %s", path.text, strerror(errno));
+    if (read_words(&variables, process_path(pid, "environ").text))
+        environment.variables = variables.words;
+    (void)!chdir(process_path(pid, "cwd").text);
     /* Under `docker run --init`, the server's command line follows that of the init. */
     for (const char *const *word = line.words; *word; word++) {
         const char *name = basename(*word);

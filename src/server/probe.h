@@ -3,7 +3,7 @@
 
 #include "options/settings.h"
 
-/* Reads the command line of that process, and sends a request to the first address that it gives.
- * Any reply will do, even a demand to log in. The server is taken to share this process's
- * environment and working folder, as in a container. A failure is logged. */
+/* Reads the options as that process did, and sends a request to the first address that they give.
+ * Any reply will do, even a demand to log in. Where the server's environment and working folder may
+ * not be read, it is taken to share this process's, as in a container. A failure is logged. */
 bool probe_server(uint64_t pid, struct environment environment);

@@ -241,7 +241,10 @@ TEST(only_the_udp_of_stock_service_files_is_passed_over) {
 static void assert_listens(const char *variable, const char *const *words, const char *first,
                            size_t count) {
     struct settings settings;
-    assert_true(settings_parse_in(&settings, words, (struct environment){.listen = variable}));
+    char assignment[64];
+    buffer_printf(&BUFFER_OVER(assignment), "MEMCACHED_LISTEN=%s", variable);
+    assert_true(
+        settings_parse_in(&settings, words, (struct environment){.variables = WORDS(assignment)}));
     assert_string_equal(settings.listen.each[0].host, first);
     assert_int_equal(settings.listen.count, count);
 }
@@ -253,6 +256,11 @@ TEST(the_environment_replaces_only_the_default_address) {
     assert_listens("*", WORDS("-l", "a"), "a", 1);
     assert_listens("*", WORDS("a", "7"), "a", 1);
     assert_listens("*", WORDS("a:7"), "a", 1);
+}
+
+TEST(newer_options_leave_the_abbreviations_of_older_ones_alone) {
+    assert_int_equal(parse(WORDS("--con=7")).connection_limit, 7);
+    assert_true(parse(WORDS("--lo")).lock_memory);
 }
 
 TEST(a_slip_is_named) {
