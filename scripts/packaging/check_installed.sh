@@ -53,6 +53,8 @@ check_unit() {
     local unit=$installed/lib/systemd/system/memcached-server@.service
     grep -qF "ExecStart=\"$prefix/bin/memcached-server\"" "$unit" ||
         fail "$unit does not start the installed server"
+    grep -q '^ExecStart=.* --config=-/etc/memcached-server/%i.conf ' "$unit" ||
+        fail "$unit does not give the server its file of options"
     grep -qx Type=notify "$unit" || fail "$unit does not wait for the server to be ready"
     grep -q '^ExecReload=.*HUP' "$unit" || fail "$unit cannot reload"
 }
