@@ -1,9 +1,9 @@
 /* A compressed value is a series of blocks, each of which can be expanded without the others. So a
- * value of any size is compressed as it arrives and expanded as it is sent, in short steps, and two
- * values are joined by laying them end to end.
+ * value of any size is compressed, and later sent, in short steps.
  *
- *     | dictionary, 1 | length | size | data |     compressed: the data is the codec's
- *     | 255           | length | data |            plain: a stretch that did not shrink
+ *     | 128 + dictionary, 1 | length | size | data |     compressed, as in codec.h
+ *     | dictionary, 1       | length | size | data |     the same, as in byte_codec.h
+ *     | 255                 | length | data |            plain: a stretch that did not shrink
  *
  * `length` counts the original bytes and is never 0, and `size` counts those of the data. Each is
  * written 7 bits to a byte, lowest first, with the top bit set in all but the last byte. Only a
@@ -15,7 +15,7 @@
 
 #include "compression/codec.h"
 
-enum { BLOCK_MAX = CODEC_INPUT_MAX, BLOCK_HEADER_MAX = 6, NO_DICTIONARY = 0 };
+enum { BLOCK_MAX = CODEC_INPUT_MAX, BLOCK_HEADER_MAX = 7, NO_DICTIONARY = 0, CODED_MARK = 128 };
 
 struct block {
     uint32_t length;
@@ -23,6 +23,7 @@ struct block {
     uint8_t header_size;
     uint8_t dictionary;
     bool is_plain;
+    bool is_in_bytes; /* the data is the byte codec's */
 };
 
 static inline struct block block_plain(size_t length) {
@@ -34,7 +35,7 @@ static inline size_t block_stored_size(struct block block) {
     return (size_t)block.header_size + block.size;
 }
 
-/* Ignores `header_size`, and returns what it wrote. */
+/* Ignores `header_size` and `is_in_bytes`, and returns what it wrote. */
 struct slice block_write_header(struct block block, char space[BLOCK_HEADER_MAX]);
 
 /* False unless the bytes begin with a whole header that keeps to the format. */
@@ -45,5 +46,13 @@ struct block block_header(struct slice bytes);
 
 /* For bytes that are known to begin with a compressed block. */
 static inline uint8_t block_dictionary(struct slice bytes) {
-    return (uint8_t)bytes.data[0];
+    return (uint8_t)bytes.data[0] % CODED_MARK;
 }
+
+/* Whether the data of a compressed block, which may be anything, can be expanded. */
+bool block_check(struct block block, struct dictionary dictionary, const char *data);
+
+/* For a compressed block that is known to be good. `out` has room for its length and CODEC_SLACK.
+ */
+struct slice block_expand(struct block block, struct dictionary dictionary, const char *data,
+                          char *out);

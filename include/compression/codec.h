@@ -1,29 +1,22 @@
-/* LZ77 against a fixed dictionary. It does no allocation and keeps no state between calls.
+/* LZ77 against a fixed dictionary, with fixed Huffman codes that belong to the dictionary. So the
+ * data has no tables, and a value of 200 bytes gains as much from them as a long one. Nothing here
+ * allocates, or keeps state between calls.
  *
- * Compressed data is a series of steps, each of which adds some literal bytes to the output and
- * then either a match or a run of hexadecimal digits. The last step may stop after its literals.
+ * The output is made in *steps*. Each adds a run of literal bytes, which may be empty, and then
+ * copies a match from earlier output or from the dictionary. Once the matches and all literals add
+ * up to the output's length, the literals that are left end it. The data is one stream of bits,
+ * lowest first, and zeros fill its last byte:
  *
- *     | token | more literals? | literals | more length? | distance, 2 |     a match
- *     | token | more literals? | literals | count, 1 | packed digits   |     digits
+ *     | count | all literals | run | source | length | run | source | length | ...
  *
- * The token's top 3 bits are the number of literals. Its low 5 bits are the match's length less 4,
- * or 31 for digits. A literal count of 7, or a length code of 30, is continued: bytes follow that
- * are added to it, up to and including the first that is not 255.
- *
- * A distance is little-endian and counts back from the end of the output, and on into the end of
- * the dictionary. A match may overlap its own output, but may not run off the dictionary's end.
- *
- * Digits are 0-9 and a-f, two to a byte, the first in the high half; the count is one less than the
- * number of bytes. They are there because hashes and identifiers are common in cached values, never
- * repeat, and would otherwise be most of what is left.
- *
- * Snapshots hold such data, so the format is fixed. */
+ * codes.h says how each of those is written. Snapshots and the disk hold such data, so the format
+ * is fixed. */
 #pragma once
 
-#include "base/slice.h"
+#include "compression/codes.h"
 
 enum {
-    CODEC_INPUT_MAX = 16 * KIB,
+    CODEC_INPUT_MAX = 32 * KIB,
     /* Copies go in whole strides, which may pass the end by up to this much. */
     CODEC_SLACK = 32,
     DICTIONARY_MAX = 64 * KIB - CODEC_SLACK,
@@ -33,31 +26,40 @@ enum {
 struct dictionary {
     char *text;
     size_t length;
+    struct codes *codes;
 };
 
-/* Where in a dictionary each string of 4, 8 and 16 bytes last occurs, by its hash. Only compressing
- * needs it. A wrong entry costs nothing but compression, so it may start with any contents. */
+enum { MATCH_TABLE_SIZE = 1 << 15 };
+
+/* Where in a text each string of 4 and of 8 bytes last occurs, by its hash, and for each place the
+ * one before it with the same hash of 8. Only compressing needs it. */
 struct match_table {
-    uint16_t by_4[1 << 15];
-    uint16_t by_8[1 << 14];
-    uint16_t by_16[1 << 14];
+    uint16_t by_4[MATCH_TABLE_SIZE];
+    uint16_t by_8[MATCH_TABLE_SIZE];
+    uint16_t earlier[DICTIONARY_MAX + CODEC_SLACK];
 };
 
-/* Enters the strings that end after the first `known` bytes of a dictionary. */
-void match_table_fill(struct match_table *table, struct dictionary dictionary, size_t known);
+void match_table_fill(struct match_table *table, struct dictionary dictionary);
 
-/* Adds as much as fits of `bytes` to a dictionary that has room for DICTIONARY_MAX. */
-void dictionary_extend(struct dictionary *dictionary, struct match_table *table,
-                       struct slice bytes);
+enum codec_effort { EFFORT_QUICK, EFFORT_THOROUGH };
 
-/* For an input of up to CODEC_INPUT_MAX. Returns the size, or 0 if that would be over `capacity`.
- * The table may be NULL if the dictionary is empty. */
-size_t codec_compress(struct dictionary dictionary, const struct match_table *table,
-                      struct slice input, char *out, size_t capacity);
+/* What compressing needs beside its input. The table may be NULL if the dictionary is empty. */
+struct encoder {
+    struct dictionary dictionary;
+    const struct match_table *table;
+    enum codec_effort effort;
+};
+
+/* For an input of 1 to CODEC_INPUT_MAX bytes. Returns the size, or 0 if that would be over
+ * `capacity`. `out` has room for that and CODEC_SLACK. */
+size_t codec_compress(struct encoder encoder, struct slice input, char *out, size_t capacity);
+
+/* Adds the symbols that codec_compress would write. */
+void codec_count(struct encoder encoder, struct slice input, struct symbol_counts *counts);
 
 /* Whether data keeps to the format and gives exactly `length` bytes. It may be anything. */
 bool codec_check(struct dictionary dictionary, struct slice data, size_t length);
 
 /* For data that codec_compress made or codec_check passed, with the same dictionary. `out` has room
- * for its length and CODEC_SLACK. */
-void codec_decompress(struct dictionary dictionary, struct slice data, char *out);
+ * for `length` and CODEC_SLACK. */
+void codec_decompress(struct dictionary dictionary, struct slice data, char *out, size_t length);

@@ -18,11 +18,11 @@ struct compressor {
     struct trainer trainer;
     struct backoff backoffs[BACKOFF_CLASSES];
     uint32_t fruitless; /* values in a row that have neither shrunk nor been worth sampling */
-    uint32_t values_to_pass_over;
+    uint32_t bytes_to_pass_over;
     uint64_t reviewed_at;    /* in bytes that the trainer had seen */
     uint64_t reviewed_limit; /* of the cache at that time */
     uint64_t codec_time;     /* nanoseconds, as estimated from the bytes compressed and expanded */
-    char block[BLOCK_HEADER_MAX + BLOCK_MAX];
+    char block[BLOCK_HEADER_MAX + BLOCK_MAX + CODEC_SLACK];
 };
 
 /* NULL if memory is out. */
@@ -32,29 +32,34 @@ void compressor_destroy(struct compressor *compressor);
 /* Of its dictionaries and their tables, which is none until values come that are worth one. */
 size_t compressor_memory(const struct compressor *compressor);
 
-/* Whether to keep a client's value plain without showing it to the compressor at all. Just finding
- * a value's backoff is a tenth of the cost of a small write. So once nothing has shrunk for long,
+/* Whether to keep a client's value plain without showing it to the compressor at all. Just coming
+ * back to a value is a fifth of the cost of a small write. So once nothing has shrunk for long,
  * most small values are passed over. */
 static inline bool compressor_passes_over(struct compressor *compressor, size_t length) {
     if (length < COMPRESSOR_INPUT_MIN)
         return true;
-    if (compressor->values_to_pass_over == 0 || length > COMPRESSOR_SMALL_VALUE)
+    if (length > compressor->bytes_to_pass_over || length > COMPRESSOR_SMALL_VALUE)
         return false;
-    compressor->values_to_pass_over--;
+    compressor->bytes_to_pass_over -= (uint32_t)length;
     compressor->trainer.bytes_seen += length; /* so that samples are no further apart */
     return true;
 }
 
-/* Learns from bytes that a client has written. This may change the current dictionary. */
-void compressor_learn(struct compressor *compressor, struct slice bytes);
+/* Learns from up to BLOCK_MAX bytes that a client has written, and the size that they are stored
+ * in. */
+void compressor_learn(struct compressor *compressor, struct slice bytes, size_t size);
 
-/* Up to BLOCK_MAX bytes as a compressed block, which lasts until the next call, or nothing if they
- * are better kept plain. The dictionary is the current one or NO_DICTIONARY. The flags are the
- * client's, and only serve to tell kinds of value apart. */
+/* Changes the current dictionary, if a better one is ready. All blocks of a value need the same
+ * one, so this is for between values. Returns whether it did. */
+bool compressor_adopt(struct compressor *compressor);
+
+/* Up to BLOCK_MAX bytes as a block that is compressed with the current dictionary and lasts until
+ * the next call, or nothing if they are better kept plain. The flags are the client's, and only
+ * serve to tell kinds of value apart. */
 struct slice compressor_compress(struct compressor *compressor, struct slice bytes, uint32_t flags,
-                                 uint8_t dictionary);
+                                 enum codec_effort effort);
 
-/* dictionaries_expand, with its own dictionaries. */
+/* block_expand, with its own dictionaries. */
 struct slice compressor_expand(struct compressor *compressor, struct block block, const char *data,
                                char *out);
 

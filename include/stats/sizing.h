@@ -29,7 +29,8 @@ struct sizing_counts {
 struct sizing {
     uint64_t limit;
     uint64_t flush_count;
-    int64_t started; /* steady time */
+    int64_t started;  /* steady time */
+    double shrinkage; /* the part of its size that an item has left once it is compressed */
 
     /* Of the pace of sampling. */
     int64_t second_began;

@@ -9,6 +9,8 @@
 #include "base/operation.h"
 #include "disk/disk.h"
 
+struct code_lengths;
+
 struct store_config {
     uint64_t limit;   /* bytes for items, index and all other tables */
     uint64_t ceiling; /* address space to set aside: the most that a raised limit can use */
@@ -48,17 +50,13 @@ void store_flush(struct store *store, int64_t exptime);
  * whatever happens to its item. */
 
 /* Adds bytes to an upload, which starts as a zeroed value. Use the result in an operation, then
- * release it, whether or not it was stored. Any status but OUTCOME_OK means nothing was added.
- *
- * `operation` is the one that it is for, whose kind and flags say how to compress it; parts of 16
- * KiB compress best. With NULL the bytes are kept as they are, for store_import. */
-enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes,
-                                 const struct operation *operation);
+ * release it, whether or not it was stored. Any status but OUTCOME_OK means nothing was added. */
+enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes);
 
 /* Writes up to `capacity` bytes, and returns how many. It may not call the store. */
 typedef size_t store_source(void *context, char *to, size_t capacity);
 
-/* Adds up to `most` bytes to a plain upload that has begun, by having the source write them where
+/* Adds up to `most` bytes to an upload that has begun, by having the source write them where
  * they are to stay. It is called at most once, and may be offered less than `most`. */
 enum outcome_status store_upload_from(struct store *store, struct value *upload, size_t most,
                                       store_source *source, void *context);
@@ -79,7 +77,11 @@ struct store_reader {
     struct blob_cursor cursor;
     uint32_t offset; /* how much has been read since the cursor */
     uint32_t remaining;
-    bool expands; /* the blob is compressed, and the cursor is at the start of a block */
+    enum {
+        READER_PLAIN,
+        READER_EXPANDING, /* the cursor is at the start of a block */
+        READER_FOR_FILE,  /* gives the blocks as they are, and the offset counts from their start */
+    } form;
 };
 
 /* The reader gives the bytes that the client wrote, whether or not they are stored compressed. */
@@ -148,7 +150,10 @@ uint64_t store_bytes_held_with(const struct store *store, uint64_t memory);
 /* Renews the allowance, and may spend it on background work. */
 void store_begin_turn(struct store *store);
 
-/* The steady time at which store_begin_turn next has work, or INT64_MAX for never. */
+/* Takes a short step of the work that is best done while no client is waiting: compressing. */
+void store_use_idle_time(struct store *store);
+
+/* The steady time at which one of those two next has work, or INT64_MAX for never. */
 int64_t store_next_work(const struct store *store);
 
 /* A lower limit is reached over the following turns, in which writes go on. */
@@ -171,8 +176,9 @@ uint64_t store_yieldable_bytes(const struct store *store);
 /* Whether more of what store_lend was asked for is being freed. */
 bool store_is_lending_more(const struct store *store);
 
-/* About how many nanoseconds have ever gone into compressing and expanding. That is drawn from no
- * allowance, so a caller that wants short turns has to count it. */
+/* About how many nanoseconds have ever gone into compressing and expanding. An operation may do a
+ * block of either whatever is left of the allowance, so a caller that wants short turns has to
+ * count it. */
 uint64_t store_codec_time(const struct store *store);
 
 /* ---- Going through the items ---- */
@@ -246,11 +252,12 @@ void store_import_begin(struct store *store, uint64_t items);
 bool store_import(struct store *store, const struct store_entry *entry);
 void store_import_end(struct store *store, struct store_carryover carryover);
 
-/* Returns whether the store has taken it. A compressed value may be imported only by a store that
- * has its dictionary, and only if every block of it is good. One that is on the disk is checked
- * when it is read instead, and may be imported only after disk_restore_layout has succeeded. */
+/* The lengths are those of its codes, or NULL if it has none. Returns whether the store has taken
+ * it. A compressed value may be imported only by a store that has its dictionary, and only if every
+ * block of it is good. One that is on the disk is checked when it is read instead, and may be
+ * imported only after disk_restore_layout has succeeded. */
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
-                             bool is_current);
+                             const struct code_lengths *lengths, bool is_current);
 
 /* ---- Statistics ---- */
 
@@ -269,7 +276,7 @@ struct store_counters {
     uint64_t lrutail_reflocked; /* items passed over at the end of a queue while being sent */
     uint64_t moves_within_lru;  /* items that were spared there */
     uint64_t segments_cleaned, bytes_moved;
-    uint64_t recompressed; /* values, to free their dictionaries */
+    uint64_t recoded; /* values that were given another form in the background */
     uint64_t get_extstore, get_aborted_extstore, get_oom_extstore, recache_from_extstore;
     uint64_t miss_from_extstore, badcrc_from_extstore;
     uint64_t compact_rescues, compact_skipped, compact_lost, disk_objects_evicted,
@@ -281,9 +288,11 @@ struct store_stats {
     uint64_t items, bytes, limit;
     uint64_t disk_items;
     struct disk_stats disk;
-    uint64_t compressed_items, compressed_bytes, compressed_original_bytes, dictionaries;
-    uint64_t memory;     /* all that counts against the limit */
-    uint64_t free_bytes; /* of the limit: what writes can have before anything is evicted */
+    uint64_t compressed_items, compressed_bytes, compressed_original_bytes;
+    uint64_t dictionaries, dictionary_bytes;
+    uint64_t waiting_bytes; /* of the items that are yet to be compressed */
+    uint64_t memory;        /* all that counts against the limit */
+    uint64_t free_bytes;    /* of the limit: what writes can have before anything is evicted */
     uint64_t segment_size, segments, free_segments;
     uint64_t index_bytes, index_slots, index_resizing;
     uint64_t index_displacement; /* buckets between each item and its home, summed */

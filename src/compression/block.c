@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "byte_codec.h"
+
 enum { PLAIN_MARK = 255, DIGIT_BITS = 7, CONTINUED = 1 << DIGIT_BITS };
 
 static char *put_number(char *to, uint32_t number) {
@@ -12,7 +14,7 @@ static char *put_number(char *to, uint32_t number) {
 }
 
 struct slice block_write_header(struct block block, char space[BLOCK_HEADER_MAX]) {
-    space[0] = (char)(block.is_plain ? PLAIN_MARK : block.dictionary);
+    space[0] = (char)(block.is_plain ? PLAIN_MARK : CODED_MARK + block.dictionary);
     char *end = put_number(space + 1, block.length);
     return slice_between(space, block.is_plain ? end : put_number(end, block.size));
 }
@@ -38,8 +40,9 @@ bool block_parse_header(struct slice bytes, struct block *block) {
     size_t at = 1;
     uint64_t length = take_number(bytes, &at);
     uint64_t size = is_plain ? length : take_number(bytes, &at);
-    *block = (struct block){(uint32_t)length, (uint32_t)size, (uint8_t)at,
-                            is_plain ? NO_DICTIONARY : mark, is_plain};
+    *block = (struct block){(uint32_t)length, (uint32_t)size,
+                            (uint8_t)at,      is_plain ? NO_DICTIONARY : mark % CODED_MARK,
+                            is_plain,         mark < CODED_MARK};
     return size > 0 && size <= length && length <= (is_plain ? UINT32_MAX : BLOCK_MAX);
 }
 
@@ -48,4 +51,19 @@ struct block block_header(struct slice bytes) {
     if (!block_parse_header(bytes, &block))
         abort();
     return block;
+}
+
+bool block_check(struct block block, struct dictionary dictionary, const char *data) {
+    struct slice bytes = {data, block.size};
+    return block.is_in_bytes ? byte_codec_check(dictionary, bytes, block.length)
+                             : codec_check(dictionary, bytes, block.length);
+}
+
+struct slice block_expand(struct block block, struct dictionary dictionary, const char *data,
+                          char *out) {
+    if (block.is_in_bytes)
+        byte_codec_decompress(dictionary, (struct slice){data, block.size}, out);
+    else
+        codec_decompress(dictionary, (struct slice){data, block.size}, out, block.length);
+    return (struct slice){out, block.length};
 }

@@ -9,9 +9,10 @@ enum {
     FAILURES_BEFORE_BACKOFF = 32,
     SKIPS_MAX = 1023,
     FRUITLESS_BEFORE_PASSING_OVER = 4096,
-    PASSED_OVER_MAX = 63,
-    NANOSECONDS_PER_BYTE_COMPRESSED = 8,
-    BYTES_EXPANDED_PER_NANOSECOND = 2,
+    PASSED_OVER_PER_TRY = 32,
+    PASSED_OVER_MAX = 2 * MIB,
+    NANOSECONDS_PER_BYTE_QUICK = 5,
+    NANOSECONDS_PER_BYTE_THOROUGH = 12,
     /* A search reads the whole cache, so this fraction of it has to be written between two. */
     REVIEW_DIVISOR = 4,
 };
@@ -34,23 +35,24 @@ void compressor_destroy(struct compressor *compressor) {
 }
 
 size_t compressor_memory(const struct compressor *compressor) {
-    return compressor->dictionaries.count * (size_t)DICTIONARY_MEMORY +
+    const struct dictionaries *dictionaries = &compressor->dictionaries;
+    return dictionaries->count_with_codes * dictionary_memory(true) +
+           (dictionaries->count - dictionaries->count_with_codes) * dictionary_memory(false) +
            trainer_memory(&compressor->trainer);
 }
 
-void compressor_learn(struct compressor *compressor, struct slice bytes) {
-    uint8_t current = compressor->dictionaries.current;
-    while (bytes.length >= COMPRESSOR_INPUT_MIN) {
-        struct slice part = slice_first(bytes, BLOCK_MAX);
-        trainer_observe(&compressor->trainer, part);
-        bytes = slice_after(bytes, part.length);
-    }
+void compressor_learn(struct compressor *compressor, struct slice bytes, size_t size) {
+    compressor->codec_time += trainer_observe(&compressor->trainer, bytes, size);
     if (compressor->trainer.useless_samples == 0)
         compressor->fruitless = 0;
+}
+
+bool compressor_adopt(struct compressor *compressor) {
+    if (!trainer_adopt(&compressor->trainer))
+        return false;
     /* What failed with the old dictionary may shrink with the new. */
-    if (compressor->dictionaries.current != current)
-        memset(compressor->backoffs, 0, sizeof compressor->backoffs);
-    memset(compressor->block, 0, sizeof compressor->block); /* it has parts of the last value */
+    memset(compressor->backoffs, 0, sizeof compressor->backoffs);
+    return true;
 }
 
 bool compressor_review(struct compressor *compressor) {
@@ -69,8 +71,8 @@ void compressor_request_review(struct compressor *compressor) {
 }
 
 void compressor_reset(struct compressor *compressor) {
-    compressor->reviewed_at = compressor->reviewed_limit = 0;
-    compressor->fruitless = compressor->values_to_pass_over = 0;
+    compressor_request_review(compressor);
+    compressor->fruitless = compressor->bytes_to_pass_over = 0;
     trainer_reset(&compressor->trainer);
     dictionaries_discard_unused(&compressor->dictionaries);
     memset(compressor->backoffs, 0, sizeof compressor->backoffs);
@@ -108,7 +110,7 @@ static enum alphabet alphabet_of(struct slice bytes) {
 
 static struct backoff *backoff_for(struct compressor *compressor, struct slice bytes,
                                    uint32_t flags) {
-    enum { FLAG_CLASSES = 7, SIZE_CLASSES = 10 /* powers of two, from 32 to BLOCK_MAX */ };
+    enum { FLAG_CLASSES = 7, SIZE_CLASSES = 11 /* powers of two, from 32 to BLOCK_MAX */ };
     _Static_assert(FLAG_CLASSES * SIZE_CLASSES * ALPHABET_COUNT <= BACKOFF_CLASSES, "they fit");
     size_t kind = flags % FLAG_CLASSES * SIZE_CLASSES + floor_log2(bytes.length) % SIZE_CLASSES;
     return &compressor->backoffs[kind * ALPHABET_COUNT + alphabet_of(bytes)];
@@ -123,13 +125,15 @@ static void note_failure(struct backoff *backoff) {
 /* ---- Compressing ---- */
 
 static struct slice try_compressing(struct compressor *compressor, struct slice bytes,
-                                    uint8_t dictionary) {
+                                    enum codec_effort effort) {
+    uint8_t dictionary = compressor->dictionaries.current;
     char *data = compressor->block + BLOCK_HEADER_MAX;
     size_t capacity = bytes.length - bytes.length / SAVING_DIVISOR - BLOCK_HEADER_MAX;
-    size_t size =
-        codec_compress(compressor->dictionaries.numbered[dictionary],
-                       trainer_table(&compressor->trainer, dictionary), bytes, data, capacity);
-    compressor->codec_time += bytes.length * NANOSECONDS_PER_BYTE_COMPRESSED;
+    size_t size = codec_compress(trainer_encoder(&compressor->trainer, dictionary, effort), bytes,
+                                 data, capacity);
+    compressor->codec_time +=
+        bytes.length *
+        (effort == EFFORT_QUICK ? NANOSECONDS_PER_BYTE_QUICK : NANOSECONDS_PER_BYTE_THOROUGH);
     if (size == 0)
         return (struct slice){0};
     char space[BLOCK_HEADER_MAX];
@@ -140,13 +144,13 @@ static struct slice try_compressing(struct compressor *compressor, struct slice 
 }
 
 static struct slice try_unless_backing_off(struct compressor *compressor, struct slice bytes,
-                                           uint32_t flags, uint8_t dictionary) {
+                                           uint32_t flags, enum codec_effort effort) {
     struct backoff *backoff = backoff_for(compressor, bytes, flags);
     if (backoff->skips_left > 0) {
         backoff->skips_left--;
         return (struct slice){0};
     }
-    struct slice block = try_compressing(compressor, bytes, dictionary);
+    struct slice block = try_compressing(compressor, bytes, effort);
     if (block.length > 0)
         backoff->failures = 0;
     else
@@ -155,23 +159,22 @@ static struct slice try_unless_backing_off(struct compressor *compressor, struct
 }
 
 struct slice compressor_compress(struct compressor *compressor, struct slice bytes, uint32_t flags,
-                                 uint8_t dictionary) {
+                                 enum codec_effort effort) {
     assert(bytes.length <= BLOCK_MAX);
     if (bytes.length < COMPRESSOR_INPUT_MIN)
         return (struct slice){0};
-    struct slice block = try_unless_backing_off(compressor, bytes, flags, dictionary);
+    struct slice block = try_unless_backing_off(compressor, bytes, flags, effort);
     if (block.length > 0)
-        compressor->fruitless = compressor->values_to_pass_over = 0;
+        compressor->fruitless = compressor->bytes_to_pass_over = 0;
     else if (compressor->fruitless < FRUITLESS_BEFORE_PASSING_OVER)
         compressor->fruitless++;
-    else /* A fixed number could keep step with a pattern in the traffic. */
-        compressor->values_to_pass_over =
-            (uint32_t)random_below(&compressor->trainer.random, PASSED_OVER_MAX + 1);
+    else if (compressor->bytes_to_pass_over < PASSED_OVER_MAX)
+        compressor->bytes_to_pass_over += (uint32_t)bytes.length * PASSED_OVER_PER_TRY;
     return block;
 }
 
 struct slice compressor_expand(struct compressor *compressor, struct block block, const char *data,
                                char *out) {
-    compressor->codec_time += block.length / BYTES_EXPANDED_PER_NANOSECOND;
-    return dictionaries_expand(&compressor->dictionaries, block, data, out);
+    compressor->codec_time += block.length; /* about a nanosecond each */
+    return block_expand(block, compressor->dictionaries.numbered[block.dictionary], data, out);
 }

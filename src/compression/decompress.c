@@ -1,153 +1,133 @@
-/* Every hit on a compressed value runs codec_decompress, and a step yields only about 15 bytes. So
+/* Every hit on a compressed value runs codec_decompress, and a step yields only about 20 bytes. So
  * it tests nothing that codec_check can test once, and the usual step has no branch that depends on
- * its lengths or on where its match lies: it copies a fixed, generous amount, and the next step
- * writes over the excess. */
-#include "format.h"
+ * its lengths or on where its match lies. */
+#include "words.h"
 
-/* One copy of this many bytes covers any count of literals that is not continued. */
-enum { LITERALS_COPIED = LITERALS_CONTINUED + 1 };
+/* ---- Reading ---- */
 
-/* The part of the data that is still to be read. */
 struct input {
-    const uint8_t *at;
-    const uint8_t *end;
+    const struct codes *codes;
+    const char *next; /* in a copy with zeros after it, so that it can be read in whole words */
+    const char *end;
+    uint64_t bits; /* that have been read, and not yet taken */
+    unsigned bit_count;
 };
 
-static inline struct input input_of(struct slice data) {
-    return (struct input){(const uint8_t *)data.data, (const uint8_t *)slice_end(data)};
+enum { REFILLED_BITS = 56, CODEWORD_MASK = (1 << CODEWORD_MAX) - 1 };
+
+/* Reads as many whole bytes as fit. Some bits of the next come too, and again the next time. */
+static inline void refill(struct input *input) {
+    input->bits |= load_word(input->next) << input->bit_count;
+    input->next += (63 - input->bit_count) / 8;
+    input->bit_count |= REFILLED_BITS;
 }
 
-static inline size_t input_left(const struct input *input) {
-    return (size_t)(input->end - input->at);
+static inline struct input input_open(const struct codes *codes, struct slice data,
+                                      char space[CODEC_INPUT_MAX + CODEC_SLACK]) {
+    memcpy(space, data.data, data.length);
+    memset(space + data.length, 0, CODEC_SLACK);
+    struct input input = {codes, space, space + data.length, 0, 0};
+    refill(&input);
+    return input;
 }
 
-/* A count from a token, plus the bytes that continue it, if any. If the input ends among those,
- * the result is too large for any output. */
-static inline size_t take_count(struct input *input, size_t count, size_t continued_at) {
-    if (__builtin_expect(count != continued_at, 1))
-        return count;
-    while (input->at < input->end) {
-        count += *input->at;
-        if (*input->at++ != UINT8_MAX)
-            return count;
+/* It is negative once more have been taken than the data has. */
+static inline ptrdiff_t bits_left(const struct input *input) {
+    return 8 * (input->end - input->next) + input->bit_count;
+}
+
+static inline void skip(struct input *input, unsigned count) {
+    input->bits >>= count;
+    input->bit_count -= count;
+}
+
+/* It has at most 23 bits, so two need one refill. */
+static inline size_t take_number(struct input *input, enum code code) {
+    uint32_t entry = input->codes->numbers[code - LITERAL_CODES][input->bits & CODEWORD_MASK];
+    uint32_t word_and_low_bits = (uint32_t)input->bits & ((1U << (entry & 31)) - 1);
+    skip(input, entry & 63);
+    return (entry >> 15) + (word_and_low_bits >> (entry >> 8 & 31));
+}
+
+/* It stops early once it is past the end of the data. */
+static inline void take_literals(struct input *input, char *to, size_t count) {
+    enum code code = CODE_AFTER_OTHER;
+    for (size_t i = 0; i < count && bits_left(input) >= 0;) {
+        refill(input);
+        for (size_t last = min_u64(i + REFILLED_BITS / CODEWORD_MAX, count); i < last; i++) {
+            unsigned entry = input->codes->literals[code][input->bits & CODEWORD_MASK];
+            to[i] = (char)(entry >> 8);
+            code = entry >> 4 & 15;
+            skip(input, entry & 15);
+        }
     }
-    return UINT32_MAX;
 }
 
-static inline size_t take_distance(struct input *input) {
-    input->at += 2;
-    return input->at[-2] | (size_t)input->at[-1] << 8;
+struct decoded_step {
+    size_t run, length, distance;
+};
+
+static inline size_t only_if(bool condition, size_t number) {
+    return number & -(size_t)condition;
+}
+
+/* `done` is how much output precedes it. */
+static inline struct decoded_step take_step(struct input *input, size_t dictionary_length,
+                                            size_t done, size_t last_distance) {
+    refill(input);
+    size_t run = take_number(input, CODE_RUN);
+    size_t source = take_number(input, CODE_SOURCE);
+    refill(input);
+    size_t length = MATCH_MIN + take_number(input, CODE_LENGTH);
+    size_t into_dictionary = done + run + dictionary_length - (source - IN_DICTIONARY);
+    size_t distance = source + only_if(source == 0, last_distance) +
+                      only_if(source >= IN_DICTIONARY, into_dictionary - source);
+    return (struct decoded_step){run, length, distance};
 }
 
 /* ---- Checking ---- */
 
-/* `done` is how much output precedes the match. */
-static inline bool is_within_reach(struct dictionary dictionary, size_t done, size_t distance,
-                                   size_t length) {
-    /* For a distance within the output, this wraps around to a huge number. */
-    size_t beyond_first = distance - done - 1;
-    return distance - 1 < done + dictionary.length && beyond_first >= length - 1;
-}
-
 bool codec_check(struct dictionary dictionary, struct slice data, size_t length) {
-    struct input input = input_of(data);
+    if (data.length > CODEC_INPUT_MAX || length > CODEC_INPUT_MAX)
+        return false;
+    char space[CODEC_INPUT_MAX + CODEC_SLACK];
+    char literals[CODEC_INPUT_MAX];
+    struct input input = input_open(dictionary.codes, data, space);
+    size_t literals_left = take_number(&input, CODE_RUN);
+    if (literals_left > length)
+        return false;
+    take_literals(&input, literals, literals_left);
+    struct decoded_step step = {0};
     size_t done = 0;
-    while (input.at < input.end) {
-        size_t token = *input.at++;
-        size_t code = token & CODE_MASK;
-        size_t literals = take_count(&input, token >> LITERALS_SHIFT, LITERALS_CONTINUED);
-        done += literals;
-        if (literals >= input_left(&input))
-            return literals == input_left(&input) && done == length;
-        input.at += literals;
-        if (code == CODE_DIGITS) {
-            size_t pairs = *input.at++ + (size_t)1;
-            if (pairs > input_left(&input))
-                return false;
-            input.at += pairs;
-            done += 2 * pairs;
-            continue;
-        }
-        size_t count = MATCH_MIN + take_count(&input, code, CODE_CONTINUED);
-        if (input_left(&input) < 2)
+    while (done + literals_left < length && bits_left(&input) > 0) {
+        step = take_step(&input, dictionary.length, done, step.distance);
+        if (step.run > literals_left ||
+            !is_within_reach(dictionary, done + step.run, step.distance, step.length))
             return false;
-        if (!is_within_reach(dictionary, done, take_distance(&input), count))
-            return false;
-        done += count;
+        literals_left -= step.run;
+        done += step.run + step.length;
     }
-    return done == length;
+    return done + literals_left == length && bits_left(&input) >= 0 && bits_left(&input) < 8;
 }
 
-/* ---- Expanding. Each function writes at `to`, and returns the end of what it wrote. ---- */
+/* ---- Expanding ---- */
 
-static inline char *put_literals(struct input *input, char *to, size_t count) {
-    if (__builtin_expect(count < LITERALS_CONTINUED && input_left(input) >= LITERALS_COPIED, 1)) {
-        memcpy(to, input->at, LITERALS_COPIED);
-    } else {
-        count = take_count(input, count, LITERALS_CONTINUED);
-        memcpy(to, input->at, count);
+void codec_decompress(struct dictionary dictionary, struct slice data, char *out, size_t length) {
+    char space[CODEC_INPUT_MAX + CODEC_SLACK];
+    char literals[CODEC_INPUT_MAX + CODEC_SLACK];
+    struct input input = input_open(dictionary.codes, data, space);
+    size_t literal_count = take_number(&input, CODE_RUN);
+    take_literals(&input, literals, literal_count);
+
+    const char *const origins[] = {end_of_text(dictionary), out};
+    const char *literal = literals;
+    char *to = out;
+    struct decoded_step step = {0};
+    for (size_t unmatched = length - literal_count; unmatched > 0; unmatched -= step.length) {
+        step = take_step(&input, dictionary.length, (size_t)(to - out), step.distance);
+        to = copy_generously(to, literal, step.run);
+        literal += step.run;
+        to = copy_match(to, origins, step.distance, step.length);
     }
-    input->at += count;
-    return to + count;
-}
-
-static inline char *put_digits(struct input *input, char *to) {
-    for (size_t pairs = *input->at++ + (size_t)1; pairs > 0; pairs--, input->at++) {
-        *to++ = "0123456789abcdef"[*input->at >> 4];
-        *to++ = "0123456789abcdef"[*input->at & 15];
-    }
-    return to;
-}
-
-/* For a match that overlaps its own output. Each copy doubles what the next can take. */
-static char *put_pattern(const char *pattern, char *to, size_t length) {
-    for (const char *end = to + length; to < end;) {
-        size_t count = min_u64((size_t)(to - pattern), (size_t)(end - to));
-        memcpy(to, pattern, count);
-        to += count;
-    }
-    return to;
-}
-
-/* Reads all before it writes any, since the excess of `from` may reach into `to`. */
-static inline void copy_with_slack(char *to, const char *from) {
-    struct {
-        char bytes[CODEC_SLACK / 2];
-    } first, second;
-    memcpy(&first, from, sizeof first);
-    memcpy(&second, from + sizeof first, sizeof second);
-    memcpy(to, &first, sizeof first);
-    memcpy(to + sizeof first, &second, sizeof second);
-}
-
-void codec_decompress(struct dictionary dictionary, struct slice data, char *out) {
-    /* What a distance counts back from, by whether it stays within the output. Indexing this is
-     * the way to choose that compilers do not turn into a branch. */
-    const char *const origins[] = {dictionary.text ? dictionary.text + dictionary.length : out,
-                                   out};
-    struct input input = input_of(data);
-    for (char *to = out; input.at < input.end;) {
-        size_t token = *input.at++;
-        size_t code = token & CODE_MASK;
-        to = put_literals(&input, to, token >> LITERALS_SHIFT);
-        if (__builtin_expect(input.at == input.end, 0))
-            return;
-        if (__builtin_expect(code == CODE_DIGITS, 0)) {
-            to = put_digits(&input, to);
-            continue;
-        }
-        size_t length = MATCH_MIN + take_count(&input, code, CODE_CONTINUED);
-        size_t distance = take_distance(&input);
-        ptrdiff_t offset = to - out - (ptrdiff_t)distance;
-        const char *from = origins[offset >= 0] + offset;
-        if (__builtin_expect(distance < length, 0)) {
-            to = put_pattern(from, to, length);
-            continue;
-        }
-        copy_with_slack(to, from);
-        if (__builtin_expect(length > CODEC_SLACK, 0))
-            for (size_t copied = CODEC_SLACK; copied < length; copied += CODEC_SLACK)
-                copy_with_slack(to + copied, from + copied);
-        to += length;
-    }
+    memcpy(to, literal, (size_t)(out + length - to));
 }

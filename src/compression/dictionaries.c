@@ -3,22 +3,43 @@
 #include "base/buffer.h"
 
 enum {
-    /* They take at most this fraction of the limit, but even the smallest cache needs the current
-     * one, a candidate and a couple for older values. */
+    /* Their texts take at most this fraction of the limit, but even the smallest cache needs the
+     * current one, a candidate and a couple for older values. */
     MEMORY_DIVISOR = 16,
     ALLOWED_MIN = 4,
     /* Values that lose their dictionary grow by about half their original length. So one with
      * fewer bytes of values than this costs more than it saves. */
-    WORTHWHILE_USE = 2 * DICTIONARY_MEMORY,
+    WORTHWHILE_USE = 2 * DICTIONARY_TEXT_MEMORY,
     /* A search of the whole cache has to free this fraction of it. */
     SEARCH_GAIN_DIVISOR = 256,
+    /* Compressing values again has to save this fraction of their original bytes. */
+    RECOMPRESSION_GAIN_DIVISOR = 200,
 };
+
+/* Each number has whole pages for its text and then its codes. */
+static size_t slot_size(void) {
+    return dictionary_memory(true);
+}
+
+static char *text_space(const struct dictionaries *dictionaries, unsigned number) {
+    return dictionaries->space.data + number * slot_size();
+}
+
+static struct codes *codes_space(const struct dictionaries *dictionaries, unsigned number) {
+    return (struct codes *)(void *)(text_space(dictionaries, number) + DICTIONARY_TEXT_MEMORY);
+}
 
 bool dictionaries_init(struct dictionaries *dictionaries) {
     *dictionaries = (struct dictionaries){0};
-    size_t size = DICTIONARIES_MAX * DICTIONARY_MEMORY;
-    return region_reserve(&dictionaries->space, size, REGION_SMALL_PAGES) &&
-           region_resize(&dictionaries->space, size);
+    size_t size = (1 + DICTIONARIES_MAX) * slot_size();
+    if (!region_reserve(&dictionaries->space, size, REGION_SMALL_PAGES) ||
+        !region_resize(&dictionaries->space, size))
+        return false;
+    struct code_lengths lengths;
+    code_lengths_guess(&lengths);
+    dictionaries->numbered[NO_DICTIONARY].codes = codes_space(dictionaries, NO_DICTIONARY);
+    codes_build(codes_space(dictionaries, NO_DICTIONARY), &lengths);
+    return true;
 }
 
 void dictionaries_free(struct dictionaries *dictionaries) {
@@ -26,7 +47,7 @@ void dictionaries_free(struct dictionaries *dictionaries) {
 }
 
 unsigned dictionaries_allowed(uint64_t limit) {
-    return (unsigned)clamp_u64(limit / MEMORY_DIVISOR / DICTIONARY_MEMORY, ALLOWED_MIN,
+    return (unsigned)clamp_u64(limit / MEMORY_DIVISOR / DICTIONARY_TEXT_MEMORY, ALLOWED_MIN,
                                DICTIONARIES_MAX);
 }
 
@@ -35,17 +56,35 @@ bool dictionaries_have(const struct dictionaries *dictionaries, unsigned number)
            (number <= DICTIONARIES_MAX && dictionaries->numbered[number].text);
 }
 
-static size_t text_offset(unsigned number) {
-    return (number - 1) * (size_t)DICTIONARY_MEMORY;
-}
-
-void dictionaries_add(struct dictionaries *dictionaries, uint8_t number, struct slice text) {
+void dictionaries_add(struct dictionaries *dictionaries, uint8_t number, struct slice text,
+                      const struct code_lengths *lengths) {
     assert(number <= DICTIONARIES_MAX && !dictionaries_have(dictionaries, number));
     assert(text.length <= DICTIONARY_MAX);
-    char *copy = dictionaries->space.data + text_offset(number);
+    char *copy = text_space(dictionaries, number);
     put_slice(copy, text);
-    dictionaries->numbered[number] = (struct dictionary){copy, text.length};
+    dictionaries->numbered[number] =
+        (struct dictionary){copy, text.length, codes_space(dictionaries, NO_DICTIONARY)};
     dictionaries->count++;
+    if (lengths)
+        dictionaries_set_codes(dictionaries, number, lengths);
+}
+
+void dictionaries_set_codes(struct dictionaries *dictionaries, uint8_t number,
+                            const struct code_lengths *lengths) {
+    dictionaries->count_with_codes += !dictionaries_has_codes(dictionaries, number);
+    dictionaries->numbered[number].codes = codes_space(dictionaries, number);
+    codes_build(codes_space(dictionaries, number), lengths);
+}
+
+bool dictionaries_has_codes(const struct dictionaries *dictionaries, unsigned number) {
+    return dictionaries->numbered[number].codes == codes_space(dictionaries, number);
+}
+
+uint64_t dictionaries_bytes(const struct dictionaries *dictionaries) {
+    uint64_t bytes = dictionaries->count_with_codes * sizeof(struct codes);
+    for (unsigned number = 1; number <= DICTIONARIES_MAX; number++)
+        bytes += dictionaries->numbered[number].length;
+    return bytes;
 }
 
 /* ---- Letting go ---- */
@@ -61,11 +100,14 @@ void dictionaries_discard_unused(struct dictionaries *dictionaries) {
         left -= dictionaries->numbered[number].text != NULL;
         if (!is_older(dictionaries, number) || dictionaries->used_by[number] > 0)
             continue;
-        region_discard(&dictionaries->space, text_offset(number), DICTIONARY_MEMORY);
+        region_discard(&dictionaries->space, number * slot_size(), slot_size());
+        dictionaries->count_with_codes -= dictionaries_has_codes(dictionaries, number);
         dictionaries->numbered[number] = (struct dictionary){0};
         dictionaries->count--;
         dictionaries->retiring_count -= dictionaries->is_retiring[number];
-        dictionaries->is_retiring[number] = false;
+        dictionaries->is_retiring[number] = dictionaries->is_superseded[number] = false;
+        dictionaries->is_improvable[number] = false;
+        dictionaries->surveys[number] = (struct survey){0};
     }
 }
 
@@ -99,16 +141,29 @@ void dictionaries_review(struct dictionaries *dictionaries, uint64_t limit) {
     uint64_t wanted = dictionaries->count + (uint64_t)(dictionaries->candidate == NO_DICTIONARY);
     uint64_t excess = saturating_subtract(wanted, dictionaries_allowed(limit));
     uint64_t wasteful = count_wasteful(dictionaries);
-    if (excess == 0 && wasteful * DICTIONARY_MEMORY < limit / SEARCH_GAIN_DIVISOR)
+    if (excess == 0 && wasteful * DICTIONARY_TEXT_MEMORY < limit / SEARCH_GAIN_DIVISOR)
         return;
     for (uint64_t i = 0; i < max_u64(excess, wasteful); i++)
         retire_least_used(dictionaries);
 }
 
-struct slice dictionaries_expand(const struct dictionaries *dictionaries, struct block block,
-                                 const char *data, char *out) {
-    assert(!block.is_plain && dictionaries_have(dictionaries, block.dictionary));
-    codec_decompress(dictionaries->numbered[block.dictionary], (struct slice){data, block.size},
-                     out);
-    return (struct slice){out, block.length};
+static bool judge_survey(struct dictionaries *dictionaries, unsigned number) {
+    struct survey survey = dictionaries->surveys[number];
+    uint64_t gain_min = survey.original / RECOMPRESSION_GAIN_DIVISOR;
+    /* The part of the dictionary's memory that the surveyed values have to pay for. */
+    uint64_t memory = number == NO_DICTIONARY ? 0
+                                              : dictionary_memory(true) * survey.original /
+                                                    max_u64(dictionaries->used_by[number], 1);
+    dictionaries->surveys[number] = (struct survey){0};
+    dictionaries->is_improvable[number] = survey.gained > gain_min;
+    dictionaries->is_superseded[number] =
+        survey.lost < memory && survey.gained + (memory - survey.lost) > gain_min;
+    return dictionaries->is_improvable[number] || dictionaries->is_superseded[number];
+}
+
+bool dictionaries_end_survey(struct dictionaries *dictionaries) {
+    bool any = false;
+    for (unsigned number = 0; number <= DICTIONARIES_MAX; number++)
+        any |= judge_survey(dictionaries, number);
+    return any;
 }

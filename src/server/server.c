@@ -192,6 +192,8 @@ bool server_turn(struct server *server, int64_t deadline) {
     bool signalled = loop_wait(server->loop, earlier(server_next_work(server), deadline));
     int64_t began = loop_now(server->loop);
     begin_turn(server, began);
+    if (loop_next_work(server->loop) > began) /* no connection is ready */
+        store_use_idle_time(server->store);
     loop_serve(server->loop);
     end_turn(server, began);
     return signalled;

@@ -94,7 +94,7 @@ static enum outcome_status store_part(struct round *round, uint32_t remaining) {
     store_set_patience(store, !disk_wait_is_overdue(round->session));
     enum outcome_status status =
         part.length > 0
-            ? store_upload(store, received, part, &round->session->upload->kept.request.operation)
+            ? store_upload(store, received, part)
             : store_upload_from(store, received, min_u64(remaining, exchange->receivable), receive,
                                 round);
     store_set_patience(store, true);
@@ -106,8 +106,6 @@ enum step upload_continue(struct round *round) {
     struct exchange *exchange = round->exchange;
     struct upload *upload = round->session->upload;
     assert(upload);
-    if (round->context->settings.compress) /* each part is compressed on its way in */
-        exchange->receivable = 0;
     if (!has_part(exchange, unconsumed_input(exchange).length, bytes_remaining(upload)))
         return STEP_NEEDS_INPUT;
     for (uint32_t remaining; (remaining = bytes_remaining(upload)) > 0;) {

@@ -145,12 +145,17 @@ static void take_item_record(struct load *load, struct record record) {
         take_value(load, entry, size);
 }
 
-static void take_dictionary_record(struct load *load, uint32_t length) {
+static void take_dictionary_record(struct load *load, struct record record) {
     uint8_t number = (uint8_t)take_number(load, 1);
     bool is_current = take_number(load, 1) != 0;
-    if (chunk_reader_require(&load->reader, length >= DICTIONARY_FIELDS_SIZE))
-        value_loader_take_dictionary(&load->values, number, is_current,
-                                     length - DICTIONARY_FIELDS_SIZE);
+    struct code_lengths lengths = {0};
+    size_t codes_size = record.kind == SAVED_CODED_DICTIONARY ? sizeof lengths.of : 0;
+    if (!chunk_reader_require(&load->reader, record.length >= DICTIONARY_FIELDS_SIZE + codes_size))
+        return;
+    chunk_reader_take(&load->reader, (char *)lengths.of, codes_size);
+    value_loader_take_dictionary(&load->values, number, is_current,
+                                 codes_size > 0 ? &lengths : NULL,
+                                 record.length - DICTIONARY_FIELDS_SIZE - codes_size);
 }
 
 static void take_disk_record(struct load *load, uint32_t length) {
@@ -185,8 +190,8 @@ static void take_records(struct load *load) {
             take_item_record(load, record);
         else if (record.kind == SAVED_DISK)
             take_disk_record(load, record.length);
-        else if (record.kind == SAVED_DICTIONARY)
-            take_dictionary_record(load, record.length);
+        else if (record.kind == SAVED_DICTIONARY || record.kind == SAVED_CODED_DICTIONARY)
+            take_dictionary_record(load, record);
         else
             skip_record(load, record.length);
     }

@@ -7,7 +7,7 @@
 #define MAGIC SLICE("MCSNAP\r\n")
 
 enum {
-    FORMAT_VERSION = 3,
+    FORMAT_VERSION = 4,
     SIGNATURE_SIZE = 12, /* the magic and the version */
 
     /* A record is a kind, a length, and that many bytes. */
@@ -32,7 +32,8 @@ enum saved_kind {
     SAVED_DICTIONARY,
     SAVED_ITEM,
     SAVED_DISK,
-    SAVED_DISK_ITEM
+    SAVED_DISK_ITEM,
+    SAVED_CODED_DICTIONARY, /* from version 4 */
 };
 
 enum saved_form {

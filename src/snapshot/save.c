@@ -40,9 +40,15 @@ bool snapshot_write_header(struct chunk_writer *writer, int fd, struct store *st
 static void put_dictionary(struct save *save, const struct dictionaries *dictionaries,
                            unsigned number) {
     struct dictionary dictionary = dictionaries->numbered[number];
-    begin_record(save->writer, SAVED_DICTIONARY, DICTIONARY_FIELDS_SIZE + dictionary.length);
+    bool has_codes = dictionaries_has_codes(dictionaries, number);
+    struct code_lengths lengths;
+    codes_get_lengths(dictionary.codes, &lengths);
+    struct slice codes = {(const char *)lengths.of, has_codes ? sizeof lengths.of : 0};
+    begin_record(save->writer, has_codes ? SAVED_CODED_DICTIONARY : SAVED_DICTIONARY,
+                 DICTIONARY_FIELDS_SIZE + codes.length + dictionary.length);
     put_number(save->writer, number, 1);
     put_number(save->writer, number == dictionaries->current, 1);
+    chunk_writer_put(save->writer, codes);
     chunk_writer_put(save->writer, (struct slice){dictionary.text, dictionary.length});
     save->records++;
 }

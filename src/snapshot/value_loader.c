@@ -14,17 +14,19 @@ void value_loader_close(struct value_loader *loader) {
 }
 
 void value_loader_take_dictionary(struct value_loader *loader, uint8_t number, bool is_current,
-                                  size_t length) {
+                                  const struct code_lengths *lengths, size_t length) {
     char space[DICTIONARY_MAX];
     if (!chunk_reader_require(loader->reader,
                               number <= DICTIONARIES_MAX && length <= sizeof space &&
+                                  (!lengths || code_lengths_are_good(lengths)) &&
                                   !dictionaries_have(&loader->dictionaries, number)))
         return;
     struct slice text = chunk_reader_take(loader->reader, space, length);
     if (!chunk_reader_is_good(loader->reader))
         return;
-    dictionaries_add(&loader->dictionaries, number, text);
-    loader->store_has[number] = store_import_dictionary(loader->store, number, text, is_current);
+    dictionaries_add(&loader->dictionaries, number, text, lengths);
+    loader->store_has[number] =
+        store_import_dictionary(loader->store, number, text, lengths, is_current);
 }
 
 /* ---- Values ----
@@ -38,11 +40,9 @@ struct transfer {
 };
 
 static void upload(struct transfer *transfer, struct slice bytes) {
-    struct operation set = {.kind = OPERATION_SET, .flags = transfer->entry.flags};
-    bool may_compress = transfer->entry.form == FORM_ORIGINAL;
-    transfer->fits = transfer->fits && chunk_reader_is_good(transfer->loader->reader) &&
-                     store_upload(transfer->loader->store, &transfer->entry.value, bytes,
-                                  may_compress ? &set : NULL) == OUTCOME_OK;
+    transfer->fits =
+        transfer->fits && chunk_reader_is_good(transfer->loader->reader) &&
+        store_upload(transfer->loader->store, &transfer->entry.value, bytes) == OUTCOME_OK;
 }
 
 static void upload_from_file(struct transfer *transfer, size_t size) {
@@ -101,11 +101,11 @@ static struct slice take_compressed_data(const struct transfer *transfer, struct
     const struct value_loader *loader = transfer->loader;
     struct slice data = chunk_reader_take(loader->reader, header + block.header_size, block.size);
     struct dictionary dictionary = loader->dictionaries.numbered[block.dictionary];
-    if (!chunk_reader_require(loader->reader, codec_check(dictionary, data, block.length)))
+    if (!chunk_reader_require(loader->reader, block_check(block, dictionary, data.data)))
         return (struct slice){0};
     return transfer->entry.form == FORM_COMPRESSED
                ? slice_between(header, slice_end(data))
-               : dictionaries_expand(&loader->dictionaries, block, data.data, expanded);
+               : block_expand(block, dictionary, data.data, expanded);
 }
 
 static bool take_blocks(struct transfer *transfer, uint32_t size) {

@@ -2,7 +2,7 @@
  *
  * A compressed value is copied as it is if the store has taken its dictionary. A store that neither
  * compresses nor has a disk takes none, and a small one only a few, so the loader keeps them all
- * itself and expands the other values. That is at most 4 MiB, and no connection needs any yet. */
+ * itself and expands the other values. That is at most 7 MiB, and no connection needs any yet. */
 #pragma once
 
 #include "chunks.h"
@@ -25,7 +25,7 @@ void value_loader_close(struct value_loader *loader);
  * it, or what they read, breaks the format. */
 
 void value_loader_take_dictionary(struct value_loader *loader, uint8_t number, bool is_current,
-                                  size_t length);
+                                  const struct code_lengths *lengths, size_t length);
 
 /* Reads the `size` bytes of a value and imports the entry, which has all else. Returns whether the
  * store kept it, which it does only if the value is whole. */

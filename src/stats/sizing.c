@@ -60,11 +60,19 @@ static uint64_t fixed_memory(const struct store *store) {
                                                  stats.index_bytes + stats.limit / TABLES_DIVISOR);
 }
 
+static double shrinkage_in(const struct store *store) {
+    struct store_stats stats = store_stats(store);
+    double settled = (double)(stats.bytes - stats.waiting_bytes) + 1;
+    return settled /
+           (settled - (double)stats.compressed_bytes + (double)stats.compressed_original_bytes);
+}
+
 void sizing_init(struct sizing *sizing, uint64_t limit, int64_t now) {
     sizing->started = sizing->second_began = sizing->quiet_since = now;
     shadow_clear(&sizing->shadow);
     shadow_set_share(&sizing->shadow, 1);
     sizing->limit = limit;
+    sizing->shrinkage = 1;
     set_capacities(sizing, NULL, 0);
 }
 
@@ -89,6 +97,7 @@ static void keep_pace(struct sizing *sizing, const struct store *store, int64_t 
         sizing->second_began = now;
         sizing->requests_this_second = 0;
         sizing->unswept = shadow->records_used;
+        sizing->shrinkage = shrinkage_in(store);
         set_capacities(sizing, store, fixed_memory(store));
     }
     if (++sizing->requests_this_second > REQUESTS_PER_SECOND_MAX / 4 ||
@@ -122,12 +131,17 @@ static bool is_plain_deletion(const struct operation *operation) {
            !(operation->options & (WITH_INVALIDATE | WITH_EMPTYING));
 }
 
-static struct shadow_item item_of(const struct operation *operation,
+/* A value is written plain, and the shadows do not see it being compressed. So it is taken to
+ * shrink as much as the others have. */
+static struct shadow_item item_of(const struct sizing *sizing, const struct operation *operation,
                                   const struct outcome *outcome) {
     struct shadow_item item = {.hash = operation->hash};
     if (outcome->status != OUTCOME_OK || is_plain_deletion(operation))
         return item;
-    item.bytes = (uint32_t)outcome->footprint + INDEX_BYTES_PER_ITEM;
+    bool is_plain_write =
+        operation_has_value(operation) && outcome->footprint > outcome->value.length;
+    double bytes = (double)outcome->footprint * (is_plain_write ? sizing->shrinkage : 1);
+    item.bytes = (uint32_t)bytes + INDEX_BYTES_PER_ITEM;
     item.lifetime =
         outcome->ttl == TTL_FOREVER
             ? SHADOW_FOREVER
@@ -166,7 +180,7 @@ void sizing_sample(struct sizing *sizing, const struct store *store,
         return;
     struct shadow *shadow = &sizing->shadow;
     uint32_t tick = (uint32_t)((now - sizing->started) / (SECOND / TICKS_PER_SECOND));
-    struct shadow_item item = item_of(operation, outcome);
+    struct shadow_item item = item_of(sizing, operation, outcome);
     drop_dead_keys(sizing, store, tick);
     /* The store counts a get that creates its item as a hit, and so it would at any size. */
     bool is_lookup = operation->kind == OPERATION_GET && !outcome->created;

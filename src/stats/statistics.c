@@ -135,6 +135,10 @@ const struct statistic COMPRESSION_STATISTICS[] = {
      METRIC("compressed_original_bytes", "Bytes that they had before.")},
     {"compression_dictionaries", AT(store.dictionaries),
      METRIC("compression_dictionaries", "Dictionaries in memory.")},
+    {"compression_dictionary_bytes", AT(store.dictionary_bytes),
+     METRIC("compression_dictionary_bytes", "Bytes that those dictionaries take.")},
+    {"compression_waiting_bytes", AT(store.waiting_bytes),
+     METRIC("compression_waiting_bytes", "Bytes of the items that wait to be compressed.")},
     {0},
 };
 

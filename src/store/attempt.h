@@ -8,7 +8,6 @@ struct attempt {
     const struct operation *operation;
     struct outcome *outcome;
     struct place place;
-    struct first_block first_block; /* of the operation's value */
     bool used_disk;
     struct value fetched; /* the value of a stub, for a get */
 };
@@ -109,18 +108,10 @@ static inline enum outcome_status save(struct attempt *attempt, struct draft *dr
     return end_write(attempt, items_save(attempt->store, &attempt->place, draft));
 }
 
-/* For a draft that has the operation's value, or one that is too short to compress. */
-static inline enum outcome_status compress_and_save(struct attempt *attempt, struct draft *draft) {
-    const struct store *store = attempt->store;
-    bool is_first_try = !attempt->first_block.is_known;
-    if (!store->config.compress ||
-        (is_first_try && compressor_passes_over(store->compressor, draft->value.length)))
-        return save(attempt, draft);
-    if (is_first_try)
-        values_learn(attempt->store, draft->value);
-    begin_write(attempt, draft);
-    return end_write(attempt,
-                     values_save(attempt->store, &attempt->place, draft, &attempt->first_block));
+/* For a draft that has a new value. */
+static inline enum outcome_status save_value(struct attempt *attempt, struct draft *draft) {
+    draft->is_waiting = values_will_wait(attempt->store, draft->value.length);
+    return save(attempt, draft);
 }
 
 static inline enum outcome_status vivify(struct attempt *attempt, struct value value) {
@@ -131,7 +122,7 @@ static inline enum outcome_status vivify(struct attempt *attempt, struct value v
         uint64_t replaced = expiry_of(attempt, attempt->operation->replaced_exptime);
         attempt->outcome->ttl_before = time_to_live(attempt->store, replaced);
     }
-    return compress_and_save(attempt, &draft);
+    return save_value(attempt, &draft);
 }
 
 /* Writes only what changes, so that reading a hot item does not dirty its cache line. */

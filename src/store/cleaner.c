@@ -177,6 +177,8 @@ static inline void clean_item(struct cleaner *cleaner, struct walked next) {
             blob_set_item(&store->blobs, item_field(item, HAS_BLOB), address);
     }
     segments_note_expiry(segments, address, item_expiry(item));
+    if (item_is_waiting(item))
+        segments_note_waiting(segments, address);
     if (item_is_stub(item))
         items_note_zones(store, item);
 }

@@ -51,7 +51,7 @@ static inline struct value items_value_outline(const struct store *store, const 
 /* The one dictionary that an item's value needs, or NO_DICTIONARY. */
 static inline uint8_t items_dictionary(const struct store *store, const struct item *item) {
     if (item->marks & HAS_BLOB)
-        return blobs_get(&store->blobs, item_field(item, HAS_BLOB))->encoding.dictionary;
+        return blobs_get(&store->blobs, item_field(item, HAS_BLOB))->dictionary;
     if (item_is_stub(item))
         return stub_read(item).dictionary;
     return item_is_compressed(item) ? block_dictionary(item_inline_value(item)) : NO_DICTIONARY;
@@ -90,6 +90,7 @@ static inline struct draft items_draft(const struct store *store, const struct i
         .credit = item_credit(item),
         .compressed = item_is_compressed(item),
         .is_stub = item_is_stub(item),
+        .is_waiting = item_is_waiting(item),
         .padding = store->blob_padding,
     };
 }

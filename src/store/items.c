@@ -100,6 +100,8 @@ static void fill(struct store *store, struct place *place, const struct draft *d
         blob_set_item(&store->blobs, draft->value.blob, address);
     if (old_blob && old_blob != draft->value.blob)
         blob_set_item(&store->blobs, old_blob, NO_ADDRESS);
+    if (draft->is_waiting)
+        segments_note_waiting(&store->segments, address);
     if (draft->is_stub)
         items_note_zones(store, place->item);
     totals_enter(store, place->item, (struct write_order){draft->cas, draft->stamp});
@@ -193,10 +195,11 @@ uint32_t items_hold_as_blob(struct store *store, struct value value, bool compre
     }
     uint32_t blob = blob_create(&store->blobs);
     struct slice bytes = {value.data, value.length};
+    blob_append(&store->blobs, blob, head, bytes);
     if (compressed)
-        blocks_append_compressed(store->blocks, blob, head, bytes);
-    else
-        blob_append(&store->blobs, blob, head, bytes);
+        blob_set_encoding(
+            &store->blobs, blob,
+            (struct blob_encoding){block_header(bytes).length, block_dictionary(bytes)});
     return blob;
 }
 
@@ -251,6 +254,13 @@ enum outcome_status items_save(struct store *store, struct place *place, struct 
     if (fits_a_record && !is_worth_splitting(store, draft, head))
         return save_at_head(store, place, draft, head, old_tally);
     return save_as_blob(store, place, draft, head, old_tally);
+}
+
+void items_end_wait(struct store *store, struct item *item) {
+    if (!item_is_waiting(item))
+        return;
+    store->backlog.bytes -= items_footprint(store, item);
+    item->cas_and_access &= ~((uint64_t)HOLDS_WAITING << HOLDING_SHIFT);
 }
 
 /* ---- Stubs ---- */

@@ -16,6 +16,9 @@ enum { CREDIT_SCALE = 256 / (CREDIT_MAX + 1) };
  * item's own. OUTCOME_BUSY, with nothing changed, means that room is needed first. */
 enum outcome_status items_save(struct store *store, struct place *place, struct draft *draft);
 
+/* Leaves the value of a live item as it is, if it was waiting to be compressed. */
+void items_end_wait(struct store *store, struct item *item);
+
 /* Makes an item into a stub, or moves a stub's value. It never needs room. */
 void items_save_stub(struct store *store, struct place *place, struct stub stub);
 

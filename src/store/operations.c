@@ -5,6 +5,7 @@
 #include <ctype.h>
 
 #include "attempt.h"
+#include "backlog.h"
 #include "base/number.h"
 #include "counters.h"
 #include "room.h"
@@ -84,7 +85,7 @@ static enum outcome_status put(struct attempt *attempt) {
     struct draft draft =
         fresh_draft(attempt, operation->value, expiry_of(attempt, operation->exptime));
     if (!expiry_has_come(draft.expiry, attempt->store->tick))
-        return compress_and_save(attempt, &draft);
+        return save_value(attempt, &draft);
     /* Dead on arrival, so it is not worth evicting anything for. */
     attempt->outcome->cas = attempt->store->config.without_cas ? 0 : draft.cas;
     attempt->outcome->value = operation->value;
@@ -100,7 +101,7 @@ static enum outcome_status put_stale(struct attempt *attempt) {
     const struct item *old = attempt->place.item;
     struct draft draft = fresh_draft(attempt, attempt->operation->value, item_expiry(old));
     draft.state |= (uint8_t)(ITEM_STALE | (old->marks & ITEM_CLAIMED));
-    return compress_and_save(attempt, &draft);
+    return save_value(attempt, &draft);
 }
 
 static inline enum outcome_status set_or_replace(struct attempt *attempt) {
@@ -137,10 +138,7 @@ static enum outcome_status join(struct attempt *attempt, enum blob_end end) {
     struct draft draft = fresh_draft(attempt, (struct value){0}, item_expiry(old));
     draft.flags = item_field(old, HAS_FLAGS);
     begin_write(attempt, &draft);
-    enum outcome_status status = values_save_joined(store, &attempt->place, &draft, addition, end);
-    if (status == OUTCOME_OK)
-        values_learn(store, addition);
-    return end_write(attempt, status);
+    return end_write(attempt, values_save_joined(store, &attempt->place, &draft, addition, end));
 }
 
 static inline enum outcome_status write_value(struct attempt *attempt) {
@@ -236,7 +234,7 @@ static enum outcome_status count(struct attempt *attempt) {
     bump(attempt->store, attempt->place.item);
     struct draft draft = touched_draft(attempt);
     draft.value = format_counter(attempt, number);
-    draft.compressed = false;
+    draft.compressed = draft.is_waiting = false;
     draft.cas = next_cas(attempt);
     return save(attempt, &draft);
 }
@@ -293,6 +291,13 @@ __attribute__((noinline)) static void run_until_answered(struct store *store,
                                                          const struct operation *operation,
                                                          struct outcome *outcome) {
     struct attempt attempt = {.store = store, .operation = operation, .outcome = outcome};
+    bool may_pay =
+        store->backlog.bytes > store->backlog.bytes_max && operation_has_value(operation);
+    if (may_pay && !backlog_take_payment(store, operation->value.length)) {
+        outcome->status = OUTCOME_BUSY;
+        return;
+    }
+    uint64_t backlog = store->backlog.bytes;
     uint64_t last_cas = store->last_cas;
     do {
         store->last_cas = last_cas;
@@ -300,6 +305,8 @@ __attribute__((noinline)) static void run_until_answered(struct store *store,
     } while (outcome->status == OUTCOME_BUSY && room_make(store, &outcome->status));
     if (outcome->status == OUTCOME_TOO_LARGE || outcome->status == OUTCOME_NO_MEMORY)
         drop_superseded(&attempt);
+    if (store->backlog.bytes > max_u64(backlog, store->backlog.bytes_max))
+        backlog_charge(store, operation->value.length, store->backlog.bytes - backlog);
     if (store->disk)
         disk_operations_finish(&attempt);
     counters_note_outcome(&store->counters, operation, outcome);

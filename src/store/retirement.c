@@ -1,159 +1,131 @@
 #include "retirement.h"
 
-#include <assert.h>
-
+#include "recoding.h"
+#include "room.h"
 #include "tiering/fetch.h"
-#include "usage.h"
-#include "values.h"
+#include "tiering/spill.h"
 
+enum {
+    SURVEYED_BYTES = 256 * KIB, /* of the values of each dictionary */
+    /* A survey reads the whole cache, so this fraction of it has to be written between two. */
+    SURVEY_DIVISOR = 4,
+};
+
+static void begin_search(struct retirement *retirement, enum search_stage stage) {
+    retirement->stage = stage;
+    retirement->next_address = 0;
+    retirement->has_found = false;
+}
+
+/* A survey that retirement interrupts is made again afterwards. */
 void retirement_review(struct store *store) {
-    if (!store->retirement.is_searching && compressor_review(store->compressor))
-        store->retirement = (struct retirement){.is_searching = true};
+    struct retirement *retirement = &store->retirement;
+    uint64_t seen = store->compressor->trainer.bytes_seen;
+    retirement->is_fetching = false;
+    if (!retirement_is_urgent(store) && compressor_review(store->compressor)) {
+        retirement->is_survey_due |= retirement->stage == SEARCH_SURVEYING;
+        begin_search(retirement, SEARCH_RECODING);
+    } else if (retirement->stage == SEARCH_NONE && retirement->is_survey_due &&
+               seen - retirement->surveyed_at >= store->totals.bytes / SURVEY_DIVISOR) {
+        retirement->is_survey_due = false;
+        begin_search(retirement, SEARCH_SURVEYING);
+    }
 }
 
-/* Gives an item its own value in another form. */
-static enum outcome_status replace_value(struct store *store, uint64_t address,
-                                         struct value value) {
-    struct place place = items_place_of(store, segments_at(&store->segments, address));
-    struct draft draft = items_draft(store, place.item);
-    draft.value = value;
-    draft.compressed = false;
-    enum outcome_status status = values_save(store, &place, &draft, &(struct first_block){0});
-    store->counters.recompressed += status == OUTCOME_OK;
+bool retirement_has_work(const struct store *store) {
+    return store->retirement.stage != SEARCH_NONE && !store->retirement.is_fetching &&
+           spill_state(store) != SPILL_WAITING;
+}
+
+/* ---- Choosing values ---- */
+
+static bool is_surveyed(struct store *store, uint8_t number) {
+    const struct dictionaries *dictionaries = &store->compressor->dictionaries;
+    uint64_t plain = number == NO_DICTIONARY ? store->totals.bytes - store->compressed.bytes : 0;
+    uint64_t bytes = dictionaries->used_by[number] + plain;
+    return dictionaries->surveys[number].original == 0 ||
+           random_below(&store->random, bytes + 1) < SURVEYED_BYTES;
+}
+
+static bool is_wanted(struct store *store, const void *record) {
+    const struct dictionaries *dictionaries = &store->compressor->dictionaries;
+    if (record_kind(record) != RECORD_ITEM || items_liveness(store, record) != ITEM_LIVE)
+        return false;
+    uint8_t number = items_dictionary(store, record);
+    if (store->retirement.stage == SEARCH_RECODING && dictionaries->is_retiring[number])
+        return true;
+    if (number == dictionaries->current || item_is_stub(record) || item_is_waiting(record) ||
+        items_value_outline(store, record).length < COMPRESSOR_INPUT_MIN)
+        return false;
+    if (store->retirement.stage == SEARCH_SURVEYING)
+        return is_surveyed(store, number);
+    return dictionaries->is_improvable[number] || dictionaries->is_superseded[number];
+}
+
+/* A value on the disk has to come back to memory first. That is not worth queueing behind clients,
+ * so the value is left if the read cannot begin now. */
+static enum recoding_result restore(struct store *store, struct item *item) {
+    struct place place = items_place_of(store, item);
+    if (!fetch_ahead(store, item, place.hash) || disk_reads_are_stuck(store->disk))
+        return RECODING_DONE;
+    enum outcome_status status = fetch_value(store, &place, &(struct value){0});
+    status = status == OUTCOME_OK ? fetch_restore(store, &place) : status;
     store->retirement.has_found |= status == OUTCOME_OK;
-    return status;
-}
-
-/* ---- Long values ----
- *
- * These would take too long in one go. They are copied a block at a time, as if a client read them
- * and uploaded them again, and the copy takes the value's place unless that has changed. */
-
-static void end_copy(struct store *store) {
-    struct retirement *retirement = &store->retirement;
-    items_release_blob(store, retirement->source.cursor.blob);
-    if (retirement->copy.blob)
-        items_release_blob(store, retirement->copy.blob);
-    retirement->source = (struct store_reader){0};
-    retirement->copy = (struct value){0};
-}
-
-/* A blob that is held can change only by growing. */
-static bool is_copy_wanted(const struct store *store) {
-    const struct retirement *retirement = &store->retirement;
-    const struct blob *blob = blobs_get(&store->blobs, retirement->source.cursor.blob);
-    return blob->item != NO_ADDRESS &&
-           items_liveness(store, segments_at(&store->segments, blob->item)) == ITEM_LIVE &&
-           blob_original_length(blob) == retirement->copy.length + retirement->source.remaining;
-}
-
-/* Neither the value nor its copy can be evicted while they are held. If they do not both fit beside
- * the items within their stay, the value keeps its dictionary. */
-static bool is_copy_affordable(const struct store *store) {
-    return store->blobs.held_bytes + store->lent + BLOCK_MAX <= store_unprotected_bytes(store);
-}
-
-static enum outcome_status continue_copy(struct store *store) {
-    struct retirement *retirement = &store->retirement;
-    if (!is_copy_wanted(store) || !is_copy_affordable(store)) {
-        end_copy(store);
-        return OUTCOME_OK;
-    }
-    uint64_t address = blobs_get(&store->blobs, retirement->source.cursor.blob)->item;
-    struct slice run;
-    if (values_peek(store, &retirement->source, &run, 1) == 0) {
-        enum outcome_status status = replace_value(store, address, retirement->copy);
-        if (status == OUTCOME_OK)
-            end_copy(store);
-        return status;
-    }
-    run = slice_first(run, BLOCK_MAX);
-    struct operation set = {.kind = OPERATION_SET,
-                            .flags = item_field(segments_at(&store->segments, address), HAS_FLAGS)};
-    enum outcome_status status = values_upload(store, &retirement->copy, run, &set);
     if (status == OUTCOME_OK)
-        store_reader_advance(&retirement->source, run.length);
-    return status;
+        return recoding_begin(store, place.item, EFFORT_THOROUGH);
+    if (status == OUTCOME_BUSY && room_make_space(store))
+        return RECODING_GOES_ON;
+    store->retirement.is_fetching = status == OUTCOME_READING;
+    return status == OUTCOME_READING ? RECODING_BLOCKED : RECODING_DONE;
 }
 
 /* ---- Searching ---- */
 
-static bool needs_recompressing(const struct store *store, const void *record) {
-    return record_kind(record) == RECORD_ITEM &&
-           store->compressor->dictionaries.is_retiring[items_dictionary(store, record)] &&
-           items_liveness(store, record) == ITEM_LIVE;
-}
-
-/* A value on the disk has to come back to memory first. That is not worth queueing behind clients,
- * so if the read cannot begin now, the answer is OUTCOME_NOT_FOUND and the value is left. */
-static enum outcome_status restore(struct store *store, struct place *place) {
-    if (!fetch_ahead(store, place->item, place->hash) || disk_reads_are_stuck(store->disk))
-        return OUTCOME_NOT_FOUND;
-    enum outcome_status status = fetch_value(store, place, &(struct value){0});
-    return status == OUTCOME_OK ? fetch_restore(store, place) : status;
-}
-
-static enum outcome_status recompress(struct store *store, uint64_t address) {
-    struct place place = items_place_of(store, segments_at(&store->segments, address));
-    if (item_is_stub(place.item)) {
-        enum outcome_status status = restore(store, &place);
-        if (status != OUTCOME_OK)
-            return status == OUTCOME_NOT_FOUND ? OUTCOME_OK : status;
-        address = items_address(store, place.item);
-    }
-    const struct item *item = place.item;
-    struct value value = items_value_outline(store, item);
-    if (value.length > BLOCK_MAX) {
-        items_hold_blob(store, value.blob);
-        store->retirement.source = values_reader(store, value.blob);
-        return OUTCOME_OK;
-    }
-    char original[BLOCK_MAX];
-    uint64_t began = store->compressor->codec_time;
-    values_copy(store, item, original);
-    enum outcome_status status =
-        replace_value(store, address, (struct value){original, value.length, 0});
-    store->allowance -= (int64_t)(store->compressor->codec_time - began);
-    return status;
-}
-
 /* The segment may have been cleaned since the last step, so the place to go on from need not be
  * the start of a record any more. That is why the walk always begins at the segment's start. */
-static enum outcome_status search_segment(struct store *store) {
+static void search_segment(struct store *store) {
     struct retirement *retirement = &store->retirement;
     const struct segments *segments = &store->segments;
     const struct segment *segment = segment_of(segments, retirement->next_address);
     uint64_t start = segment_start(segments, segment);
     for (uint64_t address = start; address < start + segment->used;
          address += record_size(segments_at(segments, address))) {
+        struct item *item = segments_at(segments, address);
         store->allowance -= COST_PER_RECORD_READ;
-        if (address < retirement->next_address ||
-            !needs_recompressing(store, segments_at(segments, address)))
+        if (address < retirement->next_address || !is_wanted(store, item))
             continue;
-        enum outcome_status status = recompress(store, address);
-        retirement->next_address = status == OUTCOME_OK ? address + 1 : address;
-        if (status != OUTCOME_OK || retirement->source.cursor.blob || store->allowance <= 0)
-            return status;
+        enum recoding_result result = item_is_stub(item)
+                                          ? restore(store, item)
+                                          : recoding_begin(store, item, EFFORT_THOROUGH);
+        bool is_dealt_with =
+            result == RECODING_DONE || result == RECODING_DEFERRED || recoding_is_under_way(store);
+        retirement->next_address = address + is_dealt_with;
+        if (result != RECODING_DONE || store->allowance <= 0)
+            return;
     }
     retirement->next_address = start + segments->size;
-    return OUTCOME_OK;
 }
 
-enum outcome_status retirement_step(struct store *store) {
+static void end_pass(struct store *store) {
     struct retirement *retirement = &store->retirement;
-    assert(retirement->is_searching);
-    if (retirement->source.cursor.blob)
-        return continue_copy(store);
-    if (retirement->next_address >= store->segments.arena.size && retirement->has_found)
-        *retirement = (struct retirement){0};
-    retirement->is_searching = store->compressor->dictionaries.retiring_count > 0 &&
-                               retirement->next_address < store->segments.arena.size;
-    return retirement->is_searching ? search_segment(store) : OUTCOME_OK;
+    struct dictionaries *dictionaries = &store->compressor->dictionaries;
+    bool goes_on = retirement->has_found;
+    /* The values that did not shrink would be tried again in every pass. */
+    memset(dictionaries->is_improvable, 0, sizeof dictionaries->is_improvable);
+    if (retirement->stage == SEARCH_SURVEYING) {
+        goes_on = dictionaries_end_survey(dictionaries);
+        retirement->surveyed_at = store->compressor->trainer.bytes_seen;
+    }
+    begin_search(retirement, goes_on ? SEARCH_RECODING : SEARCH_NONE);
 }
 
-void retirement_skip(struct store *store) {
-    if (store->retirement.source.cursor.blob)
-        end_copy(store);
+void retirement_step(struct store *store) {
+    struct retirement *retirement = &store->retirement;
+    assert(retirement->stage != SEARCH_NONE);
+    if (recoding_is_under_way(store))
+        recoding_continue(store, EFFORT_THOROUGH);
+    else if (retirement->next_address < store->segments.arena.size)
+        search_segment(store);
     else
-        store->retirement.next_address++;
+        end_pass(store);
 }

@@ -233,7 +233,7 @@ bool room_refill_reserve(struct store *store) {
 
 /* A new dictionary takes its memory first, and the arena then shrinks to make up for it. In a tiny
  * cache, that must not be at the cost of the stay. */
-bool room_can_afford_dictionary(const struct store *store) {
+bool room_can_afford_dictionary(const struct store *store, uint64_t bytes) {
     const struct segments *segments = &store->segments;
     int64_t unused = usage_headroom(store) + (int64_t)segments->free_count * segments->size;
     /* The dictionary may still be there when tiny items have made the index this large. */
@@ -241,9 +241,12 @@ bool room_can_afford_dictionary(const struct store *store) {
     uint64_t capacity = store_capacity(store);
     uint64_t index_growth =
         saturating_subtract(capacity / 100 * INDEX_PERCENT, index_memory(&store->index));
-    if (usage_left_beside(store, stay_length(capacity)) < TRAINER_GROWTH_MAX + index_growth)
+    if (usage_left_beside(store, stay_length(capacity)) < bytes + index_growth)
         return false;
-    return unused >= TRAINER_GROWTH_MAX || eviction_is_possible(store);
+    /* What was just restored is not evicted for it, but compressing that leaves gaps. */
+    if (store->keeping_import && !store->importing)
+        return usage_free_bytes(store) >= bytes + usage_future_ghosts(store);
+    return unused >= (int64_t)bytes || eviction_is_possible(store);
 }
 
 /* ---- Changing the limit ---- */

@@ -38,8 +38,8 @@ bool room_is_reserve_low(const struct store *store);
 /* One step toward that, if it is low. Returns whether it did anything. */
 bool room_refill_reserve(struct store *store);
 
-/* Whether there is memory for another dictionary, or it can be had without harm. */
-bool room_can_afford_dictionary(const struct store *store);
+/* Whether there are so many bytes for another dictionary, or they can be had without harm. */
+bool room_can_afford_dictionary(const struct store *store, uint64_t bytes);
 
 /* In between, nothing is busy and nothing is evicted. `items` is how many are expected, or 0. */
 void room_begin_import(struct store *store, uint64_t items);

@@ -7,16 +7,19 @@
  *                operations.c               what each operation means, with attempt.h
  *                tiering/disk_operations.c  what one has to wait for, if there is a disk
  *
+ *   Compressing  backlog.c                  which values wait for it, and who does the work
+ *                retirement.c               finding the values of older dictionaries
+ *                recoding.c                 compressing one value
+ *
  *   Making room  room.c                     where a writer's memory comes from
  *                tiering/disk_tasks.c       making space on the disk
  *                eviction/eviction.c        finding items to evict
  *                eviction/spill_plan.c      what that does differently if there is a disk
- *                retirement.c               compressing values again, to free their dictionaries
  *                cleaner.c                  compacting or sweeping one segment
  *                tiering/fetch.c            reading a value back from the disk
  *                tiering/spill.c            moving one there, in place of evicting it
  *
- *   Items        values.c                   saving, joining and reading a value
+ *   Items        values.c                   joining and reading a value
  *                items.c                    finding, saving and removing an item
  *                totals.c                   what the items add up to, read through item_view.h
  *                usage.c                    adding up what the limit is spent on
@@ -63,20 +66,44 @@ struct eviction_search {
     uint32_t position;        /* of the latest sample, as a fraction of the arena */
 };
 
-/* A search for the values of retiring dictionaries (see retirement.h). */
+/* The values that wait to be compressed (see backlog.h). */
+struct backlog {
+    uint64_t bytes;             /* of their items. It is kept by totals.c. */
+    uint64_t bytes_max;         /* beyond which writers pay */
+    uint64_t bytes_done;        /* ever */
+    int64_t debts[2];           /* of the writers of small values, and of large ones */
+    int64_t starts_at;          /* the steady time before which idle time is not used */
+    uint64_t second;            /* in which segments were last deferred */
+    bool is_in_the_way;         /* of spilling */
+    uint64_t fruitless_hurries; /* in a row, to get out of it */
+};
+
+/* The long value that is being compressed (see recoding.h), if the source is open. */
+struct recoding {
+    struct store_reader source;
+    uint32_t prepended; /* to its blob, when it was opened */
+    uint32_t done;      /* original bytes */
+    uint32_t copy;      /* a blob, or 0 */
+    bool is_copying;
+};
+
+enum search_stage { SEARCH_NONE, SEARCH_SURVEYING, SEARCH_RECODING };
+
+/* A search for the values of older dictionaries (see retirement.h). */
 struct retirement {
-    bool is_searching;
-    bool is_fetching; /* it waits for a value from the disk */
-    bool has_found;   /* a value that it could compress again */
+    enum search_stage stage;
     uint64_t next_address;
-    struct store_reader source; /* open while a long value is being copied */
-    struct value copy;
+    uint64_t surveyed_at; /* in bytes that the trainer had seen */
+    bool is_survey_due;
+    bool has_found;   /* a value that it could compress again */
+    bool is_fetching; /* it waits for a value from the disk */
 };
 
 /* The large value that is on its way to the disk (see spill.h), if the cursor has a blob. */
 struct spill {
     struct blob_cursor cursor;
-    uint32_t length;
+    uint32_t length; /* on the disk */
+    uint32_t copied;
     bool appending;  /* if not, it waits for space */
     bool is_awaited; /* by a writer that has not been served since */
     uint64_t count;  /* grows whenever a spill has freed memory or ended */
@@ -156,6 +183,8 @@ struct store {
     store_eviction_callback *on_eviction;
     void *eviction_context;
 
+    struct backlog backlog;
+    struct recoding recoding;
     struct retirement retirement;
 
     /* For the disk. Those that change are kept by tiering/. */

@@ -107,27 +107,30 @@ void store_flush(struct store *store, int64_t exptime) {
 
 /* ---- Large values ---- */
 
-enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes,
-                                 const struct operation *operation) {
+static enum outcome_status make_upload_room(struct store *store, size_t bytes) {
     if (usage_has_no_room_to_fetch(store))
         return OUTCOME_NO_MEMORY;
     enum outcome_status status = OUTCOME_OK;
     do
-        status = values_upload(store, upload, bytes, operation);
+        status = items_check_blob_room(store, items_head(store, QUEUE_PROBATION), bytes);
     while (status == OUTCOME_BUSY && room_make(store, &status));
-    if (status == OUTCOME_OK && operation)
-        values_learn(store, (struct value){bytes.data, (uint32_t)bytes.length, 0});
     return status;
+}
+
+enum outcome_status store_upload(struct store *store, struct value *upload, struct slice bytes) {
+    enum outcome_status status = make_upload_room(store, bytes.length);
+    if (status != OUTCOME_OK)
+        return status;
+    if (!upload->blob)
+        upload->blob = blob_create(&store->blobs);
+    blob_append(&store->blobs, upload->blob, items_head(store, QUEUE_PROBATION), bytes);
+    upload->length += (uint32_t)bytes.length;
+    return OUTCOME_OK;
 }
 
 enum outcome_status store_upload_from(struct store *store, struct value *upload, size_t most,
                                       store_source *source, void *context) {
-    if (usage_has_no_room_to_fetch(store))
-        return OUTCOME_NO_MEMORY;
-    enum outcome_status status = OUTCOME_OK;
-    do
-        status = items_check_blob_room(store, items_head(store, QUEUE_PROBATION), 1);
-    while (status == OUTCOME_BUSY && room_make(store, &status));
+    enum outcome_status status = make_upload_room(store, 1);
     if (status != OUTCOME_OK)
         return status;
     enum head head = items_head(store, QUEUE_PROBATION);
@@ -151,8 +154,8 @@ void store_reader_open(struct store *store, struct store_reader *reader, struct 
 void store_reader_open_stored(struct store *store, struct store_reader *reader,
                               struct value value) {
     store_reader_open(store, reader, value);
-    reader->remaining = blobs_get(&store->blobs, value.blob)->length;
-    reader->expands = false;
+    reader->remaining = blocks_size_in_file(blobs_get(&store->blobs, value.blob));
+    reader->form = reader->form == READER_EXPANDING ? READER_FOR_FILE : READER_PLAIN;
 }
 
 void store_reader_close(struct store *store, struct store_reader *reader) {
@@ -191,6 +194,9 @@ struct store_stats store_stats(const struct store *store) {
         .compressed_bytes = store->compressed.bytes,
         .compressed_original_bytes = store->compressed.original_bytes,
         .dictionaries = store->compressor ? store->compressor->dictionaries.count : 0,
+        .dictionary_bytes =
+            store->compressor ? dictionaries_bytes(&store->compressor->dictionaries) : 0,
+        .waiting_bytes = store->backlog.bytes,
         .disk_items = store->tiers.stubs,
         .disk = store->disk ? disk_stats(store->disk) : (struct disk_stats){.size = 0},
         .limit = store->config.limit,
@@ -238,5 +244,8 @@ bool store_lacks_memory_to_read(const struct store *store) {
 }
 
 uint64_t store_held_bytes(const struct store *store) {
-    return store->blobs.held_bytes;
+    /* The value that is being compressed is let go whenever its memory is wanted. */
+    uint32_t recoded = store->recoding.source.cursor.blob;
+    const struct blob *blob = recoded ? blobs_get(&store->blobs, recoded) : NULL;
+    return store->blobs.held_bytes - (blob && blob->holders == 1 ? blob->length : 0);
 }

@@ -103,6 +103,7 @@ void totals_enter_extras(struct store *store, const struct item *item, struct ep
     if (store->disk)
         enter_tiers(store, item, tally.footprint, epoch);
     enter_dictionary(store, item);
+    store->backlog.bytes += item_is_waiting(item) ? tally.footprint : 0;
     if (tally.original_bytes > 0) {
         store->compressed.items++;
         store->compressed.bytes += tally.compressed_bytes;
@@ -117,6 +118,7 @@ void totals_leave_extras(struct store *store, const struct item *item, struct ep
     if (store->disk)
         leave_tiers(store, item, tally.footprint, epoch);
     leave_dictionary(store, item);
+    store->backlog.bytes -= item_is_waiting(item) ? tally.footprint : 0;
     if (tally.original_bytes > 0) {
         store->compressed.items--;
         store->compressed.bytes -= tally.compressed_bytes;
@@ -128,7 +130,7 @@ void totals_clear(struct store *store) {
     store->totals = (struct item_totals){0};
     store->compressed = (struct compressed_totals){0};
     store->tiers = (struct tier_totals){0};
-    store->pinned_bytes = 0;
+    store->pinned_bytes = store->backlog.bytes = 0;
     memset(store->sizes, 0, sizeof store->sizes);
     stay_remove_all(&store->stay);
     if (store->disk)

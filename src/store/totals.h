@@ -27,7 +27,7 @@ static inline struct item_tally items_tally(const struct store *store, const str
     } else if (item->marks & HAS_BLOB) {
         const struct blob *blob = blobs_get(&store->blobs, item_field(item, HAS_BLOB));
         tally.compressed_bytes = blob_is_compressed(blob) ? blob->length : 0;
-        tally.original_bytes = blob->encoding.original_length;
+        tally.original_bytes = blob_is_compressed(blob) ? blob_original_length(blob) : 0;
     }
     return tally;
 }
@@ -52,7 +52,7 @@ void totals_leave_extras(struct store *store, const struct item *item, struct ep
                          struct item_tally tally);
 
 static inline bool totals_has_extras(const struct store *store, const struct item *item) {
-    return store->disk || item->marks & HAS_BLOB || item_is_compressed(item);
+    return store->disk || item->marks & HAS_BLOB || item_holding(item) != HOLDS_VALUE;
 }
 
 enum { FINE_SIZE_STEP = 32, FINE_SIZE_CLASSES = 1024, FINE_SIZE_BITS = 15 };

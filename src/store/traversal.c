@@ -51,7 +51,7 @@ static void describe_stored_value(const struct store *store, const struct item *
                                   struct store_entry *entry) {
     struct item_tally tally = items_tally(store, item);
     entry->value = items_value(store, item);
-    entry->form = store->config.compress ? FORM_PLAIN : FORM_ORIGINAL;
+    entry->form = store->config.compress && !item_is_waiting(item) ? FORM_PLAIN : FORM_ORIGINAL;
     if (item_is_stub(item)) {
         struct stub stub = stub_read(item);
         entry->is_on_disk = true;
@@ -59,6 +59,8 @@ static void describe_stored_value(const struct store *store, const struct item *
         entry->value = (struct value){.length = stub.place.length};
         tally = (struct item_tally){.compressed_bytes = stub.place.length,
                                     .original_bytes = stub.original_length};
+    } else if (entry->value.blob) {
+        tally.compressed_bytes = blocks_size_in_file(blobs_get(&store->blobs, entry->value.blob));
     }
     if (tally.original_bytes > 0) {
         entry->value.length = tally.compressed_bytes;
@@ -122,19 +124,21 @@ void store_import_begin(struct store *store, uint64_t items) {
 /* Values in the snapshot can be expanded if their dictionary is not taken, but those on the disk
  * would be lost. So a store with a disk takes more than it is allowed, for as long as half of the
  * memory is left. The excess is retired once it is serving (see retirement.h). */
-static bool takes_dictionary(const struct store *store) {
+static bool takes_dictionary(const struct store *store, size_t bytes) {
     if (store->disk && usage_headroom(store) > (int64_t)(store_capacity(store) / 2))
         return true;
-    return store->compressor && room_can_afford_dictionary(store) &&
+    return store->compressor && room_can_afford_dictionary(store, bytes) &&
            store->compressor->dictionaries.count < dictionaries_allowed(store_capacity(store));
 }
 
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
-                             bool is_current) {
+                             const struct code_lengths *lengths, bool is_current) {
     struct compressor *compressor = store->compressor;
-    if (!takes_dictionary(store) || dictionaries_have(&compressor->dictionaries, number))
+    size_t bytes =
+        dictionary_memory(lengths != NULL) + (is_current ? sizeof(struct match_table) : 0);
+    if (!takes_dictionary(store, bytes) || dictionaries_have(&compressor->dictionaries, number))
         return false;
-    dictionaries_add(&compressor->dictionaries, number, text);
+    dictionaries_add(&compressor->dictionaries, number, text, lengths);
     if (compressor->dictionaries.count > dictionaries_allowed(store_capacity(store)))
         compressor_request_review(compressor);
     if (is_current && store->config.compress && compressor->dictionaries.current == NO_DICTIONARY)
@@ -156,6 +160,7 @@ bool store_import(struct store *store, const struct store_entry *entry) {
         .state = entry->state & (uint8_t)~FIELD_MARKS,
         .credit = entry->credit / CREDIT_SCALE,
         .compressed = is_compressed && !entry->value.blob,
+        .is_waiting = entry->form == FORM_ORIGINAL && values_will_wait(store, entry->value.length),
         .padding = store->blob_padding,
     };
     uint32_t length = is_compressed ? entry->original_length : entry->value.length;
@@ -180,18 +185,13 @@ bool store_import(struct store *store, const struct store_entry *entry) {
     /* Lets the index grow in good time. */
     if (store->index.count % 256 == 0)
         store_begin_turn(store);
-    bool may_compress = entry->form == FORM_ORIGINAL && !entry->is_on_disk;
-    if (may_compress)
-        values_learn(store, draft.value);
-    struct first_block first = {0};
     struct operation lookup = {.key = draft.key, .hash = items_hash(store, draft.key)};
     enum outcome_status status = OUTCOME_OK;
     do {
         struct place place;
         items_find(store, &lookup, &place);
         struct draft tried = draft;
-        status = may_compress ? values_save(store, &place, &tried, &first)
-                              : items_save(store, &place, &tried);
+        status = items_save(store, &place, &tried);
     } while (status == OUTCOME_BUSY && room_make(store, &status));
     return status == OUTCOME_OK;
 }

@@ -2,6 +2,8 @@
  *
  * Work is paid for from `allowance`, which is renewed here. Upkeep spends it first, and writers
  * that need room have what is left. */
+#include "backlog.h"
+#include "recoding.h"
 #include "retirement.h"
 #include "room.h"
 #include "tiering/disk_tasks.h"
@@ -16,23 +18,37 @@ static bool upkeep_step(struct store *store) {
            room_refill_reserve(store);
 }
 
-static void tend_dictionaries(struct store *store) {
+static void tend_compression(struct store *store) {
     struct compressor *compressor = store->compressor;
     compressor->trainer.limit = store_capacity(store);
-    compressor->trainer.may_grow = room_can_afford_dictionary(store);
+    compressor->trainer.may_grow = room_can_afford_dictionary(store, TRAINER_GROWTH_MAX);
     /* A dictionary that has been imported has no users until its items follow. */
     if (store->importing)
         return;
+    recoding_tend(store);
     dictionaries_discard_unused(&compressor->dictionaries);
+    backlog_tend(store);
     retirement_review(store);
 }
 
-/* It is never urgent, so it gets one step in a turn rather than all of the allowance. */
-static void continue_retirement(struct store *store) {
-    enum outcome_status status = retirement_step(store);
-    store->retirement.is_fetching = status == OUTCOME_READING;
-    if (status == OUTCOME_BUSY && !room_make_space(store))
-        retirement_skip(store);
+/* Most compressing waits for idle time, but there may never be any. */
+static void compress_what_cannot_wait(struct store *store) {
+    if (store->backlog.is_in_the_way) {
+        backlog_hurry(store);
+        store->upkeep_pending = true; /* for whatever has been waiting to spill */
+    } else if (retirement_is_urgent(store)) {
+        retirement_step(store);
+    }
+}
+
+void store_use_idle_time(struct store *store) {
+    if (!store->compressor || store->importing)
+        return;
+    store->allowance = TURN_ALLOWANCE / 2;
+    if (backlog_next_work(store) <= store->now.steady)
+        backlog_step(store);
+    else if (retirement_has_work(store))
+        retirement_step(store);
 }
 
 /* Clients wait for these, so they get an allowance of their own, and the first of any room. Returns
@@ -67,7 +83,7 @@ static bool do_writers_go_first(struct store *store) {
 void store_begin_turn(struct store *store) {
     store->reads_pending = store->disk && take_in_reads(store);
     if (store->compressor)
-        tend_dictionaries(store);
+        tend_compression(store);
     bool writers_first = do_writers_go_first(store);
     store->writer_waited = store->writer_served = false;
     store->upkeep_went_first = !writers_first;
@@ -75,19 +91,19 @@ void store_begin_turn(struct store *store) {
     store->allowance = TURN_ALLOWANCE;
     while (!writers_first && store->upkeep_pending && store->allowance > 0)
         store->upkeep_pending = upkeep_step(store);
-    if (!writers_first && store->retirement.is_searching)
-        continue_retirement(store);
+    if (store->compressor && !store->importing)
+        compress_what_cannot_wait(store);
 }
 
 int64_t store_next_work(const struct store *store) {
-    bool retiring = store->retirement.is_searching && !store->retirement.is_fetching;
-    if (store->upkeep_pending || store->reads_pending || retiring || store->blobs.first_dead ||
-        room_is_reserve_low(store))
+    if (store->upkeep_pending || store->reads_pending || retirement_has_work(store) ||
+        store->backlog.is_in_the_way || store->blobs.first_dead || room_is_reserve_low(store))
         return store->now.steady;
     const struct heap_node *sweep = heap_least(&store->segments.by_due);
     uint64_t tick = sweep ? sweep->key : NOT_DUE;
     if (store->flush_tick != NEVER)
         tick = min_u64(tick, store->flush_tick);
-    int64_t next = tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick);
+    int64_t next = earlier(tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick),
+                           backlog_next_work(store));
     return store->disk ? earlier(next, fetch_next_work(store)) : next;
 }

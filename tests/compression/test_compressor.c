@@ -1,8 +1,8 @@
 /* Learning dictionaries from the traffic, and sparing the effort on values that will not shrink.
  *
- * The made-up records shrink to 10 to 30% with a dictionary of their kind, and to 85% or more
- * without. In a cache of 16 MiB a candidate and its trial take under 2 MiB of writes, so 4 MiB
- * are sure to hold a whole one. */
+ * The made-up records shrink to 10 to 30% with a dictionary of their kind, and to 60% or more
+ * without. In a cache of 16 MiB a round of training takes about 2 MiB of writes, so 5 MiB are sure
+ * to hold a whole one. */
 #include "compression/compressor.h"
 #include "support/records.h"
 #include "support/test.h"
@@ -56,16 +56,15 @@ static struct slice compress(struct traffic *traffic, unsigned kind, size_t size
     struct slice value = buffer_slice(&traffic->value);
     if (compressor_passes_over(compressor, size))
         return (struct slice){0};
-    compressor_learn(compressor, value);
-    struct slice stored =
-        compressor_compress(compressor, value, 0, compressor->dictionaries.current);
+    compressor_adopt(compressor);
+    struct slice stored = compressor_compress(compressor, value, 0, EFFORT_QUICK);
+    compressor_learn(compressor, value, stored.length > 0 ? stored.length : size);
     if (stored.length > 0) {
         char out[BLOCK_MAX + CODEC_SLACK];
         struct block block = block_header(stored);
         assert_int_equal(block_stored_size(block), stored.length);
-        assert_slice(dictionaries_expand(&compressor->dictionaries, block,
-                                         stored.data + block.header_size, out),
-                     value);
+        struct dictionary dictionary = compressor->dictionaries.numbered[block.dictionary];
+        assert_slice(block_expand(block, dictionary, stored.data + block.header_size, out), value);
     }
     return stored;
 }
@@ -84,18 +83,18 @@ static size_t send(struct traffic *traffic, unsigned first, unsigned kinds, size
 
 /* ---- Learning ---- */
 
-/* The candidate takes 64 KiB and its trial 48. */
+/* The first round takes 192 KiB. */
 TEST(the_first_dictionary_is_made_of_the_first_values) {
     struct traffic traffic = traffic_open();
-    assert_in_range(send(&traffic, 0, 1, 64 * KIB), 85, 100);
-    send(&traffic, 0, 1, 56 * KIB);
+    assert_in_range(send(&traffic, 0, 1, 64 * KIB), 60, 100);
+    send(&traffic, 0, 1, 160 * KIB);
     assert_in_range(send(&traffic, 0, 1, 64 * KIB), 10, 30);
     traffic_close(&traffic);
 }
 
 TEST(steady_traffic_keeps_its_dictionary) {
     struct traffic traffic = traffic_open();
-    send(&traffic, 0, 1, 128 * KIB);
+    send(&traffic, 0, 1, 4 * MIB);
     unsigned first = traffic.compressor->dictionaries.current;
     for (size_t i = 0; i < 8 * MIB / SIZE; i++)
         assert_int_equal(block_header(compress(&traffic, 0, SIZE)).dictionary, first);
@@ -105,22 +104,32 @@ TEST(steady_traffic_keeps_its_dictionary) {
 TEST(a_change_in_the_kind_of_values_is_followed) {
     struct traffic traffic = traffic_open();
     for (unsigned kind = 0; kind < 3; kind++) {
-        assert_in_range(send(&traffic, kind, 1, 64 * KIB), 85, 100);
-        send(&traffic, kind, 1, 4 * MIB);
+        assert_in_range(send(&traffic, kind, 1, 64 * KIB), 60, 100);
+        send(&traffic, kind, 1, 5 * MIB);
         assert_in_range(send(&traffic, kind, 1, 64 * KIB), 10, 30);
     }
     traffic_close(&traffic);
 }
 
+/* By then a round takes 16 MiB. */
+TEST(a_large_cache_does_not_wait_for_its_round_to_end_when_the_kind_changes) {
+    struct traffic traffic = traffic_open();
+    traffic.compressor->trainer.limit = 64 * LIMIT;
+    send(&traffic, 0, 1, 9 * MIB);
+    send(&traffic, 1, 1, 3 * MIB / 2);
+    assert_in_range(send(&traffic, 1, 1, 64 * KIB), 10, 30);
+    traffic_close(&traffic);
+}
+
 TEST(every_kind_in_a_mix_shrinks) {
     struct traffic traffic = traffic_open();
-    send(&traffic, 0, 5, 4 * MIB);
+    send(&traffic, 0, 5, 5 * MIB);
     for (unsigned kind = 0; kind < 5; kind++)
         assert_in_range(send(&traffic, kind, 1, 16 * KIB), 10, 40);
     traffic_close(&traffic);
 }
 
-/* Four of these would fill a dictionary, were they taken whole. */
+/* Two of these would fill a dictionary, were they taken whole. */
 TEST(a_dictionary_draws_on_many_large_values) {
     struct traffic traffic = traffic_open();
     for (unsigned i = 0; i < 128; i++)
@@ -130,11 +139,41 @@ TEST(a_dictionary_draws_on_many_large_values) {
     traffic_close(&traffic);
 }
 
-/* Each 24 bytes become 8 literals and about 4 bytes for the step. */
+/* Nine tenths of each value are words that no other has. Samples laid end to end would have room
+ * for only 16 of the records, which the values share, and with one choice of words each. */
+TEST(a_dictionary_is_made_of_what_values_share) {
+    enum { KINDS = 20, OWN = 9 * SIZE };
+    struct traffic traffic = traffic_open();
+    for (unsigned i = 0; i < 2000; i++) {
+        make_value(&traffic, i % KINDS, SIZE);
+        append_record(&traffic.value, &traffic.random, 1000 + i, OWN / 4);
+        append_record(&traffic.value, &traffic.random, 5000 + i, OWN / 4);
+        append_record(&traffic.value, &traffic.random, 9000 + i, OWN / 2);
+        compressor_learn(traffic.compressor, buffer_slice(&traffic.value), traffic.value.length);
+        compressor_adopt(traffic.compressor);
+    }
+    assert_in_range(send(&traffic, 0, KINDS, 64 * KIB), 10, 40);
+    traffic_close(&traffic);
+}
+
+/* A dictionary that has won waits, since the owner may be in the middle of a value. */
+TEST(learning_alone_does_not_change_the_dictionary) {
+    struct traffic traffic = traffic_open();
+    for (size_t i = 0; i < MIB / SIZE; i++) {
+        make_value(&traffic, 0, SIZE);
+        compressor_learn(traffic.compressor, buffer_slice(&traffic.value), traffic.value.length);
+    }
+    assert_int_equal(traffic.compressor->dictionaries.current, NO_DICTIONARY);
+    assert_true(compressor_adopt(traffic.compressor));
+    assert_false(compressor_adopt(traffic.compressor));
+    traffic_close(&traffic);
+}
+
+/* Each 24 bytes become 8 literals and a byte or two for the step. */
 TEST(binary_records_that_look_random_get_a_dictionary) {
     struct traffic traffic = traffic_open();
-    send(&traffic, BINARY_RECORD, 1, 256 * KIB);
-    assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 40, 60);
+    send(&traffic, BINARY_RECORD, 1, 2160 * KIB);
+    assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 34, 50);
     traffic_close(&traffic);
 }
 
@@ -146,14 +185,14 @@ TEST(dictionaries_take_at_most_a_16th_of_the_cache) {
         send(&traffic, kind, 1, 2 * MIB);
         dictionaries_add_user(dictionaries, dictionaries->current, SIZE);
     }
-    assert_int_equal(dictionaries->count, LIMIT / 2 / 16 / DICTIONARY_MEMORY);
+    assert_int_equal(dictionaries->count, LIMIT / 2 / 16 / DICTIONARY_TEXT_MEMORY);
     traffic_close(&traffic);
 }
 
 TEST(no_dictionary_is_begun_without_leave_to_grow) {
     struct traffic traffic = traffic_open();
     traffic.compressor->trainer.may_grow = false;
-    assert_in_range(send(&traffic, 0, 1, MIB), 85, 100);
+    assert_in_range(send(&traffic, 0, 1, MIB), 60, 100);
     assert_int_equal(compressor_memory(traffic.compressor), 0);
     traffic_close(&traffic);
 }
@@ -168,7 +207,7 @@ TEST(a_reset_leaves_no_byte_of_any_value) {
     assert_null(memmem(texts->data, texts->size, "\":\"", 3));
     assert_null(memmem(compressor, sizeof *compressor, "\":\"", 3));
     assert_int_equal(compressor_memory(compressor), 0);
-    send(&traffic, 1, 1, 120 * KIB);
+    send(&traffic, 1, 1, 224 * KIB);
     assert_in_range(send(&traffic, 1, 1, 64 * KIB), 10, 30);
     traffic_close(&traffic);
 }
@@ -196,8 +235,8 @@ TEST(values_are_passed_over_after_many_random_ones_until_a_kind_comes_that_can_b
     assert_int_equal(compressor_memory(traffic.compressor), 0);
     assert_true(compressor_passes_over(traffic.compressor, SIZE));
     assert_false(compressor_passes_over(traffic.compressor, BLOCK_MAX));
-    send(&traffic, BINARY_RECORD, 1, 4 * MIB);
-    assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 40, 60);
+    send(&traffic, BINARY_RECORD, 1, 5 * MIB);
+    assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 34, 50);
     traffic_close(&traffic);
 }
 
@@ -205,7 +244,7 @@ TEST(values_are_passed_over_after_many_random_ones_until_a_kind_comes_that_can_b
  * Returns how many of the last 100 records shrank to half. */
 static size_t records_shrunk_among(unsigned kind, size_t size) {
     struct traffic traffic = traffic_open();
-    send(&traffic, 0, 1, 128 * KIB);
+    send(&traffic, 0, 1, 256 * KIB);
     size_t shrunk = 0;
     for (size_t i = 0; i < 150; i++) {
         for (size_t other = 0; other < 99; other++)

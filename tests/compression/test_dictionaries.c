@@ -15,7 +15,7 @@ static struct dictionaries with_users(const uint32_t *bytes, size_t count) {
     assert_true(dictionaries_init(&dictionaries));
     for (size_t i = 0; i < count; i++) {
         dictionaries.current = (uint8_t)(i + 1);
-        dictionaries_add(&dictionaries, dictionaries.current, SLICE("text"));
+        dictionaries_add(&dictionaries, dictionaries.current, SLICE("text"), NULL);
         dictionaries_add_user(&dictionaries, dictionaries.current, bytes[i]);
     }
     return dictionaries;
@@ -50,5 +50,44 @@ TEST(without_room_for_a_candidate_the_least_used_retires_and_then_the_next) {
     assert_true(dictionaries.retiring_count == 1 && dictionaries.is_retiring[2]);
     dictionaries_review(&dictionaries, SMALL);
     assert_true(dictionaries.retiring_count == 2 && dictionaries.is_retiring[3]);
+    dictionaries_free(&dictionaries);
+}
+
+enum verdict { KEPT, IMPROVABLE, SUPERSEDED };
+
+/* A tenth of the values of dictionary 1 are surveyed, and took a quarter of their original bytes.
+ * With the current one, each half of them takes one of these percentages of that. */
+static enum verdict survey(uint32_t used_by, uint32_t first, uint32_t second) {
+    struct dictionaries dictionaries = with_users((uint32_t[]){used_by, MANY}, 2);
+    uint32_t stored = used_by / 80;
+    dictionaries_note_survey(&dictionaries, 1, 4 * stored, stored, stored / 100 * first);
+    dictionaries_note_survey(&dictionaries, 1, 4 * stored, stored, stored / 100 * second);
+    bool any = dictionaries_end_survey(&dictionaries);
+    enum verdict verdict =
+        dictionaries.is_superseded[1] ? SUPERSEDED : dictionaries.is_improvable[1];
+    assert_int_equal(any, verdict != KEPT);
+    assert_false(dictionaries_end_survey(&dictionaries));
+    dictionaries_free(&dictionaries);
+    return verdict;
+}
+
+TEST(values_are_compressed_again_if_that_saves_memory_with_their_dictionary_counted) {
+    assert_int_equal(survey(100 * MANY, 95, 95), SUPERSEDED);
+    assert_int_equal(survey(100 * MANY, 99, 99), KEPT);
+    assert_int_equal(survey(100 * MANY, 80, 150), IMPROVABLE);
+    assert_int_equal(survey(MANY, 120, 120), SUPERSEDED);
+    assert_int_equal(survey(MANY, 150, 150), KEPT);
+}
+
+TEST(their_bytes_are_those_of_their_texts_and_of_the_codes_that_they_have) {
+    struct dictionaries dictionaries = with_users((uint32_t[]){0, FEW}, 2);
+    assert_int_equal(dictionaries_bytes(&dictionaries), 2 * strlen("text"));
+    struct code_lengths lengths;
+    code_lengths_guess(&lengths);
+    dictionaries_set_codes(&dictionaries, 1, &lengths);
+    dictionaries_set_codes(&dictionaries, 1, &lengths);
+    assert_int_equal(dictionaries_bytes(&dictionaries), 2 * strlen("text") + sizeof(struct codes));
+    dictionaries_discard_unused(&dictionaries);
+    assert_int_equal(dictionaries_bytes(&dictionaries), strlen("text"));
     dictionaries_free(&dictionaries);
 }

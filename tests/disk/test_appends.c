@@ -18,7 +18,7 @@ static struct cache open_filled(void) {
 static struct value upload(struct cache *cache, size_t length) {
     struct buffer bytes = {0};
     grow_by(&bytes, SLICE("a"), length);
-    struct value value = cache_upload(cache, NULL, buffer_slice(&bytes));
+    struct value value = cache_upload(cache, buffer_slice(&bytes));
     buffer_free(&bytes);
     return value;
 }

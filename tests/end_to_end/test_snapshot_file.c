@@ -119,7 +119,7 @@ SCRATCH_TEST(a_disk_gets_none) {
 }
 
 SCRATCH_TEST(a_newer_file_stops_the_start) {
-    assert_left_untouched(state, SLICE("MCSNAP\r\n\0\0\0\4 and more"), "from a newer version");
+    assert_left_untouched(state, SLICE("MCSNAP\r\n\0\0\0\5 and more"), "from a newer version");
 }
 
 SCRATCH_TEST(a_folder_or_a_link_is_foreign) {

@@ -119,6 +119,7 @@ TEST(metrics_show_what_compression_saves) {
     char request[400];
     buffer_printf(&BUFFER_OVER(request), "ms k 300\r\n%0300d\r\n", 0);
     assert_reply(&cache, request, "HD\r\n");
+    link_await_compression(&cache);
     uint64_t value_bytes = link_statistic(&cache, "bytes") - 16 - strlen("k");
     link_close(&cache);
 
@@ -128,6 +129,8 @@ TEST(metrics_show_what_compression_saves) {
     assert_contains(body, "\nmemcached_compressed_items 1\n");
     assert_contains(body, "\nmemcached_compressed_original_bytes 300\n");
     assert_int_equal(number_after_label(body, "\nmemcached_compressed_bytes "), value_bytes);
+    assert_contains(body, "\nmemcached_compression_waiting_bytes 0\n");
+    assert_in_range(number_after_label(body, "\nmemcached_compression_dictionary_bytes "), 0, 300);
     link_await_hangup(&web);
     server_stop(&server);
 }

@@ -4,43 +4,71 @@
 #include "support/fuzzing.h"
 
 /* Each buffer has exactly the size that the contract asks for, so the sanitizer sees any slip. */
-static char *expand_if_good(struct dictionary dictionary, struct slice data, size_t length) {
-    if (!codec_check(dictionary, data, length))
-        return NULL;
-    char *out = malloc(length + CODEC_SLACK);
-    codec_decompress(dictionary, data, out);
+static char *expand_if_good(struct block block, struct dictionary dictionary, const char *bytes) {
+    char *data = malloc(block.size);
+    memcpy(data, bytes, block.size);
+    char *out = block_check(block, dictionary, data) ? malloc(block.length + CODEC_SLACK) : NULL;
+    if (out)
+        block_expand(block, dictionary, data, out);
+    free(data);
     return out;
 }
 
-static void check_round_trip(struct dictionary dictionary, const struct match_table *table,
-                             struct slice value) {
-    size_t capacity = 2 * value.length + 1;
-    char *space = malloc(capacity);
-    struct slice data = {space, codec_compress(dictionary, table, value, space, capacity)};
-    char *out = expand_if_good(dictionary, data, value.length);
-    if (!out || !slice_equals((struct slice){out, value.length}, value))
-        abort();
-    free(out);
-    free(space);
+/* Few inputs would get far into the checker, so good data is damaged too. */
+static void check_round_trip(struct encoder encoder, struct slice value, size_t damaged_bit) {
+    char *data = malloc(CODEC_INPUT_MAX + CODEC_SLACK);
+    struct block block = {.length = (uint32_t)value.length,
+                          .size = (uint32_t)codec_compress(encoder, value, data, CODEC_INPUT_MAX)};
+    if (block.size > 0) {
+        char *out = expand_if_good(block, encoder.dictionary, data);
+        if (!out || !slice_equals((struct slice){out, value.length}, value))
+            abort();
+        free(out);
+        char *byte = &data[damaged_bit / 8 % block.size];
+        *byte = (char)(*byte ^ 1 << damaged_bit % 8);
+        free(expand_if_good(block, encoder.dictionary, data));
+    }
+    free(data);
 }
 
-/* The input's first byte says how much of the rest is the dictionary. What is left has to survive
- * a round trip as a value, and be either refused or harmless as a block. */
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
-    if (size < 1)
-        return 0;
-    struct slice input = slice_first((struct slice){(const char *)data + 1, size - 1}, BLOCK_MAX);
-    struct slice sample = slice_first(input, input.length * data[0] / UINT8_MAX);
-    struct slice rest = slice_after(input, sample.length);
-    struct dictionary dictionary = {calloc(1, sample.length + CODEC_SLACK), 0};
-    struct match_table *table = calloc(1, sizeof *table);
-    dictionary_extend(&dictionary, table, sample);
+/* The codes are fitted to the dictionary's text, which is how the input chooses them. */
+static void choose_codes(struct dictionary dictionary) {
+    struct symbol_counts counts = {0};
+    for (size_t i = 0; i + 1 < dictionary.length; i += 2)
+        counts.of[(uint8_t)dictionary.text[i] % CODE_COUNT][(uint8_t)dictionary.text[i + 1]] +=
+            1U << (uint8_t)dictionary.text[i] / 16;
+    struct code_lengths lengths;
+    code_lengths_fit(&lengths, &counts);
+    if (!code_lengths_are_good(&lengths))
+        abort();
+    codes_build(dictionary.codes, &lengths);
+}
 
-    check_round_trip(dictionary, table, rest);
+/* The input's first byte says how much of the rest is the dictionary, and its second has the effort
+ * and a bit to damage. What is left has to survive a round trip as a value, and be either refused
+ * or harmless as a block of either codec. */
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    if (size < 2)
+        return 0;
+    struct slice input = slice_first((struct slice){(const char *)data + 2, size - 2}, BLOCK_MAX);
+    struct slice text = slice_first(input, input.length * data[0] / UINT8_MAX);
+    struct slice rest = slice_after(input, text.length);
+    struct dictionary dictionary = {calloc(1, text.length + CODEC_SLACK), text.length,
+                                    malloc(sizeof(struct codes))};
+    struct match_table *table = malloc(sizeof *table);
+    memcpy(dictionary.text, text.data, text.length);
+    choose_codes(dictionary);
+    match_table_fill(table, dictionary);
+
+    if (rest.length > 0)
+        check_round_trip((struct encoder){dictionary, table, data[1] % 2}, rest,
+                         data[1] * size / 32);
     struct block block;
-    if (block_parse_header(rest, &block) && !block.is_plain)
-        free(expand_if_good(dictionary, slice_after(rest, block.header_size), block.length));
+    if (block_parse_header(rest, &block) && !block.is_plain &&
+        block_stored_size(block) <= rest.length)
+        free(expand_if_good(block, dictionary, rest.data + block.header_size));
     free(table);
+    free(dictionary.codes);
     free(dictionary.text);
     return 0;
 }

@@ -149,6 +149,7 @@ static uint64_t served_in_one_turn(const char *request, size_t size) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("--compress"));
     rig_set(&crowd.rig, crowd.good, "k", 'z', size, 0);
+    rig_wait(&crowd.rig, SECOND);
     struct buffer requests = repeated("", request, 200);
     uint64_t before = crowd.rig.server->sessions.stats.counters.cmd_meta;
     serve_once(&crowd, buffer_slice(&requests));
@@ -158,10 +159,10 @@ static uint64_t served_in_one_turn(const char *request, size_t size) {
     return served;
 }
 
-/* Each of the two rounds has about 200 us, and expanding 16 KiB is reckoned at 8. */
+/* Each of the two rounds has about 200 us, and expanding 16 KiB is reckoned at 16. */
 TEST(decompressing_counts_as_effort_whatever_comes_of_it) {
-    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 2 * 20, 2 * 30);
-    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 2 * 20, 2 * 30);
+    assert_in_range(served_in_one_turn("mg k\r\n", 16 * KIB), 2 * 10, 2 * 15);
+    assert_in_range(served_in_one_turn("ma k\r\n", 16 * KIB), 2 * 10, 2 * 15);
     assert_int_equal(served_in_one_turn("mg k\r\n", 200 * KIB), 200);
 }
 

@@ -29,7 +29,8 @@ static size_t run_kind(struct cache *cache, uint32_t kind, enum operation_kind o
     return 100 * successes / COUNT_OF_KIND[kind];
 }
 
-/* The first four kinds are on the disk by the end. */
+/* The first four kinds are on the disk by the end, but for a few that were fetched to free their
+ * dictionary. */
 static struct cache open_filled(bool compress) {
     struct cache cache = cache_open_on((struct store_config){.limit = LIMIT, .compress = compress},
                                        fake_disk_create(1, DISK));
@@ -80,13 +81,19 @@ TEST(without_compression_new_values_are_plain_and_dictionaries_go_with_the_old) 
 /* It may have four dictionaries. The first four kinds need one each, and the current is another. */
 TEST(a_smaller_cache_keeps_its_disk_items_while_it_retires_dictionaries) {
     struct cache cache = open_filled(true);
+    uint64_t disk_items = store_stats(cache.store).disk_items;
     cache.config.limit = LIMIT / 4;
     cache_restart(&cache);
+    struct store_stats loaded = store_stats(cache.store);
+    assert_int_equal(loaded.disk_items, disk_items);
     assert_true(store_stats(cache.store).dictionaries > dictionaries_allowed(LIMIT / 4));
     cache_settle(&cache);
     assert_in_range(store_stats(cache.store).dictionaries, 1, dictionaries_allowed(LIMIT / 4));
+    assert_int_equal(store_stats(cache.store).items, loaded.items);
     for (uint32_t kind = 0; kind < 4; kind++)
-        assert_int_equal(run_kind(&cache, kind, OPERATION_GET), 100);
+        run_kind(&cache, kind, OPERATION_GET);
+    assert_int_equal(cache_counters(&cache).miss_from_extstore, 0);
+    assert_in_range(cache_counters(&cache).get_hits, 10000, 10500);
     cache_close(&cache);
 }
 
@@ -126,7 +133,7 @@ static bool is_hit_as_compressed(struct slice bytes, struct slice original, uint
     entry.original_length = (uint32_t)original.length;
     entry.dictionary = dictionary;
     store_import_begin(cache.store, 0);
-    assert_true(store_import_dictionary(cache.store, 1, SLICE("dddd"), true));
+    assert_true(store_import_dictionary(cache.store, 1, SLICE("dddd"), NULL, true));
     assert_true(store_import(cache.store, &entry));
     store_import_end(cache.store, store_carryover(cache.store));
 

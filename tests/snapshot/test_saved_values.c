@@ -54,7 +54,7 @@ struct saved {
 static struct saved fill_and_save(bool compress, struct values values) {
     struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = compress});
     run_all(&cache, values, OPERATION_SET);
-    cache_settle(&cache);
+    cache_compress_all(&cache);
     struct saved saved = {memfd_create("snapshot", 0), values, store_stats(cache.store)};
     struct chunk_writer writer;
     uint64_t items = 0;
@@ -70,7 +70,8 @@ static struct store_stats load(const struct saved *saved, uint64_t limit, bool c
     struct cache cache = cache_open((struct store_config){.limit = limit, .compress = compress});
     struct snapshot_totals totals;
     assert_int_equal(snapshot_read(saved->fd, cache.store, cache.now, &totals), SNAPSHOT_GOOD);
-    cache_settle(&cache);
+    assert_int_equal(store_codec_time(cache.store), 0);
+    cache_compress_all(&cache);
     struct store_stats stats = store_stats(cache.store);
     assert_in_range(stats.memory, 0, limit);
     assert_int_equal(run_all(&cache, saved->values, OPERATION_GET), stats.items);
@@ -93,14 +94,14 @@ TEST(a_full_compressing_cache_comes_back_as_it_was_or_as_far_as_it_fits) {
         assert_int_equal(same.compressed_bytes, saved.stats.compressed_bytes);
         assert_in_range(load(&saved, LIMIT, false).items, items / 3, items * 2 / 3);
         struct store_stats smaller = load(&saved, LIMIT / 4, true);
-        assert_in_range(smaller.items, items / 8, items / 3);
+        assert_in_range(smaller.items, items / 8, items * 2 / 5);
         assert_in_range(smaller.dictionaries, 0, dictionaries_allowed(LIMIT / 4));
         close(saved.fd);
     }
 }
 
 /* The last value that begins to fit does so only in part, as may any after it. */
-TEST(a_plain_cache_is_compressed_on_loading_and_no_value_is_cut_short_to_fit) {
+TEST(a_plain_cache_is_compressed_after_loading_and_no_value_is_cut_short_to_fit) {
     struct saved saved = fill_and_save(false, SETS[2]);
     struct store_stats compressed = load(&saved, LIMIT, true);
     assert_int_equal(compressed.items, saved.stats.items);

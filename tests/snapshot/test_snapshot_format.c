@@ -98,7 +98,7 @@ static enum snapshot_verdict loads_nothing(struct buffer file, int64_t seconds_a
 }
 
 /* The expected bytes follow the specification, with checksums from another implementation. */
-TEST(what_is_written_is_version_3) {
+TEST(what_is_written_is_version_4) {
     struct store *store = create(moment_after(0));
     store_import_begin(store, 1);
     struct store_entry entry = {SLICE("key"),        {"value", 5, 0},
@@ -107,19 +107,19 @@ TEST(what_is_written_is_version_3) {
     assert_true(store_import(store, &entry));
     store_import_end(store, (struct store_carryover){.last_cas = 8});
     struct buffer file = save_and_destroy(store);
-    struct slice expected = SLICE("MCSNAP\r\n\0\0\0\3"
+    struct slice expected = SLICE("MCSNAP\r\n\0\0\0\4"
                                   "\0\0\0\x25"   /* the first chunk */
                                   "\1\0\0\0\x20" /* the header */
                                   "\0\0\1\xa3\x18\x5c\x50\0\0\0\0\0\0\0\0\x08"
                                   "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\1"
-                                  "\x28\xe2\x9f\x88"
+                                  "\xf8\x1c\xe3\x9a"
                                   "\0\0\0\x3b"   /* the second chunk */
                                   "\3\0\0\0\x29" /* the item */
                                   "\3\5\0\1\2\3\4\0\0\0\x09\0\0\0\5"
                                   "\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\7\0\0"
                                   "keyvalue"
                                   "\0\0\0\0\x08\0\0\0\0\0\0\0\1" /* the end */
-                                  "\x20\x8b\x56\x2b");
+                                  "\x75\x6b\xd3\xdc");
     assert_slice(buffer_slice(&file), expected);
     buffer_free(&file);
 }
@@ -181,7 +181,7 @@ TEST(bytes_after_the_end_are_damage) {
 
 static void assert_flips_are_noticed(struct buffer file) {
     for (size_t at = 0; at < file.length; at++) {
-        for (int mask = 0x04; mask <= 0x80; mask <<= 5) {
+        for (int mask = 0x08; mask <= 0x80; mask <<= 4) {
             file.data[at] = (char)(file.data[at] ^ mask);
             enum snapshot_verdict verdict = loads_nothing(file, 0);
             if (at < VERSION_END)
@@ -226,8 +226,7 @@ static struct buffer save_many(int64_t flush_delay) {
         struct buffer value = {0};
         grow_by(&value, (struct slice){&key, 1}, length_of(letter));
         struct operation set = {{&key, 1}, .kind = OPERATION_SET};
-        assert_int_equal(store_upload(cache.store, &set.value, buffer_slice(&value), &set),
-                         OUTCOME_OK);
+        assert_int_equal(store_upload(cache.store, &set.value, buffer_slice(&value)), OUTCOME_OK);
         assert_int_equal(cache_run(&cache, set).status, OUTCOME_OK);
         store_release_upload(cache.store, &set.value);
         buffer_free(&value);

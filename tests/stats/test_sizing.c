@@ -72,7 +72,7 @@ static double play(struct run *run, struct traffic traffic) {
             operate(run, OPERATION_DELETE, random_below(&random, traffic.keys), 0);
         cache_wait(&run->cache, traffic.gap ? traffic.gap : MILLISECOND);
         if (i % 64 == 0)
-            store_begin_turn(run->cache.store);
+            cache_settle(&run->cache);
     }
     return (double)hits / (double)traffic.lookups;
 }
@@ -86,12 +86,13 @@ static double estimated_ratio(const struct run *run, size_t size) {
 /* Within two points, from half to four times the limit. The curve must rise by three times that, or
  * a flat line would pass. */
 static void assert_estimates_come_true(struct traffic traffic) {
-    struct run run = run_open(LIMIT, traffic.compress);
+    /* The smallest of the caches must still have room for as many dictionaries as the real one. */
+    uint64_t limit = traffic.compress ? 2 * LIMIT : LIMIT;
+    struct run run = run_open(limit, traffic.compress);
     double ratios[SIZING_SIZES] = {[SIZING_REAL_SIZE] = play(&run, traffic)};
     for (size_t size = HALF; size <= DOUBLE + 1; size++) {
         if (size != SIZING_REAL_SIZE) {
-            struct run other =
-                run_open((uint64_t)LIMIT << size >> SIZING_REAL_SIZE, traffic.compress);
+            struct run other = run_open(limit << size >> SIZING_REAL_SIZE, traffic.compress);
             ratios[size] = play(&other, traffic);
             run_close(&other);
         }
@@ -124,7 +125,7 @@ TEST(keys_expire_at_every_size) {
 
 TEST(values_count_at_their_compressed_size) {
     assert_estimates_come_true(
-        (struct traffic){.keys = 60000, .lookups = 120000, .compress = true});
+        (struct traffic){.keys = 120000, .lookups = 300000, .compress = true});
 }
 
 TEST(a_flush_and_a_deletion_by_prefix_reach_every_size) {

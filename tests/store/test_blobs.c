@@ -55,7 +55,7 @@ TEST(a_source_writes_an_upload_in_place_among_other_writes_to_a_full_cache) {
     while (bytes.length < 600000)
         grow_printf(&bytes, "%u,", (unsigned)random_below(&random, 100000));
     struct operation set = {.key = SLICE("upload"), .kind = OPERATION_SET};
-    set.value = cache_upload(&cache, NULL, slice_first(buffer_slice(&bytes), 10));
+    set.value = cache_upload(&cache, slice_first(buffer_slice(&bytes), 10));
     struct dribble source = {slice_after(buffer_slice(&bytes), 10), 0};
     for (size_t step = 0; source.rest.length > 0; step++) {
         source.step = random_below(&random, 3) * random_below(&random, step % 8 ? 300 : 40000);

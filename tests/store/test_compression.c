@@ -36,6 +36,7 @@ static size_t run_all(struct cache *cache, struct records records, enum operatio
         if (number % 16 == 0)
             store_begin_turn(cache->store);
     }
+    cache_compress_all(cache);
     buffer_free(&value);
     return successes;
 }
@@ -82,7 +83,7 @@ TEST(a_full_cache_makes_room_for_a_new_dictionary) {
     run_all(&cache, (struct records){0, LIMIT / 800, 800, .is_random = true}, OPERATION_SET);
     struct store_stats before = store_stats(cache.store);
     assert_true(before.counters.evictions > 0 && before.dictionaries == 0);
-    run_all(&cache, (struct records){LIMIT, 1000, 800, 0, false}, OPERATION_SET);
+    run_all(&cache, (struct records){LIMIT, 3000, 800, 0, false}, OPERATION_SET);
     cache_settle(&cache);
     struct store_stats after = store_stats(cache.store);
     assert_in_range(after.compressed_original_bytes, 2 * after.compressed_bytes + 1, UINT64_MAX);
@@ -104,7 +105,7 @@ TEST(a_full_cache_that_may_not_evict_begins_no_dictionary) {
 
 TEST(a_dictionary_goes_with_the_last_of_its_items) {
     struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
-    struct records old = {0, 500, 800, 0, false};
+    struct records old = {10000, 2000, 800, 0, false};
     run_all(&cache, old, OPERATION_SET);
     run_all(&cache, (struct records){500, 5000, 800, 1, false}, OPERATION_SET);
     run_all(&cache, (struct records){500, 5000, 800, 1, false}, OPERATION_SET);
@@ -133,9 +134,9 @@ static void store_and_read_tiny_items(struct cache *cache, uint32_t first, uint6
     }
 }
 
-/* Four dictionaries and two tables take 512 KiB. They are learned while the index is small. Then
+/* Four dictionaries and two tables take 912 KiB. They are learned while the index is small. Then
  * come tiny items, which make it as large as it gets, and connections are promised all that the
- * stay leaves. A cache of 1 MiB has no room for any, and the others for nearly all. */
+ * stay leaves. A cache of 1 MiB has no room for any, and each further MiB for one at least. */
 TEST(dictionaries_never_cut_the_stay_short_in_a_tiny_cache) {
     for (uint64_t limit = MIB; limit <= 4 * MIB; limit += MIB) {
         struct cache cache = cache_open((struct store_config){.limit = limit, .compress = true});
@@ -150,7 +151,7 @@ TEST(dictionaries_never_cut_the_stay_short_in_a_tiny_cache) {
         store_lend(cache.store, store_unprotected_bytes(cache.store));
         store_and_read_tiny_items(&cache, MIB, limit / 3 / TINY_ITEM - 1);
         assert_false(evicted);
-        assert_in_range(dictionaries, limit > MIB ? 3 : 0, 4);
+        assert_in_range(dictionaries, limit / MIB - 1, 4);
         cache_close(&cache);
     }
 }

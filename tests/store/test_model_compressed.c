@@ -25,7 +25,8 @@ static void retire_current_dictionary(struct model *model) {
     struct store *store = model->cache.store;
     struct dictionaries *dictionaries = &store->compressor->dictionaries;
     uint8_t number = dictionaries->current;
-    if (number == NO_DICTIONARY || store->retirement.is_searching)
+    if (number == NO_DICTIONARY || store->retirement.stage != SEARCH_NONE ||
+        store->recoding.source.cursor.blob)
         return;
     dictionaries->is_retiring[number] = true;
     dictionaries->retiring_count++;

@@ -1,4 +1,5 @@
-/* A few long-lived items do not keep their dictionaries alive, and so do not end learning. */
+/* A few long-lived items do not keep their dictionaries alive, and so do not end learning. Values
+ * that were compressed with a poor dictionary get a better one. */
 #include "store/items.h"
 #include "support/cache.h"
 #include "support/invariants.h"
@@ -24,18 +25,24 @@ static struct outcome run(struct cache *cache, struct record record, struct oper
     return outcome;
 }
 
-static const struct operation SET = {.kind = OPERATION_SET, .flags = 5, .exptime = 1000};
+static const struct operation SET = {.kind = OPERATION_SET, .flags = 5, .exptime = 100000};
 static const struct operation DELETE = {.kind = OPERATION_DELETE};
 static const struct operation GET = {.kind = OPERATION_GET};
+
+/* Returns the footprint that it has once it is compressed. */
+static uint64_t set_and_compress(struct cache *cache, struct record record) {
+    run(cache, record, SET);
+    cache_compress_all(cache);
+    return run(cache, record, (struct operation){.options = WITH_NO_BUMP}).footprint;
+}
 
 /* Writes and deletes records of a kind, so that only its dictionary is left. Returns the footprint
  * of the last. */
 static uint64_t pass_through(struct cache *cache, unsigned kind) {
     uint64_t footprint = 0;
     for (uint32_t number = 1; number <= RECORDS_PER_KIND; number++) {
-        footprint = run(cache, (struct record){kind, number, RECORD}, SET).footprint;
+        footprint = set_and_compress(cache, (struct record){kind, number, RECORD});
         run(cache, (struct record){kind, number, RECORD}, DELETE);
-        store_begin_turn(cache->store);
     }
     return footprint;
 }
@@ -50,13 +57,15 @@ static void assert_learning_goes_on(uint32_t size, bool never_evict) {
         pass_through(&cache, kind);
         assert_in_range(pass_through(&cache, kind), 0, RECORD / 2);
         written[kind] = run(&cache, (struct record){kind, 0, size}, SET);
+        written[kind].ttl += cache.now.steady / SECOND;
     }
     for (unsigned kind = 0; kind < KINDS; kind++) {
         struct outcome found = run(&cache, (struct record){kind, 0, size}, GET);
         assert_true(found.status == OUTCOME_OK && found.cas == written[kind].cas);
-        assert_true(found.flags == SET.flags && found.ttl == SET.exptime && found.state == 0);
+        assert_true(found.flags == SET.flags && found.state == 0);
+        assert_in_range(found.ttl + cache.now.steady / SECOND, written[kind].ttl - 1,
+                        written[kind].ttl + 1);
     }
-    assert_in_range(cache_counters(&cache).recompressed, KINDS / 2, 2 * KINDS);
     cache_close(&cache);
 }
 
@@ -70,55 +79,43 @@ TEST(long_values_are_compressed_again) {
     assert_learning_goes_on(200 * KIB, false);
 }
 
-/* Returns once a long value is being copied, with most of it still to go. */
-static struct cache while_copying(struct record record) {
+/* ---- Better dictionaries ---- */
+
+/* Returns the mean footprint. */
+static uint64_t run_many(struct cache *cache, unsigned kind, uint32_t count,
+                         struct operation operation) {
+    uint64_t bytes = 0;
+    for (uint32_t number = 0; number < count; number++) {
+        struct outcome outcome = run(cache, (struct record){kind, number, RECORD}, operation);
+        assert_int_equal(outcome.status, OUTCOME_OK);
+        bytes += outcome.footprint;
+    }
+    cache_compress_all(cache);
+    return bytes / count;
+}
+
+/* The first hundred are compressed before there is any dictionary, to about 550 bytes. */
+TEST(the_first_values_get_the_first_dictionary) {
     struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
-    pass_through(&cache, 0);
-    run(&cache, record, SET);
-    struct record other = {1, 1, RECORD};
-    for (; !cache.store->retirement.copy.blob; other.number++) {
-        assert_in_range(other.number, 0, 4 * RECORDS_PER_KIND);
-        run(&cache, other, SET);
-        run(&cache, other, DELETE);
-        store_begin_turn(cache.store);
-    }
-    store_check_invariants(cache.store);
-    return cache;
-}
-
-TEST(a_value_that_changes_while_it_is_copied_keeps_the_change) {
-    const struct record record = {0, 0, 100 * KIB};
-    const struct slice key = {(const char *)&record, sizeof record};
-    const struct {
-        uint8_t kind;
-        uint32_t length_after;
-    } changes[] = {{OPERATION_SET, 1},
-                   {OPERATION_APPEND, record.size + 1},
-                   {OPERATION_PREPEND, record.size + 1},
-                   {OPERATION_DELETE, 0}};
-    for (size_t i = 0; i < COUNT_OF(changes); i++) {
-        struct cache cache = while_copying(record);
-        cache_run(&cache, (struct operation){key, .kind = changes[i].kind, .value = {"!", 1, 0}});
-        cache_settle(&cache);
-        struct outcome found = cache_run(&cache, (struct operation){.key = key});
-        assert_int_equal(found.status == OUTCOME_OK ? found.value.length : 0,
-                         changes[i].length_after);
-        assert_int_equal(store_held_bytes(cache.store), 0);
-        cache_close(&cache);
-    }
-}
-
-TEST(a_flush_during_the_copy_does_not_bring_the_value_back) {
-    const struct record record = {0, 0, 100 * KIB};
-    struct cache cache = while_copying(record);
-    store_flush(cache.store, 0);
-    cache_settle(&cache);
-    assert_int_equal(run(&cache, record, GET).status, OUTCOME_NOT_FOUND);
-    assert_int_equal(store_stats(cache.store).dictionaries, 0);
+    run_many(&cache, 0, 1000, SET);
+    assert_in_range(run_many(&cache, 0, 100, GET), 0, RECORD / 4);
     cache_close(&cache);
 }
 
-/* Each kind leaves 200 KiB of values, which is enough to be worth its dictionary. At 16 MiB there
+/* The first of the second kind are compressed with the dictionary of the first. A new dictionary
+ * is no reason to move the values that their own suits better. */
+TEST(values_go_to_a_new_dictionary_only_if_it_suits_them) {
+    struct cache cache = cache_open((struct store_config){.limit = 4 * LIMIT, .compress = true});
+    run_many(&cache, 0, 5000, SET);
+    run_many(&cache, 1, 8000, SET);
+    assert_in_range(run_many(&cache, 0, 5000, GET), 0, RECORD / 4);
+    assert_in_range(run_many(&cache, 1, 100, GET), 0, RECORD / 4);
+    cache_close(&cache);
+}
+
+/* ---- Limits ---- */
+
+/* Each kind leaves 400 KB of values, which is enough to be worth its dictionary. At 16 MiB there
  * may be 16 of those. A review has just been made, and nothing is written afterwards. */
 TEST(a_lowered_limit_retires_the_dictionaries_that_it_has_no_room_for) {
     enum { KINDS = 8 };
@@ -126,7 +123,7 @@ TEST(a_lowered_limit_retires_the_dictionaries_that_it_has_no_room_for) {
     for (unsigned kind = 0; kind < KINDS; kind++) {
         pass_through(&cache, kind);
         pass_through(&cache, kind);
-        run(&cache, (struct record){kind, 0, 200 * KIB}, SET);
+        run_many(&cache, kind, 500, SET);
     }
     assert_in_range(store_stats(cache.store).dictionaries, 5, 16);
     cache.store->compressor->reviewed_at = cache.store->compressor->trainer.bytes_seen;
@@ -134,7 +131,7 @@ TEST(a_lowered_limit_retires_the_dictionaries_that_it_has_no_room_for) {
     cache_settle(&cache);
     assert_in_range(store_stats(cache.store).dictionaries, 1, 4);
     for (unsigned kind = 0; kind < KINDS; kind++)
-        assert_int_equal(run(&cache, (struct record){kind, 0, 200 * KIB}, GET).status, OUTCOME_OK);
+        run_many(&cache, kind, 500, GET);
     cache_close(&cache);
 }
 
@@ -148,6 +145,7 @@ TEST(a_value_is_not_copied_at_the_cost_of_the_stay) {
     append_random_bytes(&value, &(struct random){1}, 3 * MIB / 2);
     struct operation set = {SLICE("large"), .kind = OPERATION_SET};
     assert_int_equal(cache_run_with(&cache, set, buffer_slice(&value)).status, OUTCOME_OK);
+    cache_compress_all(&cache);
     struct dictionaries *dictionaries = &cache.store->compressor->dictionaries;
     uint8_t its_dictionary = dictionaries->current;
     pass_through(&cache, 1);
@@ -159,7 +157,7 @@ TEST(a_value_is_not_copied_at_the_cost_of_the_stay) {
 
     dictionaries->is_retiring[its_dictionary] = true;
     dictionaries->retiring_count++;
-    cache.store->retirement = (struct retirement){.is_searching = true};
+    cache.store->retirement = (struct retirement){.stage = SEARCH_RECODING};
     cache_settle(&cache);
     assert_int_equal(cache_counters(&cache).evictions, 0);
     buffer_free(&value);

@@ -201,7 +201,7 @@ TEST(a_write_is_refused_while_held_values_fill_the_cache) {
     struct value upload = {0};
     enum outcome_status status = OUTCOME_OK;
     for (; status == OUTCOME_OK || status == OUTCOME_BUSY; store_begin_turn(cache.store))
-        status = store_upload(cache.store, &upload, (struct slice){part, sizeof part}, NULL);
+        status = store_upload(cache.store, &upload, (struct slice){part, sizeof part});
     assert_int_equal(status, OUTCOME_NO_MEMORY);
     assert_int_equal(store_held_bytes(cache.store), upload.length);
     struct key_set large = {"large", 1, 100 * KIB, 0};

@@ -213,7 +213,7 @@ static void upload(struct cache *cache, struct value *value, uint64_t bytes) {
     static const char part[16 * KIB];
     while (value->length < bytes) {
         struct slice next = {part, min_u64(sizeof part, bytes - value->length)};
-        enum outcome_status status = store_upload(cache->store, value, next, NULL);
+        enum outcome_status status = store_upload(cache->store, value, next);
         assert_true(status == OUTCOME_OK || status == OUTCOME_BUSY);
         store_begin_turn(cache->store);
     }

@@ -89,8 +89,18 @@ void cache_settle(struct cache *cache) {
     size_t turns = 0;
     do {
         assert_true(++turns < 100000);
+        store_use_idle_time(cache->store);
         cache_turn(cache);
     } while (has_work_now(cache));
+}
+
+void cache_compress_all(struct cache *cache) {
+    cache_settle(cache);
+    for (int ticks = 0; store_stats(cache->store).waiting_bytes > 0; ticks++) {
+        assert_in_range(ticks, 0, 16);
+        cache_wait(cache, SECOND / 8);
+        cache_settle(cache);
+    }
 }
 
 struct outcome cache_run(struct cache *cache, struct operation operation) {
@@ -112,12 +122,11 @@ struct outcome cache_run(struct cache *cache, struct operation operation) {
     }
 }
 
-struct value cache_upload(struct cache *cache, const struct operation *operation,
-                          struct slice bytes) {
+struct value cache_upload(struct cache *cache, struct slice bytes) {
     struct value upload = {0};
     while (upload.length < bytes.length) {
         struct slice part = slice_first(slice_after(bytes, upload.length), 16 * KIB);
-        enum outcome_status status = store_upload(cache->store, &upload, part, operation);
+        enum outcome_status status = store_upload(cache->store, &upload, part);
         assert_true(status == OUTCOME_OK || status >= OUTCOME_BUSY);
         cache_turn(cache);
     }

@@ -37,16 +37,18 @@ void cache_wait(struct cache *cache, int64_t nanoseconds);
 /* One turn, in which the disk, if there is one, gets its requests and is polled. */
 void cache_turn(struct cache *cache);
 
-/* Gives it turns until it has no work left for now. */
+/* Gives it turns and idle time until it has no work left for now. */
 void cache_settle(struct cache *cache);
+
+/* The same, and time passes until no value waits to be compressed. That is at most two seconds. */
+void cache_compress_all(struct cache *cache);
 
 /* Gives it turns for as long as it is busy or waits for the disk. If the disk holds its requests,
  * time passes too. */
 struct outcome cache_run(struct cache *cache, struct operation operation);
 
-/* Uploads bytes for an operation as a session does, in parts of 16 KiB. The caller releases it. */
-struct value cache_upload(struct cache *cache, const struct operation *operation,
-                          struct slice bytes);
+/* Uploads bytes as a session does, in parts of 16 KiB. The caller releases it. */
+struct value cache_upload(struct cache *cache, struct slice bytes);
 
 /* Appends a value's bytes, whether it is a blob or not. */
 void cache_read(struct cache *cache, struct value value, struct buffer *into);

@@ -25,6 +25,7 @@ struct recount {
     uint64_t zone_bytes_to_move[DISK_ZONES_MAX];
     struct stay stay;
     uint64_t pinned_bytes;
+    uint64_t waiting_bytes;
     uint64_t garbage;
     uint64_t indexed;
     uint64_t pieces;
@@ -35,6 +36,7 @@ struct recount {
 static void count_compressed(const struct store *store, const struct item *item,
                              struct recount *recount) {
     struct item_tally tally = items_tally(store, item);
+    recount->waiting_bytes += item_is_waiting(item) ? tally.footprint : 0;
     recount->compressed.items += tally.original_bytes > 0;
     recount->compressed.bytes += tally.compressed_bytes;
     recount->compressed.original_bytes += tally.original_bytes;
@@ -48,8 +50,8 @@ static void check_inline_block(const struct store *store, const struct item *ite
     struct block block = block_header(bytes);
     REQUIRE(!block.is_plain && block_stored_size(block) == bytes.length);
     REQUIRE(dictionaries_have(dictionaries, block.dictionary));
-    REQUIRE(codec_check(dictionaries->numbered[block.dictionary],
-                        slice_after(bytes, block.header_size), block.length));
+    REQUIRE(block_check(block, dictionaries->numbered[block.dictionary],
+                        bytes.data + block.header_size));
     recount->dictionary_users[block.dictionary] += block.length;
 }
 
@@ -104,6 +106,11 @@ static void check_item(const struct store *store, const struct segment *segment,
         REQUIRE(blobs_get(&store->blobs, item_field(item, HAS_BLOB))->item == address);
         recount->items_with_blobs++;
     }
+    if (item_is_waiting(item)) {
+        uint64_t offset = address - segment_start(&store->segments, segment);
+        REQUIRE(store->config.compress && !list_is_empty(&segment->waiting));
+        REQUIRE(offset >= segment->first_waiting && offset <= segment->last_waiting);
+    }
     if (item_is_compressed(item))
         check_inline_block(store, item, recount);
     if (item_is_stub(item)) {
@@ -132,7 +139,10 @@ static void check_segment(const struct store *store, const struct segment *segme
     uint64_t live = 0;
     uint64_t latest_gap = address + segment->latest_gap;
     bool gap_is_on_a_record = segment->used == 0;
+    uint64_t first_waiting = address + segment->first_waiting;
+    bool waiting_is_on_a_record = list_is_empty(&segment->waiting);
     while (address < end) {
+        waiting_is_on_a_record |= address == first_waiting;
         const void *record = segments_at(segments, address);
         REQUIRE(record_size(record) > 0);
         gap_is_on_a_record |= address == latest_gap;
@@ -143,7 +153,7 @@ static void check_segment(const struct store *store, const struct segment *segme
         address += record_size(record);
     }
     REQUIRE(address == end);
-    REQUIRE(live == segment->live && gap_is_on_a_record);
+    REQUIRE(live == segment->live && gap_is_on_a_record && waiting_is_on_a_record);
     recount->garbage += segment_garbage(segment);
 }
 
@@ -207,22 +217,21 @@ static uint64_t check_chain(const struct store *store, uint32_t number, bool who
 /* A compressed blob's headers agree with its encoding. */
 static void check_blocks(const struct store *store, uint32_t number, struct recount *recount) {
     const struct blobs *blobs = &store->blobs;
-    struct blob_encoding encoding = blobs_get(blobs, number)->encoding;
-    REQUIRE(store->compressor && dictionaries_have(blobs->dictionaries, encoding.dictionary));
+    const struct blob *blob = blobs_get(blobs, number);
+    REQUIRE(store->compressor && dictionaries_have(blobs->dictionaries, blob->dictionary));
+    REQUIRE(blob->prepended + blob->blocks_size <= blob->length);
     struct blob_cursor cursor = blob_start(blobs, number);
-    struct block block = {0};
     uint64_t length = 0;
-    for (size_t left; (left = blob_bytes_after(blobs, &cursor)) > 0; length += block.length) {
+    for (cursor.position = 0; cursor.position < blob->blocks_size;) {
         char space[BLOCK_HEADER_MAX];
-        block = block_header(blob_gather(blobs, &cursor, min_u64(left, sizeof space), space));
-        REQUIRE(block_stored_size(block) <= left);
-        REQUIRE(block.dictionary == NO_DICTIONARY || block.dictionary == encoding.dictionary);
+        size_t count = min_u64(blob->blocks_size - cursor.position, sizeof space);
+        struct block block = block_header(blob_gather(blobs, &cursor, count, space));
+        REQUIRE(block.dictionary == NO_DICTIONARY || block.dictionary == blob->dictionary);
         cursor.position += (uint32_t)block_stored_size(block);
+        length += block.length;
     }
-    REQUIRE(length == encoding.original_length);
-    REQUIRE(encoding.short_last_block == 0 ||
-            encoding.short_last_block == block_stored_size(block));
-    recount->dictionary_users[encoding.dictionary] += length;
+    REQUIRE(cursor.position == blob->blocks_size && length == blob->blocks_length);
+    recount->dictionary_users[blob->dictionary] += length;
 }
 
 static void check_blobs(const struct store *store, struct recount *recount) {
@@ -313,6 +322,7 @@ void store_check_invariants(const struct store *store) {
     if (store->disk)
         check_disk(store->disk, &recount);
     REQUIRE(memcmp(&recount.tiers, &store->tiers, sizeof store->tiers) == 0);
+    REQUIRE(recount.waiting_bytes == store->backlog.bytes);
     REQUIRE(recount.pinned_bytes == store->pinned_bytes);
     REQUIRE(recount.totals.items == store->totals.items);
     REQUIRE(recount.totals.bytes == store->totals.bytes);

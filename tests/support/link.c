@@ -137,3 +137,10 @@ void assert_serves(const char *host, const char *port) {
     assert_reply(&link, "get probe\r\n", "VALUE probe 0 2\r\nok\r\nEND\r\n");
     link_close(&link);
 }
+
+void link_await_compression(struct link *link) {
+    for (int tries = 0; link_statistic(link, "compression_waiting_bytes") > 0; tries++) {
+        assert_in_range(tries, 0, 2000);
+        poll(NULL, 0, 5);
+    }
+}

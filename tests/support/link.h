@@ -43,5 +43,8 @@ struct slice link_take_like(struct link *link, const char *model);
 /* One number from `stats`. */
 uint64_t link_statistic(struct link *link, const char *name);
 
+/* Returns once no value waits to be compressed. */
+void link_await_compression(struct link *link);
+
 /* Asserts that a server at this address stores a value and returns it. */
 void assert_serves(const char *host, const char *port);

@@ -76,7 +76,7 @@ struct model {
     size_t writes_before_restart;  /* whose stay has ended */
     struct store_counters earlier; /* of the runs before this one, as far as they are checked */
     uint64_t *footprint_sums;      /* see model_stay.c */
-    uint64_t recompressed; /* values, when the footprints were last compared with the store's */
+    uint64_t recoded; /* values, when the footprints were last compared with the store's */
     int64_t flush_at;
     uint64_t scan_cursor;
     char key[KEY_MAX + NUMBER_DIGITS_MAX];

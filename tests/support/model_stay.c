@@ -35,17 +35,17 @@ static uint64_t bytes_written_after(const struct model *model, const struct expe
 static bool would_fit(const struct model *model, uint64_t bytes) {
     struct store_stats stats = store_stats(model->cache.store);
     uint64_t tables = stats.memory - stats.segments * stats.segment_size;
-    uint64_t connections = model->lent + store_held_bytes(model->cache.store);
+    uint64_t connections = model->lent + model->cache.store->blobs.held_bytes;
     uint64_t spare = bytes / 8 + 6 * stats.segment_size + model->limit / 64;
     return bytes + tables + connections + spare <= model->limit;
 }
 
-/* A value that is compressed again changes its footprint without any operation. */
-static void catch_up_with_recompression(struct model *model) {
+/* A value that is compressed changes its footprint without any operation. */
+static void catch_up_with_recoding(struct model *model) {
     const struct store *store = model->cache.store;
-    if (model->recompressed == store->counters.recompressed)
+    if (model->recoded == store->counters.recoded)
         return;
-    model->recompressed = store->counters.recompressed;
+    model->recoded = store->counters.recoded;
     char key_in_use[sizeof model->key];
     memcpy(key_in_use, model->key, sizeof key_in_use);
     for (size_t number = 0; number < model->scenario.keys; number++) {
@@ -62,7 +62,7 @@ void model_check_eviction(void *context, const struct store_entry *entry) {
     struct expected *item = model_item(model, entry->key);
     assert_true(item->present);
     assert_int_equal(entry->cas, item->cas);
-    catch_up_with_recompression(model);
+    catch_up_with_recoding(model);
     uint64_t newer = bytes_written_after(model, item);
     if (item->write > model->writes_before_restart && would_fit(model, newer + item->footprint))
         assert_in_range(newer, model->limit / 3, UINT64_MAX);

@@ -71,8 +71,7 @@ static void step_upload(struct model *model, struct transfer *transfer) {
     struct slice part = {model->content.data + roll(model, KIB), KIB + roll(model, 15 * KIB)};
     if (transfer->upload.length == 0)
         transfer->kind = random_kind(model, true);
-    struct operation operation = {.kind = transfer->kind};
-    if (store_upload(model->cache.store, &transfer->upload, part, &operation) == OUTCOME_OK)
+    if (store_upload(model->cache.store, &transfer->upload, part) == OUTCOME_OK)
         grow_by(&transfer->uploaded, part, 1);
     if (transfer->upload.length == 0 || (roll(model, 4) > 0 && transfer->upload.length < 100 * KIB))
         return;
@@ -219,7 +218,7 @@ void model_restart(struct model *model) {
         }
     }
     model->writes_before_restart = model->writes;
-    model->recompressed = 0;
+    model->recoded = 0;
     /* With the same limit, a few of the last items might not pack as they did. */
     cache->config.limit = model->limit + MIB;
     cache_restart(cache);
@@ -238,6 +237,8 @@ static void step(struct model *model) {
         pass_time(model, 1 + (int64_t)roll(model, 4));
     else if (choice < 30)
         cache_turn(&model->cache);
+    else if (choice < 60 && model->scenario.config.compress)
+        store_use_idle_time(model->cache.store);
     else if (choice < 100)
         step_scan(model);
     else if (choice < 200 && model->scenario.longest > KIB)

@@ -120,6 +120,8 @@ static void play_line(struct player *player, struct slice line) {
         player->skipping = true;
     else if (slice_is(verb, "server"))
         start_server(player, line);
+    else if (slice_is(verb, "compressed"))
+        link_await_compression(flush(player));
     else if (slice_is(verb, "reconnect"))
         disconnect(player, link_close);
     else if (slice_is(verb, "closed"))

@@ -16,7 +16,7 @@ static struct piece *piece_at(const struct blobs *blobs, uint64_t address) {
 }
 
 /* The least memory that a compressed blob takes with its item and its entry in the table. */
-enum { COMPRESSED_BLOB_MIN = 160 };
+enum { COMPRESSED_BLOB_MIN = 112 };
 
 bool blobs_init(struct blobs *blobs, struct segments *segments, struct dictionaries *dictionaries,
                 size_t capacity) {
@@ -52,16 +52,14 @@ static void discount(struct blobs *blobs, const struct blob *blob) {
     blobs->held_bytes -= blob->holders > 0 ? blob->length : 0;
     blobs->detached_bytes -= blob->item == NO_ADDRESS ? blob->length : 0;
     if (blob_is_compressed(blob))
-        dictionaries_remove_user(blobs->dictionaries, blob->encoding.dictionary,
-                                 blob->encoding.original_length);
+        dictionaries_remove_user(blobs->dictionaries, blob->dictionary, blob->blocks_length);
 }
 
 static void account(struct blobs *blobs, const struct blob *blob) {
     blobs->held_bytes += blob->holders > 0 ? blob->length : 0;
     blobs->detached_bytes += blob->item == NO_ADDRESS ? blob->length : 0;
     if (blob_is_compressed(blob))
-        dictionaries_add_user(blobs->dictionaries, blob->encoding.dictionary,
-                              blob->encoding.original_length);
+        dictionaries_add_user(blobs->dictionaries, blob->dictionary, blob->blocks_length);
 }
 
 static void set_length(struct blobs *blobs, struct blob *blob, size_t length) {
@@ -73,7 +71,10 @@ static void set_length(struct blobs *blobs, struct blob *blob, size_t length) {
 void blob_set_encoding(struct blobs *blobs, uint32_t number, struct blob_encoding encoding) {
     struct blob *blob = blobs_get(blobs, number);
     discount(blobs, blob);
-    blob->encoding = encoding;
+    assert(blob->prepended == 0);
+    blob->dictionary = encoding.dictionary;
+    blob->blocks_size = encoding.original_length > 0 ? blob->length : 0;
+    blob->blocks_length = encoding.original_length;
     account(blobs, blob);
 }
 
@@ -174,7 +175,7 @@ static void set_owners(struct blobs *blobs, uint32_t number, uint64_t item, uint
     struct blob *blob = blobs_get(blobs, number);
     discount(blobs, blob);
     blob->item = item;
-    blob->holders = holders;
+    blob->holders = holders & 0xffffff;
     if (item == NO_ADDRESS && holders == 0)
         destroy(blobs, number);
     else
@@ -280,13 +281,6 @@ size_t blob_append_from(struct blobs *blobs, uint32_t number, enum head head, si
     return count;
 }
 
-void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes) {
-    struct blob *blob = blobs_get(blobs, number);
-    write_all(blobs, (struct loose_piece){number, NO_ADDRESS, bytes}, head);
-    blob->prepended += (uint32_t)bytes.length;
-    set_length(blobs, blob, blob->length + bytes.length);
-}
-
 void blob_overwrite(struct blobs *blobs, uint32_t number, const char *bytes) {
     assert(blobs_get(blobs, number)->holders == 0);
     for (uint64_t address = blobs_get(blobs, number)->first; address != NO_ADDRESS;) {
@@ -335,42 +329,6 @@ void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blo
     set_length(blobs, blob, (size_t)blob->length + added->length);
     set_length(blobs, added, 0);
     added->first = added->last = NO_ADDRESS;
-}
-
-/* Turns `count` bytes at one end of a piece, which has more, into a gap. */
-static void shorten_piece(struct blobs *blobs, uint64_t address, enum blob_end end, size_t count) {
-    struct piece header = *piece_at(blobs, address);
-    store_24(header.length, piece_length(&header) - count);
-    uint64_t new_address = address + (end == BLOB_FRONT ? count : 0);
-    *piece_at(blobs, new_address) = header;
-    struct blob *blob = blobs_get(blobs, header.blob);
-    chain(blobs, blob, header.previous, new_address);
-    chain(blobs, blob, new_address, header.next);
-    blob->revision++;
-    segments_kill(blobs->segments, end == BLOB_FRONT ? address : address + record_size(&header),
-                  count);
-}
-
-void blob_cut(struct blobs *blobs, uint32_t number, enum blob_end end, size_t count, char *space) {
-    struct blob *blob = blobs_get(blobs, number);
-    assert(count < blob->length);
-    for (size_t left = count; left > 0;) {
-        uint64_t address = end == BLOB_FRONT ? blob->first : blob->last;
-        const struct piece *piece = piece_at(blobs, address);
-        size_t length = piece_length(piece);
-        size_t taken = min_u64(left, length);
-        if (end == BLOB_FRONT)
-            memcpy(space + count - left, piece->bytes, taken);
-        else
-            memcpy(space + left - taken, piece->bytes + length - taken, taken);
-        if (taken == length)
-            free_piece(blobs, address);
-        else
-            shorten_piece(blobs, address, end, taken);
-        left -= taken;
-    }
-    blob->prepended -= end == BLOB_FRONT ? (uint32_t)count : 0;
-    set_length(blobs, blob, blob->length - count);
 }
 
 /* ---- Reading ---- */

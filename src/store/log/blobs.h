@@ -13,10 +13,9 @@
 #include "segments.h"
 #include "store/store.h"
 
-/* Of a blob whose bytes are compressed blocks (see blocks.h). It is zeroed for a plain one. */
+/* Of a series of compressed blocks (see blocks.h). */
 struct blob_encoding {
     uint32_t original_length;
-    uint16_t short_last_block; /* its stored size, or 0 if it is not known to be short */
     uint8_t dictionary;
 };
 
@@ -38,8 +37,10 @@ struct blob {
         uint32_t prepended;
         uint32_t next_dead;
     };
-    uint32_t holders;
-    struct blob_encoding encoding;
+    uint32_t holders : 24, dictionary : 8;
+    /* The blocks lie at the positions from 0 up to their size. These are 0 in a plain blob. */
+    uint32_t blocks_size;
+    uint32_t blocks_length; /* of their original bytes */
 };
 
 struct blobs {
@@ -81,10 +82,10 @@ void blob_release(struct blobs *blobs, uint32_t number);
 /* NO_ADDRESS takes the blob from its item. */
 void blob_set_item(struct blobs *blobs, uint32_t number, uint64_t address);
 
+/* Says that the bytes of a plain blob, which has had nothing prepended, are blocks. */
 void blob_set_encoding(struct blobs *blobs, uint32_t number, struct blob_encoding encoding);
 
 void blob_append(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
-void blob_prepend(struct blobs *blobs, uint32_t number, enum head head, struct slice bytes);
 
 /* Has the source write up to `most` bytes at the end of a blob, within one segment, and returns how
  * many it wrote. One byte must fit. */
@@ -99,9 +100,6 @@ enum { BLOB_MERGE_MAX = 4 * KIB };
 enum blob_end { BLOB_FRONT, BLOB_BACK };
 void blob_join(struct blobs *blobs, uint32_t number, uint32_t addition, enum blob_end end,
                enum head head);
-
-/* Moves `count` bytes from one end of a blob that nobody is reading to `space`. */
-void blob_cut(struct blobs *blobs, uint32_t number, enum blob_end end, size_t count, char *space);
 
 /* A piece is moved by unlinking it from its chain and writing its bytes again, in as many parts as
  * it takes. The bytes stay where they were until something is written over them. */
@@ -121,11 +119,11 @@ static inline struct blob *blobs_get(const struct blobs *blobs, uint32_t number)
 }
 
 static inline bool blob_is_compressed(const struct blob *blob) {
-    return blob->encoding.original_length > 0;
+    return blob->blocks_size > 0;
 }
 
 static inline uint32_t blob_original_length(const struct blob *blob) {
-    return blob_is_compressed(blob) ? blob->encoding.original_length : blob->length;
+    return blob->length - blob->blocks_size + blob->blocks_length;
 }
 
 /* ---- Reading the stored bytes ----

@@ -23,9 +23,8 @@ enum {
     INLINE_VALUE_MAX = (1 << 12) - 1, /* anything longer is a blob */
     BLOB_LENGTH_MIN = KIB,            /* nothing shorter is, but for its compression */
     CAS_LOW_BITS = 36,
-    COMPRESSED_BIT = CAS_LOW_BITS,
-    STUB_BIT = COMPRESSED_BIT + 1,
-    ACCESS_SHIFT = STUB_BIT + 1,
+    HOLDING_SHIFT = CAS_LOW_BITS,
+    ACCESS_SHIFT = HOLDING_SHIFT + 2,
     ACCESS_MASK = (1 << (64 - ACCESS_SHIFT)) - 1, /* two years of seconds */
 
     TAG_TINY_GAP = KEY_MAX, /* plus its size */
@@ -43,6 +42,14 @@ enum item_field {
     FIELD_MARKS = 15,
 };
 
+/* How an item holds its value. A blob says for itself whether it is compressed. */
+enum holding {
+    HOLDS_VALUE,
+    HOLDS_BLOCK,   /* one compressed block, in the record */
+    HOLDS_STUB,    /* see stub.h */
+    HOLDS_WAITING, /* as the first, but it is yet to be compressed (see backlog.h) */
+};
+
 #define UNALIGNED __attribute__((packed, may_alias))
 
 struct UNALIGNED item {
@@ -50,8 +57,7 @@ struct UNALIGNED item {
     uint8_t marks;
     uint16_t length_and_credit; /* 12 bits of value length under 4 of eviction credit */
     uint32_t expiry_low;
-    /* 36 bits of cas, one that marks a compressed block, one that marks a stub (see stub.h), and
-     * 26 of the second of last access */
+    /* 36 bits of cas, 2 of an enum holding, and 26 of the second of last access */
     uint64_t cas_and_access;
     char key[];
 };
@@ -81,8 +87,10 @@ struct draft {
     uint32_t stamp;
     uint8_t state;
     uint8_t credit;
-    bool compressed; /* the value is one compressed block. A blob says that for itself. */
-    bool is_stub;    /* the value is a place on the disk */
+    /* At most one of these three is set. See enum holding. */
+    bool compressed;
+    bool is_stub;
+    bool is_waiting;
     /* Unused bytes for an item with a blob, so that its record can become a stub where it lies. */
     uint8_t padding;
 };
@@ -140,12 +148,20 @@ static inline uint64_t item_cas(const struct item *item) {
     return (uint64_t)item_field(item, HAS_CAS_HIGH) << CAS_LOW_BITS | cas_low(item->cas_and_access);
 }
 
+static inline enum holding item_holding(const struct item *item) {
+    return item->cas_and_access >> HOLDING_SHIFT & 3;
+}
+
 static inline bool item_is_compressed(const struct item *item) {
-    return item->cas_and_access >> COMPRESSED_BIT & 1;
+    return item_holding(item) == HOLDS_BLOCK;
 }
 
 static inline bool item_is_stub(const struct item *item) {
-    return item->cas_and_access >> STUB_BIT & 1;
+    return item_holding(item) == HOLDS_STUB;
+}
+
+static inline bool item_is_waiting(const struct item *item) {
+    return item_holding(item) == HOLDS_WAITING;
 }
 
 static inline uint32_t item_accessed(const struct item *item) {
@@ -207,9 +223,10 @@ static inline void item_write(struct item *item, const struct draft *draft) {
     item->marks = (uint8_t)(draft->state | fields);
     item->length_and_credit = (uint16_t)((unsigned)draft->credit << 12 | length);
     item->expiry_low = (uint32_t)draft->expiry;
-    item->cas_and_access = (uint64_t)draft->accessed << ACCESS_SHIFT |
-                           (uint64_t)draft->is_stub << STUB_BIT |
-                           (uint64_t)draft->compressed << COMPRESSED_BIT | cas_low(draft->cas);
+    uint64_t holding = (uint64_t)(draft->compressed * HOLDS_BLOCK | draft->is_stub * HOLDS_STUB |
+                                  draft->is_waiting * HOLDS_WAITING);
+    item->cas_and_access =
+        (uint64_t)draft->accessed << ACCESS_SHIFT | holding << HOLDING_SHIFT | cas_low(draft->cas);
     char *at = item->key + draft->key.length;
     if (length > 0 && !draft->value.blob && draft->value.data && at != draft->value.data)
         memcpy(at, draft->value.data, length);

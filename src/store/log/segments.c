@@ -12,6 +12,8 @@ bool segments_init(struct segments *segments, uint32_t size, size_t capacity) {
         list_init(&segments->queues[queue]);
     list_init(&segments->free);
     list_init(&segments->flushed);
+    list_init(&segments->waiting);
+    list_init(&segments->deferred);
     size_t most = capacity / size;
     return region_reserve(&segments->arena, capacity - 1, REGION_HUGE_PAGES) &&
            region_reserve(&segments->table, most * sizeof(struct segment), REGION_SMALL_PAGES) &&
@@ -52,6 +54,7 @@ bool segments_grow(struct segments *segments, uint32_t count) {
         struct segment *segment = segments_get(segments, segments->count++);
         *segment = (struct segment){0};
         list_init(&segment->link);
+        list_init(&segment->waiting);
         heap_add(&segments->by_garbage, &segment->by_garbage, NO_GARBAGE);
         heap_add(&segments->by_due, &segment->by_due, NOT_DUE);
         make_free(segments, segment);
@@ -94,6 +97,7 @@ static void withdraw(struct segments *segments, struct segment *segment) {
     if (!segment_is_flushed(segments, segment))
         segments->queued[segment->queue]--;
     set_ranked_garbage(segments, segment, 0);
+    list_remove(&segment->waiting);
     heap_change(&segments->by_due, &segment->by_due, NOT_DUE);
 }
 
@@ -153,6 +157,17 @@ enum head segments_roomiest_head(const struct segments *segments) {
     return roomiest;
 }
 
+void segments_note_waiting(struct segments *segments, uint64_t address) {
+    struct segment *segment = segment_of(segments, address);
+    uint32_t offset = (uint32_t)address & (segments->size - 1);
+    if (list_is_empty(&segment->waiting)) {
+        list_move_last(&segments->waiting, &segment->waiting);
+        segment->first_waiting = segment->last_waiting = offset;
+    }
+    segment->first_waiting = (uint32_t)min_u64(segment->first_waiting, offset);
+    segment->last_waiting = (uint32_t)max_u64(segment->last_waiting, offset);
+}
+
 void segments_rank(struct segments *segments, struct segment *segment) {
     set_ranked_garbage(segments, segment, segment_garbage(segment));
 }
@@ -193,6 +208,9 @@ static void occupy(struct segments *segments, uint64_t address, size_t space, si
     UNPOISON(segments_at(segments, address), new_size);
     if (new_size < space)
         write_gap(segments, address + new_size, space - new_size);
+    uint32_t offset = (uint32_t)address & (segments->size - 1);
+    if (segment->first_waiting - offset < space)
+        segment->first_waiting = offset;
     note_gap(segments, new_size < space ? address + new_size : address);
     segment->live = (uint32_t)(segment->live - old_size + new_size);
     segments_rank(segments, segment);

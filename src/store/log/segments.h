@@ -46,6 +46,10 @@ struct segment {
     uint32_t live;               /* bytes of records that are not gaps */
     uint32_t latest_gap;         /* an offset at which a record starts, and likely a gap */
     uint32_t opened;             /* the second */
+    /* If it has items that wait to be compressed, it is in one of the two lists for that. Those
+     * items begin between these offsets, and a record starts at the first. */
+    struct list waiting;
+    uint32_t first_waiting, last_waiting;
     uint8_t queue;
     bool free;
 };
@@ -62,6 +66,8 @@ struct segments {
     struct list queues[QUEUE_COUNT]; /* the oldest first */
     struct list free;
     struct list flushed;
+    struct list waiting;  /* see backlog.h. The one that has waited longest is first. */
+    struct list deferred; /* those that are to wait until the next second */
     struct segment *heads[HEAD_COUNT];
     struct segment *cleaning; /* its counts are in flux, so it is ranked only afterwards */
     struct heap by_garbage;
@@ -121,6 +127,9 @@ size_t segments_space_at(const struct segments *segments, uint64_t address, size
 
 /* Changes the size of a record, within that space. What lies past the new size is overwritten. */
 void segments_refit(struct segments *segments, uint64_t address, size_t size, size_t new_size);
+
+/* For an item that waits to be compressed, and has just come to this address. */
+void segments_note_waiting(struct segments *segments, uint64_t address);
 
 /* Brings the garbage heap up to date with a segment's counts. */
 void segments_rank(struct segments *segments, struct segment *segment);

@@ -51,7 +51,7 @@ static inline void stub_write(struct draft *draft, struct stub stub,
         *at++ = (char)stub.dictionary;
     }
     draft->value = (struct value){space, (uint32_t)(at - space), 0};
-    draft->compressed = false;
+    draft->compressed = draft->is_waiting = false;
     draft->is_stub = true;
 }
 

@@ -6,11 +6,17 @@ static bool can_take_now(const struct disk *disk, uint32_t length) {
     return disk_can_append(disk, length) && disk_append_room(disk) >= length;
 }
 
+/* A value is compressed before it goes, unless that needs the very room that it would free. */
+static bool waits_for_compression(const struct store *store) {
+    enum { HURRIES_MAX = 16 };
+    return store->backlog.is_in_the_way && store->backlog.fruitless_hurries < HURRIES_MAX;
+}
+
 enum spill_state spill_state(const struct store *store) {
     const struct disk *disk = store->disk;
     if (!disk || store->importing || store->out_of_patience || disk_is_failing(disk))
         return SPILL_IMPOSSIBLE;
-    if (store->spill.cursor.blob)
+    if (store->spill.cursor.blob || waits_for_compression(store))
         return SPILL_WAITING;
     if (store->tiers.spillable_bytes <= store->pinned_bytes ||
         (store->config.never_evict && usage_disk_room(store) == 0))
@@ -46,7 +52,7 @@ void spill_cancel(struct store *store) {
  * held can change only by growing. */
 static struct item *item_under_way(const struct store *store) {
     const struct blob *blob = blobs_get(&store->blobs, store->spill.cursor.blob);
-    if (blob->item == NO_ADDRESS || blob->length != store->spill.length)
+    if (blob->item == NO_ADDRESS || blocks_size_in_file(blob) != store->spill.length)
         return NULL;
     struct item *item = segments_at(&store->segments, blob->item);
     return items_liveness(store, item) == ITEM_LIVE ? item : NULL;
@@ -63,11 +69,10 @@ static bool begin_append(struct store *store, const struct item *item) {
 /* Returns whether the buffers took anything. */
 static bool copy_piece(struct store *store) {
     struct spill *spill = &store->spill;
-    struct slice run;
-    blob_peek(&store->blobs, &spill->cursor, blob_bytes_after(&store->blobs, &spill->cursor), &run,
-              1);
-    size_t count = disk_append(store->disk, run);
-    spill->cursor.position += (uint32_t)count;
+    char header[BLOCK_HEADER_MAX];
+    size_t count = disk_append(
+        store->disk, blocks_peek_for_file(&store->blobs, &spill->cursor, spill->copied, header));
+    spill->copied += (uint32_t)count;
     store->allowance -= (int64_t)(count / DISK_BYTES_PER_COST);
     return count > 0;
 }
@@ -85,7 +90,7 @@ bool spill_continue(struct store *store) {
     }
     if ((!spill->appending && !begin_append(store, item)) || !copy_piece(store))
         return false;
-    if (blob_bytes_after(&store->blobs, &spill->cursor) > 0)
+    if (spill->copied < spill->length)
         return true;
     struct disk_place where;
     spill->appending = false;
@@ -99,7 +104,7 @@ bool spill_continue(struct store *store) {
 static void spill_blob(struct store *store, uint32_t blob) {
     items_hold_blob(store, blob);
     store->spill.cursor = blob_start(&store->blobs, blob);
-    store->spill.length = blobs_get(&store->blobs, blob)->length;
+    store->spill.length = blocks_size_in_file(blobs_get(&store->blobs, blob));
     /* One that fits is finished here, so that the pass can go on to spill the items after it. */
     bool fits = store->spill.length <= disk_append_room(store->disk);
     while (spill_continue(store) && fits)
@@ -110,7 +115,8 @@ static void spill_blob(struct store *store, uint32_t blob) {
 
 bool spill_item(struct store *store, struct place *place) {
     struct disk *disk = store->disk;
-    if (store->spill.cursor.blob)
+    store->backlog.is_in_the_way |= item_is_waiting(place->item);
+    if (store->spill.cursor.blob || (item_is_waiting(place->item) && waits_for_compression(store)))
         return false;
     if (place->item->marks & HAS_BLOB) {
         spill_blob(store, item_field(place->item, HAS_BLOB));
