@@ -121,6 +121,16 @@ TEST(the_gain_of_compression_counts_uncompressed_items_too) {
     assert_shows(NULL, "STAT compressed_items 0\r\nEND\r\n", "Gain              1.00x");
 }
 
+TEST(the_gain_of_compression_counts_the_dictionaries) {
+    assert_shows(
+        NULL,
+        "STAT bytes 8192\r\nSTAT compressed_items 1\r\nSTAT compressed_bytes 4096\r\n"
+        "STAT compressed_original_bytes 12288\r\nSTAT compression_dictionary_bytes 2048\r\n"
+        "STAT compression_waiting_bytes 1024\r\nEND\r\n",
+        "Gain              1.60x   over the whole cache: 16.0 KiB if uncompressed\n"
+        "Waiting         1.0 KiB   to be compressed\n");
+}
+
 TEST(the_product_is_named) {
     assert_shows(NULL, "STAT version 1.6.45\r\nSTAT server memcached-server 1.1\a\r\nEND\r\n",
                  "Version memcached-server 1.1\\x07 (protocol 1.6.45), up");

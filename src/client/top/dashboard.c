@@ -106,10 +106,14 @@ static void draw_compression(struct frame *frame) {
         (uintmax_t)now[FIGURE_COMPRESSED_ITEMS],
         cell_share(now[FIGURE_COMPRESSED_ITEMS], max_u64(now[FIGURE_ITEMS], 1)).text,
         cell_size(original).text, cell_size(stored).text, ratio.text);
-    uint64_t bytes = now[FIGURE_BYTES];
-    uint64_t uncompressed = saturating_subtract(bytes, stored) + original;
+    uint64_t uncompressed = saturating_subtract(now[FIGURE_BYTES], stored) + original;
+    uint64_t bytes = now[FIGURE_BYTES] + now[FIGURE_DICTIONARY_BYTES];
     row(frame, "Gain        %10.2fx   over the whole cache: %s if uncompressed",
-        bytes > 0 ? (double)uncompressed / (double)bytes : 1, cell_size(uncompressed).text);
+        uncompressed > 0 && bytes > 0 ? (double)uncompressed / (double)bytes : 1,
+        cell_size(uncompressed).text);
+    if (frame->now->reported[FIGURE_WAITING_BYTES])
+        row(frame, "Waiting     %11s   to be compressed",
+            cell_size(now[FIGURE_WAITING_BYTES]).text);
 }
 
 static void draw_figures(struct frame *frame) {

@@ -32,6 +32,8 @@ static const struct {
     {"compressed_items", FIGURE_COMPRESSED_ITEMS},
     {"compressed_bytes", FIGURE_COMPRESSED_BYTES},
     {"compressed_original_bytes", FIGURE_COMPRESSED_ORIGINAL_BYTES},
+    {"compression_dictionary_bytes", FIGURE_DICTIONARY_BYTES},
+    {"compression_waiting_bytes", FIGURE_WAITING_BYTES},
     {"evictions", FIGURE_EVICTIONS},
     {"curr_connections", FIGURE_CONNECTIONS},
     {"max_connections", FIGURE_CONNECTIONS_LIMIT},
