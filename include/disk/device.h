@@ -34,8 +34,9 @@ struct disk_device {
     void *context;
     size_t file_count;
     uint64_t sizes[DISK_FILES_MAX];
-    uint32_t read_alignment; /* DISK_BLOCK, or a smaller power of two */
-    uint32_t queue_length;   /* with more requests under way than this, `start` blocks */
+    struct disk_label labels[DISK_FILES_MAX]; /* as they were before this run */
+    uint32_t read_alignment;                  /* DISK_BLOCK, or a smaller power of two */
+    uint32_t queue_length; /* with more requests under way than this, `start` blocks */
 
     /* Requests may be done at once or later, in any order, or never. It should not block, but does
      * while a file system is frozen. Returns the nanoseconds that it took. */

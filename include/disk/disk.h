@@ -33,7 +33,7 @@ enum {
 #define DISK_TIMEOUT (2 * SECOND)
 
 struct disk_place {
-    uint64_t address; /* counted through all zones */
+    uint64_t address; /* counted through all zones, and then through what is inherited (layout.h) */
     uint32_t length;  /* of the value, without its checksum */
 };
 
@@ -41,7 +41,6 @@ struct disk_config {
     struct disk_device device;
     uint64_t memory_limit; /* of the whole cache, to size the buffers by */
     uint64_t run;          /* a random number, other than 0, that names this run of the server */
-    uint64_t saved_run;    /* the one whose values the files still hold, or 0 */
 };
 
 /* NULL if memory is out. The device must have finished all requests before disk_destroy. */
@@ -70,6 +69,9 @@ bool disk_finish(struct disk *disk);
 
 void disk_retain(struct disk *disk, struct disk_place place);
 void disk_release(struct disk *disk, struct disk_place place);
+
+/* For a place that comes from outside: whether it lies in zones that are in use, and fits there. */
+bool disk_can_retain(const struct disk *disk, struct disk_place place);
 
 /* Releases every value, and cancels any append or move. */
 void disk_release_all(struct disk *disk);
@@ -196,28 +198,6 @@ struct disk_move_result {
 /* Copies one part of the oldest move. False if that has to wait. `may_begin` allows it to begin
  * another append. */
 bool disk_move_step(struct disk *disk, bool may_begin, struct disk_move_result *result);
-
-/* ---- Restarting ---- */
-
-/* What a later run needs to know to read the values that this one has written. */
-struct disk_layout {
-    uint64_t run;
-    uint64_t zone_size;
-    uint32_t zone_count;
-    struct saved_zone {
-        uint64_t serial;
-        uint64_t age;
-        uint16_t next;
-    } zones[DISK_ZONES_MAX];
-};
-
-void disk_save_layout(const struct disk *disk, struct disk_layout *layout);
-
-/* False if the files are not as that run left them, or anything has been appended since. */
-bool disk_restore_layout(struct disk *disk, const struct disk_layout *layout);
-
-/* Whether a place from a saved file lies within the zones that have been restored. */
-bool disk_is_restored_place(const struct disk *disk, struct disk_place place);
 
 /* ---- Statistics ---- */
 

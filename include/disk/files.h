@@ -43,8 +43,5 @@ void disk_files_close(struct disk_files *files);
  * So a clean stop labels them with the number of its run, and every start erases that before it
  * serves. Both wait until the label is safely on the disk. */
 
-/* The run that all files are labelled with, in this order and at these sizes, or 0. */
-uint64_t disk_files_read_label(const struct disk_files *files);
-
 /* A run of 0 erases it. */
 bool disk_files_write_label(const struct disk_files *files, uint64_t run);

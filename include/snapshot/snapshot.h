@@ -25,9 +25,15 @@ enum snapshot_verdict {
     SNAPSHOT_UNREADABLE, /* errno says why */
 };
 
+/* Items that were left out because their values are no longer to be had from the disk. */
+struct disk_losses {
+    uint64_t without_file, cut_off, without_dictionary;
+};
+
 struct snapshot_totals {
     uint64_t items; /* that were saved, or would have been if the file were whole; 0 if unknown */
     uint64_t kept;  /* those that were there, had not expired, and fitted */
+    struct disk_losses disk_losses;
 };
 
 struct snapshot {

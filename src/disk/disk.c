@@ -1,4 +1,4 @@
-/* The disk tier as a whole: its making, the device, restarting and statistics. */
+/* The disk tier as a whole: its making, the device and statistics. */
 #include <assert.h>
 #include <stdlib.h>
 
@@ -37,14 +37,14 @@ struct disk *disk_create(const struct disk_config *config) {
     uint32_t move_ring_size = 2 * buffer_size;
     size_t bytes = (size_t)WRITE_BUFFERS * buffer_size + ring_size + move_ring_size;
     struct disk *disk = calloc(1, sizeof *disk);
-    if (!disk || !region_reserve(&disk->buffers, bytes, REGION_HUGE_PAGES) ||
+    if (!disk || !zones_init(&disk->zones, &config->device, config->run) ||
+        !region_reserve(&disk->buffers, bytes, REGION_HUGE_PAGES) ||
         !region_resize(&disk->buffers, bytes)) {
         disk_destroy(disk);
         return NULL;
     }
     disk->config = *config;
     crc32c_init(&disk->crc);
-    zones_init(&disk->zones, &config->device, config->run);
     char *memory = init_reader(&disk->reader, disk->buffers.data, ring_size, buffer_size);
     memory = init_reader(&disk->mover.reader, memory, move_ring_size, buffer_size);
     disk->mover.reader.one_by_one = true;
@@ -54,13 +54,15 @@ struct disk *disk_create(const struct disk_config *config) {
 }
 
 void disk_destroy(struct disk *disk) {
-    if (disk)
-        region_free(&disk->buffers);
+    if (!disk)
+        return;
+    region_free(&disk->buffers);
+    free(disk->zones.extents);
     free(disk);
 }
 
 size_t disk_memory(const struct disk *disk) {
-    return sizeof *disk + disk->buffers.size;
+    return sizeof *disk + disk->zones.extent_count * sizeof(struct extent) + disk->buffers.size;
 }
 
 void disk_release_all(struct disk *disk) {
@@ -162,52 +164,6 @@ bool disk_finish(struct disk *disk) {
     mover_cancel_all(disk);
     writer_finish(disk);
     return disk->writer.full_count == 0;
-}
-
-/* ---- Restarting ---- */
-
-void disk_save_layout(const struct disk *disk, struct disk_layout *layout) {
-    const struct zones *zones = &disk->zones;
-    layout->run = disk->config.run;
-    layout->zone_size = zones->size;
-    layout->zone_count = zones->count;
-    for (uint32_t number = 0; number < zones->count; number++) {
-        const struct zone *zone = &zones->each[number];
-        layout->zones[number] = (struct saved_zone){zone->serial, zone->age, zone->next};
-    }
-}
-
-/* The zone that was open is not filled further. Zones whose values are not retained again are
- * found empty when space is next needed. */
-bool disk_restore_layout(struct disk *disk, const struct disk_layout *layout) {
-    struct zones *zones = &disk->zones;
-    if (layout->run == 0 || layout->run != disk->config.saved_run ||
-        layout->zone_size != zones->size || layout->zone_count != zones->count ||
-        zones->free_count != zones->count)
-        return false;
-    for (uint32_t number = 0; number < zones->count; number++) {
-        const struct saved_zone *saved = &layout->zones[number];
-        struct zone *zone = &zones->each[number];
-        zone->serial = saved->serial;
-        zone->age = min_u64(saved->age, INT64_MAX); /* which leaves room to count on */
-        zone->next = saved->next < zones->count ? saved->next : NO_ZONE;
-        zones->free_count -= zone->age != 0 ? 1 : 0;
-        zones->last_age = max_u64(zones->last_age, zone->age);
-    }
-    return true;
-}
-
-bool disk_is_restored_place(const struct disk *disk, struct disk_place place) {
-    const struct zones *zones = &disk->zones;
-    if (place.length == 0 || place.address >= disk_capacity(disk))
-        return false;
-    struct span span = zones_first_span(zones, place.address, length_on_disk(place));
-    for (uint32_t steps = 0; span.length > 0; span = zones_next_span(zones, span)) {
-        const struct zone *zone = &zones->each[span.zone];
-        if (zone->age == 0 || zone->live + span.length > zones->size || ++steps > zones->count)
-            return false;
-    }
-    return span.rest == 0;
 }
 
 /* ---- Statistics ---- */

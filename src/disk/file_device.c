@@ -109,6 +109,7 @@ struct disk_device disk_files_device(struct disk_files *files) {
     for (size_t i = 0; i < files->count; i++) {
         const struct disk_file *file = &files->each[i];
         device.sizes[i] = file->size;
+        device.labels[i] = file->label;
         device.read_alignment = (uint32_t)max_u64(
             device.read_alignment, file->direct_alignment ? file->direct_alignment : DISK_BLOCK);
         device.queue_length = (uint32_t)min_u64(device.queue_length, volume_queue_length(file->fd));

@@ -118,16 +118,6 @@ void disk_files_close(struct disk_files *files) {
         close(files->each[--files->count].fd);
 }
 
-uint64_t disk_files_read_label(const struct disk_files *files) {
-    for (size_t number = 0; number < files->count; number++) {
-        struct disk_label label = files->each[number].label;
-        if (label.run != files->each[0].label.run || label.number != number ||
-            label.count != files->count || label.size != files->each[number].size)
-            return 0;
-    }
-    return files->each[0].label.run;
-}
-
 bool disk_files_write_label(const struct disk_files *files, uint64_t run) {
     for (size_t number = 0; number < files->count; number++) {
         const struct disk_file *file = &files->each[number];

@@ -17,7 +17,7 @@ void disk_read_prepare(struct disk *disk, struct disk_read *read, struct slice k
     uint32_t key_checksum = disk_checksum(disk, 0, key);
     *read = (struct disk_read){
         .place = place,
-        .serial = disk->zones.each[zone_number(&disk->zones, place.address)].serial,
+        .serial = zones_extent_at(&disk->zones, place.address)->serial,
         .next_address = place.address,
         .unrequested = (uint32_t)length_on_disk(place),
         .undelivered = (uint32_t)length_on_disk(place),
@@ -62,11 +62,11 @@ static struct read_request *add_request(struct disk *disk, struct reader *reader
     uint32_t first_byte = (reader->next_byte + skipped) % reader->size;
     reader->next_byte = first_byte + length;
     reader->used_bytes += skipped + length;
-    const struct zone *zone = &disk->zones.each[zone_number(&disk->zones, start)];
+    const struct extent *extent = zones_extent_at(&disk->zones, start);
     struct read_request *request = request_at(reader, reader->request_count++);
     *request = (struct read_request){
-        .read.request = {.file = zone->file,
-                         .offset = zone->offset + start % disk->zones.size,
+        .read.request = {.file = extent->file,
+                         .offset = extent->offset + (start - extent->address),
                          .data = reader->memory + first_byte,
                          .length = length},
         .address = start,
@@ -85,7 +85,7 @@ static struct read_request *stretch_request(const struct disk *disk, struct read
     uint64_t old_end = request->address + request->read.request.length;
     if (request->read.submitted || start < request->address || start > old_end + GAP_MAX ||
         end - request->address > reader->part_max ||
-        zone_number(&disk->zones, start) != zone_number(&disk->zones, request->address))
+        zones_extent_at(&disk->zones, start) != zones_extent_at(&disk->zones, request->address))
         return NULL;
     uint32_t more = (uint32_t)saturating_subtract(end, old_end);
     if (reader->next_byte + more > reader->size || reader->used_bytes + more > reader->size)
@@ -116,16 +116,16 @@ static struct read_request *request_bytes(struct disk *disk, struct reader *read
     return request;
 }
 
-/* The address after a part, which may be in another zone. If the value has died meanwhile, its zone
- * may have no next. Any bytes will then do, since they fail the checksum. */
+/* The address after a part, which may be in another extent. If the value has died meanwhile, its
+ * extent may have no next. Any bytes will then do, since they fail the checksum. */
 static uint64_t address_after(const struct zones *zones, uint64_t address, uint32_t length) {
-    if ((address + length) % zones->size != 0)
+    const struct extent *extent = zones_extent_at(zones, address);
+    if (address + length < extent->address + extent->length)
         return address + length;
-    uint32_t next = zones->each[zone_number(zones, address)].next;
-    return next == NO_ZONE ? 0 : next * zones->size;
+    return extent->next == NO_EXTENT ? 0 : zones->extents[extent->next].address;
 }
 
-/* A part ends at a multiple of part_max, so it is within one zone, and is either all in a write
+/* A part ends at a multiple of part_max, so it is within one extent, and is either all in a write
  * buffer or all in the file. False if there is no room for it. */
 static bool request_part(struct disk *disk, struct reader *reader, struct disk_read *read) {
     uint64_t address = read->next_address;
@@ -261,7 +261,7 @@ enum read_status disk_read_advance(struct disk *disk) {
 }
 
 bool disk_read_is_current(const struct disk *disk, const struct disk_read *read) {
-    return read->serial == disk->zones.each[zone_number(&disk->zones, read->place.address)].serial;
+    return read->serial == zones_extent_at(&disk->zones, read->place.address)->serial;
 }
 
 bool disk_reads_are_stuck(const struct disk *disk) {

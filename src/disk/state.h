@@ -1,11 +1,12 @@
 /* The disk tier's insides. Each file calls only those below it:
  *
- *     disk.c     making it, the device, restarting and statistics
+ *     disk.c     making it, the device and statistics
+ *     layout.c   handing values from one run to the next
  *     space.c    when space is needed, and which zone is to give it
  *     mover.c    copying live values out of a zone
  *     reader.c   reading values, many at a time
  *     writer.c   appending values, through a few buffers
- *     zones.c    where the zones are, and how much of each is live
+ *     zones.c    where the zones and extents are, and how much of each is live
  *
  * The device that has real files stands apart from them: file_device.c, files.c, label.c and
  * volume.c. */
@@ -17,19 +18,28 @@
 
 /* ---- zones.c ---- */
 
-enum { NO_ZONE = DISK_ZONES_MAX };
+enum { NO_ZONE = DISK_ZONES_MAX, NO_FILE = DISK_FILES_MAX, NO_EXTENT = INT32_MAX };
 #define NOTHING_LOST UINT64_MAX
 
+/* A part of a file, as the unit of making space. */
 struct zone {
     uint64_t live;      /* bytes of values and their checksums */
     uint64_t to_move;   /* to empty it: the same, with the parts that they have in other zones */
-    uint64_t serial;    /* differs for each use of each zone, in any run */
     uint64_t age;       /* the lowest is the next to be evicted from; 0 if the zone is free */
     uint64_t lost_from; /* the offset from which a write has failed, or NOTHING_LOST */
-    uint64_t offset;    /* in its file */
-    uint16_t next;      /* the zone in which the stream went on, or NO_ZONE */
-    uint8_t file;
-    uint8_t buffers; /* that have yet to be written to it */
+    uint8_t buffers;    /* that have yet to be written to it */
+};
+
+/* A run of addresses, and where it lies. Each zone has the extent of its own number, which is where
+ * it is written. Those that follow are inherited, and lie across the zones (see layout.h). */
+struct extent {
+    uint64_t address, length; /* these three are multiples of DISK_UNIT */
+    uint64_t offset;          /* in its file */
+    uint64_t origin;          /* the address that its checksums know it by */
+    uint64_t serial;          /* differs for each use of each zone, in any run */
+    uint64_t live;            /* bytes that have been retained */
+    uint32_t next;            /* in which the stream went on, or NO_EXTENT */
+    uint8_t file;             /* or NO_FILE */
 };
 
 struct zones {
@@ -42,25 +52,37 @@ struct zones {
     uint64_t longest;     /* of the values so far that space is kept for moving */
     uint64_t last_serial;
     uint64_t last_age;
+    uint32_t in_file[DISK_FILES_MAX]; /* how many each has */
+    uint32_t extent_count;
+    struct extent *extents; /* in the order of their addresses */
     struct zone each[DISK_ZONES_MAX];
 };
 
-void zones_init(struct zones *zones, const struct disk_device *device, uint64_t run);
+/* False if memory is out. Either way, free the extents. */
+bool zones_init(struct zones *zones, const struct disk_device *device, uint64_t run);
 
 void zones_release_all(struct zones *zones);
+
+/* The files' zones alternate, so that writes, and the reads of them, are spread over all. `row`
+ * counts within a file. */
+uint32_t zone_number(const uint32_t in_file[DISK_FILES_MAX], size_t file, uint32_t row);
 
 /* Takes a free zone, which there must be, and returns its number. */
 uint32_t zones_open(struct zones *zones);
 
-/* The part of a run of bytes that lies in one zone. */
+/* There must be one. */
+const struct extent *zones_extent_at(const struct zones *zones, uint64_t address);
+
+/* The part of a run of bytes that lies in one extent and one zone. */
 struct span {
-    uint32_t zone;
-    uint64_t offset;
+    uint32_t extent, zone;
+    uint64_t offset; /* in the extent */
     uint64_t length; /* 0 after the last part */
-    uint64_t rest;   /* bytes in later zones */
+    uint64_t rest;   /* bytes in later parts */
 };
 
-/* For going through a value's zones. The run ends early if a zone has no next. */
+/* For going through a value's zones. The run ends early at an extent that has no next or no file.
+ */
 struct span zones_first_span(const struct zones *zones, uint64_t address, uint64_t length);
 struct span zones_next_span(const struct zones *zones, struct span span);
 
@@ -69,10 +91,6 @@ void zones_subtract_live(struct zones *zones, uint64_t address, uint64_t length)
 
 /* What the checksum of a value starts from. */
 uint32_t zones_checksum_start(struct disk *disk, uint32_t key_checksum, uint64_t address);
-
-static inline uint32_t zone_number(const struct zones *zones, uint64_t address) {
-    return (uint32_t)(address / zones->size);
-}
 
 /* The part of all writes that moves may be. With the checksums, that keeps the bytes written under
  * 2.5 for each byte stored. */

@@ -44,7 +44,7 @@ static uint64_t next_address(struct disk *disk) {
     if (writer->zone == NO_ZONE || writer->offset == zones->size) {
         uint32_t zone = zones_open(zones);
         if (writer->zone != NO_ZONE)
-            zones->each[writer->zone].next = (uint16_t)zone;
+            zones->extents[writer->zone].next = zone;
         writer->zone = zone;
         writer->offset = 0;
         disk->counters.zones_opened++;
@@ -60,12 +60,12 @@ static struct disk_request *buffer_to_fill(struct disk *disk) {
     uint32_t number = buffer_number(writer, writer->full_count);
     struct write_buffer *buffer = &writer->buffers[number];
     if (writer->offset % writer->buffer_size == 0) {
-        struct zone *zone = &disk->zones.each[writer->zone];
-        zone->buffers++;
+        const struct extent *extent = &disk->zones.extents[writer->zone];
+        disk->zones.each[writer->zone].buffers++;
         *buffer = (struct write_buffer){
-            .write.request = {.file = zone->file,
+            .write.request = {.file = extent->file,
                               .is_write = true,
-                              .offset = zone->offset + writer->offset,
+                              .offset = extent->offset + writer->offset,
                               .data = writer->memory + (size_t)number * writer->buffer_size},
             .address = address,
         };
@@ -152,10 +152,14 @@ bool disk_append_end(struct disk *disk, struct disk_place *place) {
 
 /* ---- The device ---- */
 
+static uint32_t zone_of(const struct disk *disk, const struct write_buffer *buffer) {
+    return (uint32_t)(buffer->address / disk->zones.size);
+}
+
 /* The rest of the zone is given up too, since its file may be the cause. */
 static void note_failed_write(struct disk *disk, const struct write_buffer *buffer) {
     struct writer *writer = &disk->writer;
-    uint32_t number = zone_number(&disk->zones, buffer->address);
+    uint32_t number = zone_of(disk, buffer);
     struct zone *zone = &disk->zones.each[number];
     disk_note_trouble(disk, "a write failed", buffer->write.request.result);
     zone->lost_from = min_u64(zone->lost_from, buffer->address % disk->zones.size);
@@ -179,7 +183,7 @@ bool writer_poll(struct disk *disk) {
             disk->counters.bytes_written += request->length;
         else
             note_failed_write(disk, buffer);
-        disk->zones.each[zone_number(&disk->zones, buffer->address)].buffers--;
+        disk->zones.each[zone_of(disk, buffer)].buffers--;
         writer->oldest = buffer_number(writer, 1);
         writer->full_count--;
     }

@@ -34,7 +34,6 @@ bool disk_tier_open(struct disk_tier *tier, const struct settings *settings) {
         if (!add_file(tier, settings, number))
             return false;
     tier->config.device = disk_files_device(&tier->files);
-    tier->config.saved_run = disk_files_read_label(&tier->files);
     while (tier->config.run == 0)
         if (getentropy(&tier->config.run, sizeof tier->config.run) != 0)
             return log_failure("ext_path: cannot get a random number: %s", strerror(errno));

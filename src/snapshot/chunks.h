@@ -8,6 +8,7 @@
 #pragma once
 
 #include "base/crc32c.h"
+#include "base/number.h"
 
 enum { CHUNK_DATA_MAX = 64 * KIB, CHUNK_FIELD_SIZE = 4 };
 
@@ -22,6 +23,11 @@ struct chunk_writer {
 
 void chunk_writer_open(struct chunk_writer *writer, int fd, struct slice signature);
 void chunk_writer_put(struct chunk_writer *writer, struct slice bytes);
+
+static inline void chunk_put_number(struct chunk_writer *writer, uint64_t number, size_t size) {
+    char bytes[8];
+    chunk_writer_put(writer, slice_between(bytes, number_store_big_endian(bytes, number, size)));
+}
 
 /* Ends the current chunk and writes it. False, with errno set, if any write has failed. */
 bool chunk_writer_flush(struct chunk_writer *writer);
@@ -47,6 +53,11 @@ void chunk_reader_open(struct chunk_reader *reader, int fd, struct slice signatu
 
 /* Copies the next bytes to `space`, and returns them. From the first failure on, they are zeros. */
 struct slice chunk_reader_take(struct chunk_reader *reader, char *space, size_t size);
+
+static inline uint64_t chunk_take_number(struct chunk_reader *reader, size_t size) {
+    char space[8];
+    return number_load_big_endian(chunk_reader_take(reader, space, size).data, size);
+}
 
 /* Marks the file as damaged unless `condition` holds. Returns whether all is still good. */
 bool chunk_reader_require(struct chunk_reader *reader, bool condition);

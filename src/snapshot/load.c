@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/buffer.h"
+#include "disk_records.h"
 #include "progress.h"
 #include "records.h"
 #include "snapshot_format.h"
@@ -19,7 +20,7 @@ struct load {
     struct store_carryover carryover;
     struct progress progress;
     uint64_t kept;
-    bool has_disk; /* the store's files are those that were saved with it */
+    struct disk_loader disk;
 };
 
 /* ---- Fields ---- */
@@ -35,8 +36,7 @@ static uint64_t next_field(struct slice *fields, size_t size) {
 }
 
 static uint64_t take_number(struct load *load, size_t size) {
-    char space[8];
-    return number_load_big_endian(chunk_reader_take(&load->reader, space, size).data, size);
+    return chunk_take_number(&load->reader, size);
 }
 
 /* If the clock has been set back since the save, no time is taken to have passed, rather than less
@@ -103,7 +103,7 @@ static struct record begin_record(struct load *load) {
     return (struct record){(uint8_t)(both >> 8 * LENGTH_SIZE), (uint32_t)both};
 }
 
-/* Reads the place of a value that is on the disk, and imports the entry if the files are still
+/* Reads the place of a value that is on the disk, and imports the entry if the value is still
  * there. A compressed value is not read now, so it cannot be expanded: the store must have taken
  * its dictionary. */
 static void take_disk_place(struct load *load, struct store_entry entry, uint32_t size) {
@@ -116,7 +116,9 @@ static void take_disk_place(struct load *load, struct store_entry entry, uint32_
                                        : entry.value.length == entry.original_length;
     if (!chunk_reader_require(&load->reader, size == PLACE_SIZE && is_consistent))
         return;
-    if (load->has_disk && (!is_compressed || load->values.store_has[entry.dictionary]))
+    if (is_compressed && load->disk.inherited && !load->values.store_has[entry.dictionary])
+        load->disk.losses.without_dictionary++;
+    else if (disk_loader_find(&load->disk, &entry))
         load->kept += store_import(load->values.store, &entry);
     progress_count_item(&load->progress, size, load->reader.offset);
 }
@@ -158,23 +160,6 @@ static void take_dictionary_record(struct load *load, struct record record) {
                                  record.length - DICTIONARY_FIELDS_SIZE - codes_size);
 }
 
-static void take_disk_record(struct load *load, uint32_t length) {
-    struct disk_layout layout = {.zone_count = (length - DISK_FIELDS_SIZE) / ZONE_SIZE};
-    if (!chunk_reader_require(&load->reader,
-                              layout.zone_count <= DISK_ZONES_MAX &&
-                                  length == DISK_FIELDS_SIZE + layout.zone_count * ZONE_SIZE))
-        return;
-    layout.run = take_number(load, 8);
-    layout.zone_size = take_number(load, 8);
-    for (struct saved_zone *zone = layout.zones; zone < layout.zones + layout.zone_count; zone++) {
-        zone->serial = take_number(load, 8);
-        zone->age = take_number(load, 8);
-        zone->next = (uint16_t)take_number(load, 2);
-    }
-    struct disk *disk = store_disk(load->values.store);
-    load->has_disk = disk && is_good(load) && disk_restore_layout(disk, &layout);
-}
-
 static void skip_record(struct load *load, size_t length) {
     char space[4 * KIB];
     while (length > 0 && is_good(load))
@@ -188,8 +173,8 @@ static void take_records(struct load *load) {
     for (; record.kind != SAVED_END; record = begin_record(load), count++) {
         if (record.kind == SAVED_ITEM || record.kind == SAVED_DISK_ITEM)
             take_item_record(load, record);
-        else if (record.kind == SAVED_DISK)
-            take_disk_record(load, record.length);
+        else if (record.kind == SAVED_EXTENTS || record.kind == SAVED_ZONES)
+            disk_loader_take(&load->disk, &load->reader, record.kind, record.length);
         else if (record.kind == SAVED_DICTIONARY || record.kind == SAVED_CODED_DICTIONARY)
             take_dictionary_record(load, record);
         else
@@ -271,7 +256,7 @@ enum snapshot_verdict snapshot_read(int fd, struct store *store, struct moment n
         snapshot_skip_lost_cas_values(store, now);
         return verdict;
     }
-    struct load load = {.progress = progress_begin("loading")};
+    struct load load = {.progress = progress_begin("loading"), .disk.disk = store_disk(store)};
     if (!value_loader_open(&load.values, &load.reader, store)) {
         value_loader_close(&load.values);
         errno = ENOMEM;
@@ -289,10 +274,12 @@ enum snapshot_verdict snapshot_read(int fd, struct store *store, struct moment n
     chunk_reader_require(&load.reader, chunk_reader_at_end(&load.reader));
     store_import_end(store, load.carryover);
     value_loader_close(&load.values);
+    disk_loader_close(&load.disk);
 
     if (is_good(&load) || header_checked) {
         totals->items = is_good(&load) ? load.progress.items : expected;
         totals->kept = min_u64(load.kept, store_stats(store).items);
+        totals->disk_losses = load.disk.losses;
     } else {
         store_flush(store, 0);
         snapshot_skip_lost_cas_values(store, now);

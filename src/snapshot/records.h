@@ -19,9 +19,7 @@ enum {
     DICTIONARY_FIELDS_SIZE = 2,
     ITEM_FIELDS_SIZE = 31,
     FORM_FIELDS_SIZE = 2, /* follow the item's, from version 3 */
-    DISK_FIELDS_SIZE = 16,
-    ZONE_SIZE = 18,  /* these follow the disk's fields */
-    PLACE_SIZE = 12, /* in the place of a value that is on the disk */
+    PLACE_SIZE = 12,      /* in the place of a value that is on the disk */
     END_SIZE = 8,
 };
 
@@ -31,9 +29,10 @@ enum saved_kind {
     SAVED_HEADER,
     SAVED_DICTIONARY,
     SAVED_ITEM,
-    SAVED_DISK,
+    SAVED_ZONES, /* only in version 3 */
     SAVED_DISK_ITEM,
-    SAVED_CODED_DICTIONARY, /* from version 4 */
+    SAVED_CODED_DICTIONARY, /* from version 4, as is the next */
+    SAVED_EXTENTS,
 };
 
 enum saved_form {

@@ -1,6 +1,9 @@
 /* Writing a cache as records, in the newest version. */
+#include <stdlib.h>
+
 #include "base/buffer.h"
 #include "compression/dictionaries.h"
+#include "disk_records.h"
 #include "progress.h"
 #include "records.h"
 #include "snapshot_format.h"
@@ -12,13 +15,8 @@ struct save {
     struct progress progress;
 };
 
-static void put_number(struct chunk_writer *writer, uint64_t number, size_t size) {
-    char bytes[8];
-    chunk_writer_put(writer, slice_between(bytes, number_store_big_endian(bytes, number, size)));
-}
-
 static void begin_record(struct chunk_writer *writer, enum saved_kind kind, size_t length) {
-    put_number(writer, (uint64_t)kind << 8 * LENGTH_SIZE | length, KIND_SIZE + LENGTH_SIZE);
+    chunk_put_number(writer, (uint64_t)kind << 8 * LENGTH_SIZE | length, KIND_SIZE + LENGTH_SIZE);
 }
 
 bool snapshot_write_header(struct chunk_writer *writer, int fd, struct store *store,
@@ -28,10 +26,10 @@ bool snapshot_write_header(struct chunk_writer *writer, int fd, struct store *st
     chunk_writer_open(writer, fd, (struct slice){signature, sizeof signature});
     struct store_carryover carryover = store_carryover(store);
     begin_record(writer, SAVED_HEADER, HEADER_SIZE);
-    put_number(writer, (uint64_t)(now.wall / MILLISECOND), 8);
-    put_number(writer, carryover.last_cas, 8);
-    put_number(writer, (uint64_t)carryover.flush_at_ms, 8);
-    put_number(writer, store_stats(store).items, 8);
+    chunk_put_number(writer, (uint64_t)(now.wall / MILLISECOND), 8);
+    chunk_put_number(writer, carryover.last_cas, 8);
+    chunk_put_number(writer, (uint64_t)carryover.flush_at_ms, 8);
+    chunk_put_number(writer, store_stats(store).items, 8);
     return chunk_writer_flush(writer);
 }
 
@@ -46,8 +44,8 @@ static void put_dictionary(struct save *save, const struct dictionaries *diction
     struct slice codes = {(const char *)lengths.of, has_codes ? sizeof lengths.of : 0};
     begin_record(save->writer, has_codes ? SAVED_CODED_DICTIONARY : SAVED_DICTIONARY,
                  DICTIONARY_FIELDS_SIZE + codes.length + dictionary.length);
-    put_number(save->writer, number, 1);
-    put_number(save->writer, number == dictionaries->current, 1);
+    chunk_put_number(save->writer, number, 1);
+    chunk_put_number(save->writer, number == dictionaries->current, 1);
     chunk_writer_put(save->writer, codes);
     chunk_writer_put(save->writer, (struct slice){dictionary.text, dictionary.length});
     save->records++;
@@ -80,20 +78,15 @@ static void put_dictionaries(struct save *save, const struct dictionaries *dicti
 
 /* ---- The disk ---- */
 
+/* Without this record the items on the disk are lost, but the others are still worth saving. */
 static void put_disk(struct save *save, const struct disk *disk) {
-    struct disk_layout layout;
-    disk_save_layout(disk, &layout);
-    begin_record(save->writer, SAVED_DISK,
-                 DISK_FIELDS_SIZE + (size_t)layout.zone_count * ZONE_SIZE);
-    put_number(save->writer, layout.run, 8);
-    put_number(save->writer, layout.zone_size, 8);
-    for (const struct saved_zone *zone = layout.zones; zone < layout.zones + layout.zone_count;
-         zone++) {
-        put_number(save->writer, zone->serial, 8);
-        put_number(save->writer, zone->age, 8);
-        put_number(save->writer, zone->next, 2);
-    }
+    struct disk_layout *layout = disk_save_layout(disk);
+    if (!layout)
+        return;
+    begin_record(save->writer, SAVED_EXTENTS, disk_record_length(layout));
+    disk_record_put(save->writer, layout);
     save->records++;
+    free(layout);
 }
 
 /* ---- Items ---- */
@@ -136,8 +129,8 @@ static enum store_verdict put_item(void *context, const struct store_entry *entr
     chunk_writer_put(save->writer, slice_between(fields, at));
     chunk_writer_put(save->writer, entry->key);
     if (entry->is_on_disk) {
-        put_number(save->writer, entry->disk_address, 8);
-        put_number(save->writer, entry->value.length, 4);
+        chunk_put_number(save->writer, entry->disk_address, 8);
+        chunk_put_number(save->writer, entry->value.length, 4);
     } else {
         put_stored_bytes(save, entry->value);
     }
@@ -155,6 +148,6 @@ bool snapshot_write_items(struct chunk_writer *writer, struct store *store, uint
     store_export(store, put_item, &save);
     *items = save.progress.items;
     begin_record(writer, SAVED_END, END_SIZE);
-    put_number(writer, save.records, END_SIZE);
+    chunk_put_number(writer, save.records, END_SIZE);
     return chunk_writer_flush(writer);
 }

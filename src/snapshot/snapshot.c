@@ -125,6 +125,11 @@ bool snapshot_load(struct snapshot *snapshot, struct store *store, struct moment
     return may_start(snapshot->path, fd, snapshot->verdict);
 }
 
+static void log_disk_loss(uint64_t items, const char *cause) {
+    if (items > 0)
+        log_line("warning: %" PRIu64 " items on the disk are lost, since %s", items, cause);
+}
+
 static void log_load(const struct snapshot *snapshot) {
     const char *path = snapshot->path;
     struct snapshot_totals totals = snapshot->totals;
@@ -138,6 +143,11 @@ static void log_load(const struct snapshot *snapshot) {
     if (snapshot->verdict == SNAPSHOT_GOOD || totals.items > 0)
         log_line("loaded %" PRIu64 " of %" PRIu64 " items from %s", totals.kept, totals.items,
                  path);
+    log_disk_loss(totals.disk_losses.without_file,
+                  "their file is not given to ext_path, or is not as the last stop left it");
+    log_disk_loss(totals.disk_losses.cut_off, "a file of ext_path is now too small for them");
+    log_disk_loss(totals.disk_losses.without_dictionary,
+                  "-m is now too small for the dictionaries that they need");
     if (snapshot->verdict == SNAPSHOT_ABSENT && snapshot->ran_before)
         log_line("the last run left no %s; starting empty", path);
 }

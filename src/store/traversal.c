@@ -171,8 +171,7 @@ bool store_import(struct store *store, const struct store_entry *entry) {
         struct stub stub = {{entry->disk_address, entry->value.length},
                             is_compressed ? length : 0,
                             entry->dictionary};
-        if (stub.place.length < STUB_LONG_COMPRESSED ||
-            !disk_is_restored_place(store->disk, stub.place))
+        if (stub.place.length < STUB_LONG_COMPRESSED || !disk_can_retain(store->disk, stub.place))
             return false;
         stub_write(&draft, stub, stub_space);
     }

@@ -196,9 +196,38 @@ SCRATCH_TEST(a_crash_leaves_nothing) {
     assert_int_equal(hits_after_start(state, "32m"), 0);
 }
 
-SCRATCH_TEST(a_file_of_another_size_starts_empty) {
+SCRATCH_TEST(a_larger_file_and_an_added_one_keep_the_items) {
     save_full_cache(state);
-    assert_in_range(hits_after_start(state, "40m"), 1, IN_MEMORY_MAX);
+    assert_int_equal(hits_after_start(state, "200m"), ITEMS);
+    struct process server = server_start(WORDS("-m", "8", "-e", scratch_path(state, "cache").text,
+                                               "-o", ext_path(state, "added", "8m").text, "-o",
+                                               ext_path(state, "disk", "200m").text));
+    assert_int_equal(count_hits(&server, 'a'), ITEMS);
+    struct buffer log = server_stop_for_log(&server);
+    assert_omits(buffer_slice(&log), "are lost");
+    buffer_free(&log);
+}
+
+/* Stops it, and asserts that its log has the number of items that are missing, and the cause. */
+static size_t assert_loss_is_logged(struct process *server, const char *cause) {
+    size_t hits = count_hits(server, 'a');
+    struct link link = link_open(server);
+    size_t evicted = link_statistic(&link, "evictions");
+    link_close(&link);
+    char line[KIB];
+    buffer_printf(&BUFFER_OVER(line), "warning: %zu items on the disk are lost, since %s",
+                  ITEMS - hits - evicted, cause);
+    struct buffer log = server_stop_for_log(server);
+    assert_contains(buffer_slice(&log), line);
+    buffer_free(&log);
+    return hits;
+}
+
+SCRATCH_TEST(a_smaller_file_keeps_some_and_the_log_says_how_many_are_lost) {
+    save_full_cache(state);
+    struct process server = start_saving(state, "12m");
+    assert_in_range(assert_loss_is_logged(&server, "a file of ext_path is now too small"),
+                    2 * IN_MEMORY_MAX - 10, ITEMS - 1);
 }
 
 /* Its items are gone from the start, rather than found to be damaged one by one. */
@@ -213,8 +242,7 @@ SCRATCH_TEST(a_file_that_another_run_has_used_starts_empty) {
 SCRATCH_TEST(a_snapshot_also_loads_without_its_disk) {
     save_full_cache(state);
     struct process server = server_start(WORDS("-m", "8", "-e", scratch_path(state, "cache").text));
-    assert_in_range(count_hits(&server, 'a'), 1, IN_MEMORY_MAX);
-    server_stop(&server);
+    assert_in_range(assert_loss_is_logged(&server, "their file is not given"), 1, IN_MEMORY_MAX);
 }
 
 /* ---- The stored format ---- */
@@ -226,16 +254,30 @@ static void copy_fixture(void **state, const char *fixture, const char *name) {
 }
 
 /* The fixture of the disk is the start of a file of 2 MiB, up to the end of its one live value. */
-SCRATCH_TEST(the_files_of_release_1_1_load) {
-    copy_fixture(state, "tests/end_to_end/fixtures/with-disk.snapshot", "cache");
-    copy_fixture(state, "tests/end_to_end/fixtures/with-disk.disk", "disk");
-    struct process server = start_saving(state, "2m");
-    struct link link = link_open(&server);
-    assert_reply(&link, "mg far f c v\r\n",
-                 "VA 80 f7 c1\r\n"
-                 "0123456789012345678901234567890123456789012345678901234567890123456789"
-                 "0123456789\r\n");
-    assert_int_equal(link_statistic(&link, "get_extstore"), 1);
-    link_close(&link);
-    server_stop(&server);
+static void assert_fixture_loads(void **state, const char *snapshot, const char *disk) {
+    static const char *const sizes[] = {"2m", "300m"};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        copy_fixture(state, snapshot, "cache");
+        copy_fixture(state, disk, "disk");
+        struct process server = start_saving(state, sizes[i]);
+        struct link link = link_open(&server);
+        assert_reply(&link, "mg far f c v\r\n",
+                     "VA 80 f7 c1\r\n"
+                     "0123456789012345678901234567890123456789012345678901234567890123456789"
+                     "0123456789\r\n");
+        assert_int_equal(link_statistic(&link, "get_extstore"), 1);
+        link_close(&link);
+        server_stop(&server);
+    }
+}
+
+SCRATCH_TEST(the_files_of_release_1_1_load_at_any_size) {
+    assert_fixture_loads(state, "tests/end_to_end/fixtures/with-disk.snapshot",
+                         "tests/end_to_end/fixtures/with-disk.disk");
+}
+
+/* Its value was inherited from an earlier run, so its address is not that of its checksum. */
+SCRATCH_TEST(the_files_of_version_4_load_at_any_size) {
+    assert_fixture_loads(state, "tests/end_to_end/fixtures/version-4-with-disk.snapshot",
+                         "tests/end_to_end/fixtures/version-4-with-disk.disk");
 }

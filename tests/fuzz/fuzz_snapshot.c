@@ -90,7 +90,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
 
     struct fake_disk *disk = data[0] & 4 ? fake_disk_create(1, DISK_FILE_MIN) : NULL;
     if (disk)
-        disk->saved_run = 1;
+        disk->labels[0] = (struct disk_label){.run = 1, .count = 1, .size = DISK_FILE_MIN};
     struct cache cache =
         cache_open_on((struct store_config){.limit = 2 * MIB, .compress = data[0] & 2}, disk);
     struct snapshot_totals totals;

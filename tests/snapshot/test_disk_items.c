@@ -125,9 +125,11 @@ static struct cache open_with_value_on_disk(struct slice bytes, struct store_ent
 static bool is_hit_as_compressed(struct slice bytes, struct slice original, uint8_t dictionary) {
     struct store_entry entry = {0};
     struct cache cache = open_with_value_on_disk(bytes, &entry);
-    cache_run(&cache, (struct operation){KEY, .kind = OPERATION_DELETE});
     cache.config.limit = LIMIT;
     cache_restart(&cache);
+    store_export(cache.store, note_entry, &entry);
+    entry.key = KEY;
+    cache_run(&cache, (struct operation){KEY, .kind = OPERATION_DELETE});
 
     entry.form = FORM_COMPRESSED;
     entry.original_length = (uint32_t)original.length;

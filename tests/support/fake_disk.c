@@ -13,6 +13,8 @@ struct fake_disk *fake_disk_create(size_t file_count, uint64_t file_size) {
                                .file_size = file_size,
                                .bytes = calloc(file_count, file_size)};
     assert_non_null(fake->bytes);
+    for (; fake->given_count < file_count; fake->given_count++)
+        fake->given[fake->given_count] = (struct fake_file){fake->given_count, file_size};
     return fake;
 }
 
@@ -29,8 +31,9 @@ static int64_t start(void *context, struct disk_request *const *requests, size_t
         uint64_t alignment = request->is_write ? DISK_BLOCK : fake->sector;
         assert_int_equal((request->offset | request->length | (uintptr_t)request->data) % alignment,
                          0);
-        assert_in_range(request->offset, DISK_UNIT, fake->file_size - request->length);
-        assert_true(request->file < fake->file_count && fake->pending_count < fake->queue_length);
+        assert_true(request->file < fake->in_use_count && fake->pending_count < fake->queue_length);
+        assert_in_range(request->offset, DISK_UNIT,
+                        fake->in_use[request->file].size - request->length);
         fake->pending[fake->pending_count++] = requests[i];
         ++*(request->is_write ? &fake->writes : &fake->reads);
     }
@@ -44,7 +47,8 @@ static bool is_held(const struct fake_disk *fake, const struct disk_request *req
 }
 
 static void finish(const struct fake_disk *fake, struct disk_request *request) {
-    char *bytes = fake->bytes + request->file * fake->file_size + request->offset;
+    char *bytes =
+        fake->bytes + fake->in_use[request->file].number * fake->file_size + request->offset;
     bool fails = request->is_write ? fake->fails_writes : fake->fails_reads;
     if (!fails && !request->is_write)
         memcpy(request->data, bytes, request->length);
@@ -74,15 +78,20 @@ void fake_disk_catch_up(struct fake_disk *fake) {
 struct disk_config fake_disk_config(struct fake_disk *fake, uint64_t memory_limit) {
     fake->pending_count = 0;
     struct disk_config config = {
-        .device = {fake, fake->file_count, .read_alignment = fake->sector,
+        .device = {fake, fake->given_count, .read_alignment = fake->sector,
                    .queue_length = fake->queue_length, .start = start, .poll = poll_fake},
         .memory_limit = memory_limit,
         .run = ++fake->runs << 32,
-        .saved_run = fake->saved_run,
     };
-    for (size_t file = 0; file < fake->file_count; file++)
-        config.device.sizes[file] = fake->file_size;
-    fake->saved_run = 0;
+    fake->in_use_count = fake->given_count;
+    for (size_t i = 0; i < fake->given_count; i++) {
+        struct fake_file file = fake->in_use[i] = fake->given[i];
+        config.device.sizes[i] = file.size;
+        config.device.labels[i] = fake->labels[file.number];
+        fake->labels[file.number].run = 0;
+        memset(fake->bytes + file.number * fake->file_size + file.size, 0,
+               fake->file_size - file.size);
+    }
     return config;
 }
 
@@ -98,5 +107,7 @@ void fake_disk_finish(struct fake_disk *fake, struct disk *disk, int64_t now) {
         disk_submit(disk);
         disk_poll(disk, now, &(struct log_limit){0});
     }
-    fake->saved_run = fake->runs << 32;
+    for (size_t i = 0; i < fake->in_use_count; i++)
+        fake->labels[fake->in_use[i].number] =
+            (struct disk_label){fake->runs << 32, i, fake->in_use_count, fake->in_use[i].size};
 }

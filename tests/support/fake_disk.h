@@ -17,15 +17,22 @@ struct fake_disk {
 
     /* These count from the next run on. To overfill the queue fails the test. */
     uint32_t sector, queue_length;
+    struct fake_file {
+        size_t number;       /* among those that exist */
+        uint64_t size;       /* up to `file_size` */
+    } given[DISK_FILES_MAX]; /* at first, all of them in order and whole */
+    size_t given_count;
 
     size_t file_count;
     uint64_t file_size;
     char *bytes; /* of all files, one after another */
+    struct disk_label labels[DISK_FILES_MAX];
+    struct fake_file in_use[DISK_FILES_MAX]; /* by this run */
+    size_t in_use_count;
     struct disk_request *pending[DISK_DEPTH];
     size_t pending_count;
     uint64_t reads, writes; /* that have been begun */
     uint64_t runs;
-    uint64_t saved_run; /* as a label would say */
     struct random random;
 };
 

@@ -23,6 +23,7 @@ struct recount {
     struct tier_totals tiers;
     uint64_t zone_bytes[DISK_ZONES_MAX];
     uint64_t zone_bytes_to_move[DISK_ZONES_MAX];
+    uint64_t extent_bytes; /* each times its extent's number, from 1 */
     struct stay stay;
     uint64_t pinned_bytes;
     uint64_t waiting_bytes;
@@ -68,10 +69,13 @@ static void count_in_epoch(const struct store *store, const struct item *item,
 
 static void count_in_zones(const struct zones *zones, uint64_t address, uint64_t length,
                            bool is_retained, struct recount *recount) {
+    bool visited[DISK_ZONES_MAX] = {false};
     struct span span = zones_first_span(zones, address, length);
     for (; span.length > 0; span = zones_next_span(zones, span)) {
         recount->zone_bytes[span.zone] += span.length;
-        recount->zone_bytes_to_move[span.zone] += is_retained ? length : 0;
+        recount->zone_bytes_to_move[span.zone] += is_retained && !visited[span.zone] ? length : 0;
+        recount->extent_bytes += is_retained ? span.length * (span.extent + 1) : 0;
+        visited[span.zone] = true;
     }
     REQUIRE(span.rest == 0);
 }
@@ -291,15 +295,21 @@ static void check_disk(const struct disk *disk, struct recount *recount) {
     if (append->under_way && !append->failed)
         count_in_zones(&disk->zones, append->place.address, append->given, false, recount);
     uint64_t live = 0;
+    uint64_t cheap_space = 0;
     uint32_t free_count = 0;
     for (uint32_t number = 0; number < disk->zones.count; number++) {
         const struct zone *zone = &disk->zones.each[number];
-        REQUIRE(zone->live == recount->zone_bytes[number] && zone->live <= disk->zones.size);
+        REQUIRE(zone->live == recount->zone_bytes[number]);
         REQUIRE(zone->to_move == recount->zone_bytes_to_move[number]);
         REQUIRE(zone->age != 0 || (zone->live == 0 && zone->buffers == 0));
         live += zone->live;
         free_count += zone->age == 0;
+        if (zone->to_move <= zones_cheap_move_max(&disk->zones))
+            cheap_space += disk->zones.size - zone->to_move;
     }
+    for (uint32_t number = 0; number < disk->zones.extent_count; number++)
+        recount->extent_bytes -= disk->zones.extents[number].live * (number + 1);
+    REQUIRE(recount->extent_bytes == 0 && cheap_space == disk->zones.cheap_space);
     REQUIRE(live == disk->zones.live && free_count == disk->zones.free_count);
 }
 
