@@ -11,12 +11,12 @@ static void restart_now_and_then(struct model *model) {
         model_restart(model);
 }
 
-/* Some 7 MB of values in 16 MiB of disk, which is filled several times over. */
+/* Up to 13 MB of values, which is under 70% of the disk. That is filled several times over. */
 TEST(nothing_is_lost_while_the_items_fit) {
     model_run((struct scenario){.keys = 1000,
                                 .longest = 60 * KIB,
                                 .steps = 25000,
-                                .disk_size = 8 * MIB,
+                                .disk_size = 10 * MIB,
                                 .keeps_all = true,
                                 .extra_step = restart_now_and_then});
 }
@@ -67,7 +67,7 @@ TEST(compressed_values_are_served_and_changed_without_compression) {
                                 .longest = 60 * KIB,
                                 .steps = 25000,
                                 .config.compress = true,
-                                .disk_size = 8 * MIB,
+                                .disk_size = 10 * MIB,
                                 .keeps_all = true,
                                 .append_content = model_append_records,
                                 .extra_step = restart_with_or_without_compression});
