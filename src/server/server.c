@@ -148,11 +148,15 @@ static struct cache_memory share_memory(struct server *server) {
     uint64_t heap = session_heap_bytes(&server->sessions);
     uint64_t wanted = loop_memory_wanted(server->loop) + heap;
     uint64_t lent = store_lend(server->store, wanted);
+    uint64_t yieldable = store_yieldable_bytes(server->store);
+    /* Where nothing is evicted, no stay can be cut short. */
+    uint64_t unprotected =
+        server->sessions.settings.never_evict ? yieldable : store_unprotected_bytes(server->store);
     return (struct cache_memory){
         .lent = saturating_subtract(lent, heap),
         .lending_more = lent < wanted && store_is_lending_more(server->store),
-        .unprotected = saturating_subtract(store_unprotected_bytes(server->store), heap),
-        .yieldable = saturating_subtract(store_yieldable_bytes(server->store), heap),
+        .unprotected = saturating_subtract(unprotected, heap),
+        .yieldable = saturating_subtract(yieldable, heap),
         .held = store_held_bytes(server->store),
         .cramped = is_cramped(server, wanted),
     };

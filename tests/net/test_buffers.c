@@ -79,6 +79,18 @@ TEST(the_holder_that_has_gone_longest_without_progress_is_closed) {
     crowd_close(&crowd);
 }
 
+TEST(a_cache_that_may_not_evict_lends_what_it_has_free) {
+    struct crowd crowd;
+    crowd_open(&crowd, WORDS("-m", "64", "-M"));
+    crowd_fill_cache(&crowd, 60);
+    struct buffer line = repeated("set ", "x", 16000);
+    while (crowd.count < CROWD_MAX) /* which take over 6 MiB */
+        crowd_join(&crowd, buffer_slice(&line));
+    assert_int_equal(closed(&crowd), 0);
+    buffer_free(&line);
+    crowd_close(&crowd);
+}
+
 TEST(reading_replies_is_progress) {
     struct crowd crowd;
     open_with_full_cache(&crowd);
