@@ -107,8 +107,10 @@ $(BUILD)/tests/server/test_system_faults: WRAPPED := malloc calloc mmap mprotect
 $(BUILD)/fuzz_%: $(BUILD)/objects/tests/fuzz/fuzz_%.o $(BUILD)/modules.a
 	$(call show,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ -lcmocka
 
-# A fuzzer learns nothing from the comparisons in these folders, and to trace them is slow.
-$(addprefix $(BUILD)/objects/,src/store/%.o src/net/%.o tests/%.o): private COMPILE += \
+# A fuzzer learns nothing from the comparisons in these, and to trace them is slow.
+UNTRACED := src/store/%.o src/net/%.o tests/%.o \
+            $(patsubst %,src/compression/%.o,compress matcher selector trainer)
+$(addprefix $(BUILD)/objects/,$(UNTRACED)): private COMPILE += \
     $(if $(findstring fuzzer,$(VARIANT)),-fno-sanitize-coverage=trace-cmp)
 
 test:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 SWITCH, WAIT, READ = b"\xff\x01", b"\xff\x1a", b"\xff\x03"
 FILL_1000, FILL_41000 = b"\xff\x04", b"\xff\x7c"
+LARGE_VALUE = 8, 9, 10  # the options with which k is compressed, on the disk, and both
 
 
 def lines(*commands):
@@ -23,7 +24,7 @@ def conversations(requests):
 
     Short seeds keep runs cheap, as a mutation of a long one replays all the rest of it.
     """
-    alone = [b"\0\0" + request for request in requests]
+    alone = [bytes([option, 0]) + request for request in requests for option in (0, *LARGE_VALUE)]
     first = requests[0] + READ
     return alone + [bytes([n, n % 8]) + first + request for n, request in enumerate(requests)]
 
@@ -67,6 +68,9 @@ OPTIONS = [
     b"-l\nproto[ascii]:tag[a]:h:1;tag_b_:*\n-m1.5GiB\n-p-1\n-P\n\n-vers\nh:2",
     b"-o\nssl_key=a\n-Z\n-h",
     b"-o\next_path=/a:b:2m,ext_item_size=9\n-oext_path=c:1T:compact",
+    b'\xef\xbb\xbf# a\r\n-d\r\nlogfile /l\r\n-m 128 # b\r\n-e "/a b"',
+    b'PORT="1"\nCACHESIZE=\'9\'\nexport OPTIONS="-l a \\\n-c 5"',
+    b"MEMCACHED_CACHE_SIZE=9\nMEMCACHED_EXTRA_FLAGS=-I 2m",
 ]
 
 FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"

@@ -4,13 +4,17 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "store/state.h"
 #include "support/invariants.h"
 #include "support/process.h"
 #include "support/test.h"
 
 /* ---- Servers ---- */
 
-enum { SERVERS_MAX = 8, RUNS_PER_SERVER = 256, WRITES_MAX = 8 };
+enum { SERVERS_MAX = 11, RUNS_PER_SERVER = 256, WRITES_MAX = 8 };
+
+/* Before an option, this gives the server a disk. */
+#define ON_DISK "disk "
 
 static struct kept_server {
     const char *option;
@@ -26,9 +30,13 @@ struct rig *fuzz_server_take(const char *protocol, const char *option) {
     kept->option = option;
     if (kept->runs++ == 0) {
         bool locked = strcmp(option, "-S") == 0;
-        assert_true(rig_open(&kept->rig,
-                             WORDS("-m2", "-B", protocol, option, locked ? "-Yunread" : "--"),
-                             locked ? "user:secret" : NULL));
+        if (strncmp(option, ON_DISK, strlen(ON_DISK)) == 0)
+            rig_open_on(&kept->rig, WORDS("-m2", "-B", protocol, option + strlen(ON_DISK)),
+                        fake_disk_create(1, 8 * MIB));
+        else
+            assert_true(rig_open(&kept->rig,
+                                 WORDS("-m2", "-B", protocol, option, locked ? "-Yunread" : "--"),
+                                 locked ? "user:secret" : NULL));
         kept->initial_settings = kept->rig.server->sessions.settings;
     }
     return &kept->rig;
@@ -46,7 +54,7 @@ void fuzz_server_return(struct rig *rig) {
         return;
     }
     store_check_invariants(server->store);
-    assert_int_equal(store_held_bytes(server->store), 0);
+    assert_true(store_held_bytes(server->store) == 0 || rig->fake_disk);
     assert_int_equal(server->sessions.uploads, 0);
     store_flush(server->store, 0);
     server->sessions.settings = kept->initial_settings;
@@ -54,6 +62,39 @@ void fuzz_server_return(struct rig *rig) {
 
 size_t fuzz_write_size(uint8_t choice, size_t length) {
     return choice ? max_u64(choice, length / WRITES_MAX) : SIZE_MAX;
+}
+
+/* ---- Large values ---- */
+
+static void put(struct rig *rig, struct slice key, struct slice value) {
+    struct operation set = {.key = key, .kind = OPERATION_SET};
+    set.value = (struct value){value.data, (uint32_t)value.length, 0};
+    store_prepare(rig->server->store, &(struct operation *){&set}, 1);
+    struct outcome outcome;
+    for (store_execute(rig->server->store, &set, &outcome); outcome.status != OUTCOME_OK;
+         store_execute(rig->server->store, &set, &outcome)) {
+        assert_true(outcome.status >= OUTCOME_BUSY);
+        rig_run(rig);
+    }
+}
+
+/* Gives `k` a value that is longer than any reply has room for, and sees it compressed, or pushed
+ * out to the disk by others. Those are left plain, or there would have to be many more. */
+static void store_large_value(struct rig *rig) {
+    static char text[250000];
+    for (size_t i = text[0] ? sizeof text : 0; i < sizeof text; i++)
+        text[i] = (char)('a' + i % 7 + i / 10000 % 13);
+    struct store *store = rig->server->store;
+    bool compresses = store->config.compress;
+    put(rig, SLICE("k"), (struct slice){text, sizeof text});
+    for (size_t i = 0; compresses && store->compressed.items == 0; i++) {
+        assert_true(i < 10);
+        rig_wait(rig, SECOND);
+    }
+    store->config.compress = false;
+    for (uint32_t i = 0; rig->fake_disk && store->tiers.stubs == 0; i++)
+        put(rig, (struct slice){(const char *)&i, sizeof i}, (struct slice){text, 50000});
+    store->config.compress = compresses;
 }
 
 /* ---- Playing an input ---- */
@@ -152,14 +193,21 @@ static void require_service(struct player *player, const char *protocol) {
 
 void fuzz_connections(struct slice input, const char *protocol, struct slice greeting) {
     static const char *const extras[] = {"-R1024", "-M", "-C", "-R1", "-D:", "-I1k", "-vv", "-S"};
+    static const char *const for_large_values[] = {"--compress", ON_DISK "--",
+                                                   ON_DISK "--compress"};
     if (input.length < 2)
         return;
+    size_t choice = (uint8_t)input.data[0] % (COUNT_OF(extras) + COUNT_OF(for_large_values));
+    bool is_large = choice >= COUNT_OF(extras);
     struct player player = {
-        .rig = fuzz_server_take(protocol, extras[(uint8_t)input.data[0] % COUNT_OF(extras)]),
-        .greeting = greeting,
+        .rig = fuzz_server_take(protocol, is_large ? for_large_values[choice - COUNT_OF(extras)]
+                                                   : extras[choice]),
+        .greeting = is_large ? SLICE("") : greeting,
         .clients = {-1, -1},
         .write_size = fuzz_write_size((uint8_t)input.data[1], input.length),
     };
+    if (is_large)
+        store_large_value(player.rig);
     struct slice rest = slice_after(input, 2);
     for (size_t count = 0; rest.length > 0 && count <= INSTRUCTIONS_MAX; count++) {
         send_in_parts(&player, slice_take_until(&rest, (char)ESCAPE));

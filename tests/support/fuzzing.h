@@ -21,8 +21,9 @@ void fuzz_server_return(struct rig *rig);
 size_t fuzz_write_size(uint8_t choice, size_t length);
 
 /* Plays an input to a small server over two connections, each of which first gets `greeting`. The
- * input's first byte picks the server's options and its second the size of the writes. In the rest,
- * 0xFF and the byte after it is an instruction:
+ * input's first byte picks the server's options. With some, the key `k` has a large value in place
+ * of the greeting, which is compressed, on the disk or both. The second byte picks the size of the
+ * writes. In the rest, 0xFF and the byte after it is an instruction:
  *
  *     0  cut here                       3  read the replies so far
  *     1  switch to the other connection 4  send a run of filler bytes, to make a large value
