@@ -49,10 +49,11 @@ static inline uint8_t block_dictionary(struct slice bytes) {
     return (uint8_t)bytes.data[0] % CODED_MARK;
 }
 
-/* Whether the data of a compressed block, which may be anything, can be expanded. */
+/* Whether the data of a compressed block, which may be anything, keeps to the format. That takes as
+ * long as expanding it. */
 bool block_check(struct block block, struct dictionary dictionary, const char *data);
 
-/* For a compressed block that is known to be good. `out` has room for its length and CODEC_SLACK.
- */
+/* `out` has room for its length and CODEC_SLACK. A block of the byte codec must have passed
+ * block_check. Any other that would not pass gives zeros. */
 struct slice block_expand(struct block block, struct dictionary dictionary, const char *data,
                           char *out);

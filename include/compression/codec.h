@@ -57,9 +57,6 @@ size_t codec_compress(struct encoder encoder, struct slice input, char *out, siz
 /* Adds the symbols that codec_compress would write. */
 void codec_count(struct encoder encoder, struct slice input, struct symbol_counts *counts);
 
-/* Whether data keeps to the format and gives exactly `length` bytes. It may be anything. */
-bool codec_check(struct dictionary dictionary, struct slice data, size_t length);
-
-/* For data that codec_compress made or codec_check passed, with the same dictionary. `out` has room
- * for `length` and CODEC_SLACK. */
-void codec_decompress(struct dictionary dictionary, struct slice data, char *out, size_t length);
+/* `out` has room for `length` and CODEC_SLACK. The data may be anything. Returns whether it keeps
+ * to the format and gives exactly `length` bytes. */
+bool codec_decompress(struct dictionary dictionary, struct slice data, char *out, size_t length);

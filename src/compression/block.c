@@ -55,15 +55,17 @@ struct block block_header(struct slice bytes) {
 
 bool block_check(struct block block, struct dictionary dictionary, const char *data) {
     struct slice bytes = {data, block.size};
+    char out[BLOCK_MAX + CODEC_SLACK];
     return block.is_in_bytes ? byte_codec_check(dictionary, bytes, block.length)
-                             : codec_check(dictionary, bytes, block.length);
+                             : codec_decompress(dictionary, bytes, out, block.length);
 }
 
 struct slice block_expand(struct block block, struct dictionary dictionary, const char *data,
                           char *out) {
+    struct slice bytes = {data, block.size};
     if (block.is_in_bytes)
-        byte_codec_decompress(dictionary, (struct slice){data, block.size}, out);
-    else
-        codec_decompress(dictionary, (struct slice){data, block.size}, out, block.length);
+        byte_codec_decompress(dictionary, bytes, out);
+    else if (!codec_decompress(dictionary, bytes, out, block.length))
+        memset(out, 0, block.length); /* it has bytes of other values */
     return (struct slice){out, block.length};
 }

@@ -19,6 +19,8 @@
 
 #include "compression/codec.h"
 
-/* As codec_check and codec_decompress. They use only the dictionary's text. */
+/* These use only the text of a dictionary. The first says whether data, which may be anything,
+ * keeps to the format and gives exactly `length` bytes. The second is for data that does, and `out`
+ * has room for its length and CODEC_SLACK. */
 bool byte_codec_check(struct dictionary dictionary, struct slice data, size_t length);
 void byte_codec_decompress(struct dictionary dictionary, struct slice data, char *out);

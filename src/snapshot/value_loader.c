@@ -94,14 +94,18 @@ static struct block take_block_header(struct chunk_reader *reader, char space[BL
 }
 
 /* Reads the data of a compressed block to the place after its header. Returns what the store is to
- * have: the block, or else its original bytes. The store expands blocks without checking them, so
- * the checksum is not enough: a file could have been made to pass it. */
+ * have: the block, or else its original bytes.
+ *
+ * The checksum finds damage, but a file could have been made to pass it. The byte codec would then
+ * be unsafe, so its blocks are checked. Checking the others would make a load three times as slow,
+ * and gain nothing: they expand safely, and whoever made the file could choose any value anyway. */
 static struct slice take_compressed_data(const struct transfer *transfer, struct block block,
                                          char *header, char *expanded) {
     const struct value_loader *loader = transfer->loader;
     struct slice data = chunk_reader_take(loader->reader, header + block.header_size, block.size);
     struct dictionary dictionary = loader->dictionaries.numbered[block.dictionary];
-    if (!chunk_reader_require(loader->reader, block_check(block, dictionary, data.data)))
+    if (!chunk_reader_require(loader->reader,
+                              !block.is_in_bytes || block_check(block, dictionary, data.data)))
         return (struct slice){0};
     return transfer->entry.form == FORM_COMPRESSED
                ? slice_between(header, slice_end(data))

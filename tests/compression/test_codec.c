@@ -37,9 +37,7 @@ static bool decodes(struct dictionary dictionary, struct slice data, struct slic
     char *in = malloc(data.length + (data.length == 0));
     char *out = malloc(expected.length + CODEC_SLACK);
     put_slice(in, data);
-    bool good = codec_check(dictionary, (struct slice){in, data.length}, expected.length);
-    if (good)
-        codec_decompress(dictionary, (struct slice){in, data.length}, out, expected.length);
+    bool good = codec_decompress(dictionary, (struct slice){in, data.length}, out, expected.length);
     good = good && slice_equals((struct slice){out, expected.length}, expected);
     free(in);
     free(out);
@@ -131,10 +129,11 @@ TEST(data_that_breaks_the_format_is_refused) {
     };
     struct encoder encoder = encoder_with_even_codes(SLICE("dictionary"));
     char space[32];
-    assert_true(
-        codec_check(encoder.dictionary, from_bits("00010 " X Y "00010 0001010 0 00000", space), 6));
+    char out[6 + CODEC_SLACK];
+    assert_true(codec_decompress(encoder.dictionary,
+                                 from_bits("00010 " X Y "00010 0001010 0 00000", space), out, 6));
     for (size_t i = 0; i < COUNT_OF(broken); i++)
-        assert_false(codec_check(encoder.dictionary, from_bits(broken[i], space), 6));
+        assert_false(codec_decompress(encoder.dictionary, from_bits(broken[i], space), out, 6));
     encoder_close(encoder);
 }
 

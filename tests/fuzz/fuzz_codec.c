@@ -7,9 +7,14 @@
 static char *expand_if_good(struct block block, struct dictionary dictionary, const char *bytes) {
     char *data = malloc(block.size);
     memcpy(data, bytes, block.size);
-    char *out = block_check(block, dictionary, data) ? malloc(block.length + CODEC_SLACK) : NULL;
-    if (out)
+    bool is_good = block_check(block, dictionary, data);
+    char *out = malloc(block.length + CODEC_SLACK);
+    if (is_good || !block.is_in_bytes)
         block_expand(block, dictionary, data, out);
+    if (!is_good) {
+        free(out);
+        out = NULL;
+    }
     free(data);
     return out;
 }
