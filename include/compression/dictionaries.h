@@ -7,7 +7,8 @@
  * again:
  *
  *   improvable   A *survey* of some has shown that enough of them would shrink with the current
- * one. Those that do not are left. NO_DICTIONARY then stands for plain values too. superseded   The
+ * one. Those that do not are left. NO_DICTIONARY, which then stands for plain values too,
+ *                and the current one itself can have this mark. superseded   The
  * same, but the others would grow by less than the dictionary takes, so all go. retiring     A few
  * long-lived values would keep it for ever, and in the end there would be no number or memory left
  * for a new one. Unlike the other marks, this one is for values on a disk too, and does not wait

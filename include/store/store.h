@@ -150,11 +150,13 @@ uint64_t store_bytes_held_with(const struct store *store, uint64_t memory);
 /* Renews the allowance, and may spend it on background work. */
 void store_begin_turn(struct store *store);
 
-/* Takes a short step of the work that is best done while no client is waiting: compressing. */
-void store_use_idle_time(struct store *store);
-
-/* The steady time at which one of those two next has work, or INT64_MAX for never. */
+/* The steady time at which store_begin_turn next has work, or INT64_MAX for never. */
 int64_t store_next_work(const struct store *store);
+
+/* The same two for compressing, which is best done while no client is waiting. A step is short, and
+ * does nothing unless it is due. */
+void store_use_idle_time(struct store *store);
+int64_t store_next_idle_work(const struct store *store);
 
 /* A lower limit is reached over the following turns, in which writes go on. */
 void store_set_limit(struct store *store, uint64_t limit);

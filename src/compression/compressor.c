@@ -5,7 +5,9 @@
 #include "base/buffer.h"
 
 enum {
-    SAVING_DIVISOR = 16, /* bytes that shrink by less than this fraction are kept plain */
+    /* Bytes stay plain unless they shrink by this fraction, and by at least this many. */
+    SAVING_DIVISOR = 16,
+    SAVING_MIN = 12,
     FAILURES_BEFORE_BACKOFF = 32,
     SKIPS_MAX = 1023,
     FRUITLESS_BEFORE_PASSING_OVER = 4096,
@@ -128,7 +130,8 @@ static struct slice try_compressing(struct compressor *compressor, struct slice 
                                     enum codec_effort effort) {
     uint8_t dictionary = compressor->dictionaries.current;
     char *data = compressor->block + BLOCK_HEADER_MAX;
-    size_t capacity = bytes.length - bytes.length / SAVING_DIVISOR - BLOCK_HEADER_MAX;
+    size_t capacity =
+        bytes.length - max_u64(bytes.length / SAVING_DIVISOR, SAVING_MIN) - BLOCK_HEADER_MAX;
     size_t size = codec_compress(trainer_encoder(&compressor->trainer, dictionary, effort), bytes,
                                  data, capacity);
     compressor->codec_time +=

@@ -151,9 +151,10 @@ static bool judge_survey(struct dictionaries *dictionaries, unsigned number) {
     struct survey survey = dictionaries->surveys[number];
     uint64_t gain_min = survey.original / RECOMPRESSION_GAIN_DIVISOR;
     /* The part of the dictionary's memory that the surveyed values have to pay for. */
-    uint64_t memory = number == NO_DICTIONARY ? 0
-                                              : dictionary_memory(true) * survey.original /
-                                                    max_u64(dictionaries->used_by[number], 1);
+    uint64_t memory =
+        !is_older(dictionaries, number)
+            ? 0
+            : dictionary_memory(true) * survey.original / max_u64(dictionaries->used_by[number], 1);
     dictionaries->surveys[number] = (struct survey){0};
     dictionaries->is_improvable[number] = survey.gained > gain_min;
     dictionaries->is_superseded[number] =

@@ -11,7 +11,8 @@ enum {
     SPAN_GROWTH = 3,
     SPAN_DIVISOR = 8,
     SPAN_MAX = 16 * MIB,
-    /* How much of that is sampled: a fraction, within these bounds. More gains under 1%. */
+    /* The samples of a round: this fraction of the longest span, within these bounds. More gains
+       under 1%. */
     SAMPLED_DIVISOR = 4,
     SAMPLED_MIN = SPAN_MIN,
     SAMPLED_MAX = 1536 * KIB,
@@ -33,7 +34,7 @@ enum {
     USELESS_SAMPLES_MAX = 4096,
 
     /* How much a candidate has to save, in percent: the more, the fewer numbers are left. */
-    GAIN_MIN = 4,
+    GAIN_MIN = 3,
     GAIN_MAX = 24,
 
     NANOSECONDS_PER_BYTE_SAMPLED = 6,
@@ -90,16 +91,20 @@ void trainer_reset(struct trainer *trainer) {
 
 /* ---- Rounds ---- */
 
+static uint64_t longest_span(const struct trainer *trainer) {
+    return clamp_u64(trainer->limit / SPAN_DIVISOR, SPAN_MIN, SPAN_MAX);
+}
+
 static uint64_t round_span(const struct trainer *trainer) {
-    uint64_t most = clamp_u64(trainer->limit / SPAN_DIVISOR, SPAN_MIN, SPAN_MAX);
     uint64_t span = SPAN_MIN;
-    for (unsigned round = 0; round < trainer->rounds && span < most; round++)
+    for (unsigned round = 0; round < trainer->rounds && span < SPAN_MAX; round++)
         span *= SPAN_GROWTH;
-    return min_u64(span, most);
+    return min_u64(span, longest_span(trainer));
 }
 
 static uint64_t round_samples(const struct trainer *trainer) {
-    return clamp_u64(round_span(trainer) / SAMPLED_DIVISOR, SAMPLED_MIN, SAMPLED_MAX);
+    return min_u64(round_span(trainer),
+                   clamp_u64(longest_span(trainer) / SAMPLED_DIVISOR, SAMPLED_MIN, SAMPLED_MAX));
 }
 
 static void begin_stage(struct training_round *round, enum training_stage stage) {

@@ -187,18 +187,40 @@ static void end_turn(struct server *server, int64_t began) {
     turn_meter_add(&server->sessions.stats.turn_meter, clock_read_steady(server->clock) - began);
 }
 
+/* A client that waits for each reply leaves the loop idle for a moment every time, and would be
+ * slowed to the codec's pace. So while clients keep coming, idle work takes at most half of the
+ * time. */
+static int64_t next_idle_work(const struct server *server) {
+    int64_t due = store_next_idle_work(server->store);
+    return server->has_served && due < server->idle_work_rests_until ? server->idle_work_rests_until
+                                                                     : due;
+}
+
+static void use_idle_time(struct server *server) {
+    int64_t began = loop_now(server->loop);
+    if (next_idle_work(server) > began || loop_next_work(server->loop) <= began)
+        return;
+    began = clock_read_steady(server->clock);
+    store_use_idle_time(server->store);
+    int64_t spent = clock_read_steady(server->clock) - began;
+    bool keeps_count = server->has_served && server->idle_work_rests_until > began - MILLISECOND;
+    server->idle_work_rests_until =
+        (keeps_count ? server->idle_work_rests_until : began) + 2 * spent;
+    server->has_served = false;
+}
+
 int64_t server_next_work(const struct server *server) {
     return earlier(earlier(store_next_work(server->store), server->next_disk_work),
-                   loop_next_work(server->loop));
+                   earlier(loop_next_work(server->loop), next_idle_work(server)));
 }
 
 bool server_turn(struct server *server, int64_t deadline) {
     bool signalled = loop_wait(server->loop, earlier(server_next_work(server), deadline));
     int64_t began = loop_now(server->loop);
     begin_turn(server, began);
-    if (loop_next_work(server->loop) > began) /* no connection is ready */
-        store_use_idle_time(server->store);
+    server->has_served |= loop_next_work(server->loop) <= began;
     loop_serve(server->loop);
+    use_idle_time(server);
     end_turn(server, began);
     return signalled;
 }

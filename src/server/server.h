@@ -11,6 +11,8 @@ struct server {
     struct store *store;
     struct loop *loop;
     struct session_context sessions;
+    bool has_served; /* a connection, since the last step of idle work */
+    int64_t idle_work_rests_until;
     uint64_t items_lost; /* evictions and refusals, when they were last looked at */
 };
 

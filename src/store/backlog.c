@@ -9,6 +9,10 @@ enum {
     BACKLOG_DIVISOR = 8, /* of the limit */
     /* Values are spilled while they are still among the newest 16th, if keys fill the memory. */
     BACKLOG_DIVISOR_WITH_DISK = 32,
+    /* A load that has outlasted the backlog's share gains nothing by it, and wants the memory. */
+    BACKLOG_DIVISOR_OVERLOADED = 64,
+    /* While there is this much and more is coming, catching up matters more than the last 5%. */
+    HASTY_BYTES = 512 * KIB,
 };
 
 /* Waking up for each value would cost a small one more than compressing it. */
@@ -28,12 +32,15 @@ static uint64_t bytes_max(const struct store *store) {
     /* Compressing a blob needs room first, which a full store that never evicts does not have. */
     if (store->config.never_evict)
         capacity = min_u64(capacity, usage_free_bytes(store) * (BACKLOG_DIVISOR / 2));
+    if (store->backlog.is_overloaded)
+        return capacity / BACKLOG_DIVISOR_OVERLOADED;
     bool is_mostly_keys = store->disk && store->tiers.spillable_bytes < store->totals.bytes / 2;
     return capacity / (is_mostly_keys ? BACKLOG_DIVISOR_WITH_DISK : BACKLOG_DIVISOR);
 }
 
 void backlog_tend(struct store *store) {
     struct backlog *backlog = &store->backlog;
+    backlog->is_overloaded &= has_work(store);
     backlog->bytes_max = bytes_max(store);
     if (!has_work(store))
         backlog->starts_at = store->now.steady + BATCH_DELAY;
@@ -127,9 +134,13 @@ static bool work(struct shift *shift) {
 }
 
 void backlog_step(struct store *store) {
-    struct shift shift = {store, EFFORT_THOROUGH, !is_behind(store), UINT64_MAX, false};
+    struct backlog *backlog = &store->backlog;
+    bool is_hasty = backlog_is_growing(store) && backlog->bytes > HASTY_BYTES;
+    struct shift shift = {store, is_hasty ? EFFORT_QUICK : EFFORT_THOROUGH, !is_behind(store),
+                          UINT64_MAX, false};
     if (!work(&shift))
-        store->backlog.starts_at = store->now.steady + BATCH_DELAY;
+        backlog->starts_at = store->now.steady + BATCH_DELAY;
+    backlog->bytes_after_step = backlog->bytes;
 }
 
 void backlog_hurry(struct store *store) {
@@ -151,6 +162,7 @@ static int64_t *debt_of(struct store *store, size_t length) {
 
 /* Twice, so that a backlog which is too large shrinks, as it has to after a restart. */
 void backlog_charge(struct store *store, size_t length, uint64_t bytes) {
+    store->backlog.is_overloaded = true;
     uint64_t excess = store->backlog.bytes - store->backlog.bytes_max;
     int64_t *debt = debt_of(store, length);
     *debt = earlier(*debt + 2 * (int64_t)bytes, (int64_t)excess);

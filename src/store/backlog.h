@@ -17,6 +17,10 @@ void backlog_tend(struct store *store);
 /* The steady time at which backlog_step next has work, or INT64_MAX. */
 int64_t backlog_next_work(const struct store *store);
 
+static inline bool backlog_is_growing(const struct store *store) {
+    return store->backlog.bytes > store->backlog.bytes_after_step;
+}
+
 /* Compresses for as long as the allowance lasts. */
 void backlog_step(struct store *store);
 

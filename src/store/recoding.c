@@ -29,6 +29,7 @@ static struct slice compress(struct store *store, const struct item *item, struc
     uint64_t began = compressor->codec_time;
     struct slice block =
         compressor_compress(compressor, bytes, item_field(item, HAS_FLAGS), effort);
+    store->retirement.is_survey_due |= effort == EFFORT_QUICK && block.length > 0;
     if (item_is_waiting(item)) {
         compressor_learn(compressor, bytes, block.length > 0 ? block.length : bytes.length);
         store->backlog.bytes_done +=

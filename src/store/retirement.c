@@ -54,7 +54,7 @@ static bool is_wanted(struct store *store, const void *record) {
     uint8_t number = items_dictionary(store, record);
     if (store->retirement.stage == SEARCH_RECODING && dictionaries->is_retiring[number])
         return true;
-    if (number == dictionaries->current || item_is_stub(record) || item_is_waiting(record) ||
+    if (item_is_stub(record) || item_is_waiting(record) ||
         items_value_outline(store, record).length < COMPRESSOR_INPUT_MIN)
         return false;
     if (store->retirement.stage == SEARCH_SURVEYING)

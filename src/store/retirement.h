@@ -1,5 +1,6 @@
 /* Compresses values again with the current dictionary, if theirs has a mark that asks for it (see
- * compression/dictionaries.h). After a change of dictionary, it first makes a survey for those
+ * compression/dictionaries.h). After a change of dictionary, or if values
+ * have been compressed in haste, it first makes a survey for those
  * marks.
  *
  * Nothing leads from a dictionary to its values, and those that keep it alive are popular ones,

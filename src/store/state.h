@@ -74,6 +74,8 @@ struct backlog {
     int64_t debts[2];           /* of the writers of small values, and of large ones */
     int64_t starts_at;          /* the steady time before which idle time is not used */
     uint64_t second;            /* in which segments were last deferred */
+    uint64_t bytes_after_step;  /* in idle time */
+    bool is_overloaded;         /* writers have had to pay since it was last empty */
     bool is_in_the_way;         /* of spilling */
     uint64_t fruitless_hurries; /* in a row, to get out of it */
 };

@@ -41,13 +41,23 @@ static void compress_what_cannot_wait(struct store *store) {
     }
 }
 
-void store_use_idle_time(struct store *store) {
+int64_t store_next_idle_work(const struct store *store) {
     if (!store->compressor || store->importing)
+        return INT64_MAX;
+    return retirement_has_work(store) ? store->now.steady : backlog_next_work(store);
+}
+
+/* A step is about as long as a block takes, which cannot be split. */
+void store_use_idle_time(struct store *store) {
+    if (store_next_idle_work(store) > store->now.steady)
         return;
-    store->allowance = TURN_ALLOWANCE / 2;
-    if (backlog_next_work(store) <= store->now.steady)
+    store->allowance = 3 * TURN_ALLOWANCE / 2;
+    store->upkeep_pending = true; /* a dictionary may have come or gone */
+    /* Older values get a new dictionary while it is still the current one, if writers allow. */
+    if (backlog_next_work(store) <= store->now.steady &&
+        (backlog_is_growing(store) || !retirement_has_work(store)))
         backlog_step(store);
-    else if (retirement_has_work(store))
+    else
         retirement_step(store);
 }
 
@@ -96,14 +106,14 @@ void store_begin_turn(struct store *store) {
 }
 
 int64_t store_next_work(const struct store *store) {
-    if (store->upkeep_pending || store->reads_pending || retirement_has_work(store) ||
+    bool is_retiring = retirement_has_work(store) && retirement_is_urgent(store);
+    if (store->upkeep_pending || store->reads_pending || is_retiring ||
         store->backlog.is_in_the_way || store->blobs.first_dead || room_is_reserve_low(store))
         return store->now.steady;
     const struct heap_node *sweep = heap_least(&store->segments.by_due);
     uint64_t tick = sweep ? sweep->key : NOT_DUE;
     if (store->flush_tick != NEVER)
         tick = min_u64(tick, store->flush_tick);
-    int64_t next = earlier(tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick),
-                           backlog_next_work(store));
+    int64_t next = tick == NOT_DUE ? INT64_MAX : time_to_steady(store, tick);
     return store->disk ? earlier(next, fetch_next_work(store)) : next;
 }

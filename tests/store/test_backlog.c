@@ -64,6 +64,7 @@ TEST(writes_cost_no_compressing_until_there_is_idle_time_and_then_the_store_slee
     struct store_stats stats = store_stats(cache.store);
     assert_true(stats.waiting_bytes == 0 && stats.compressed_items == stats.items);
     assert_int_equal(store_next_work(cache.store), INT64_MAX);
+    assert_int_equal(store_next_idle_work(cache.store), INT64_MAX);
     cache_close(&cache);
 }
 
@@ -76,7 +77,7 @@ TEST(a_step_of_idle_time_compresses_about_one_block) {
         uint64_t done = cache.store->backlog.bytes_done;
         cache_turn(&cache);
         store_use_idle_time(cache.store);
-        assert_in_range(cache.store->backlog.bytes_done - done, 0, 2 * BLOCK_MAX);
+        assert_in_range(cache.store->backlog.bytes_done - done, 0, 3 * BLOCK_MAX);
     }
     cache_close(&cache);
 }
@@ -112,19 +113,24 @@ TEST(a_value_that_keeps_changing_is_passed_over_and_holds_up_no_others) {
         cache_settle(&cache);
     }
     assert_in_range(cache_counters(&cache).recoded, 80, 100);
-    assert_in_range(store_next_work(cache.store) - cache.now.steady, 1, SECOND);
+    assert_in_range(store_next_idle_work(cache.store) - cache.now.steady, 1, SECOND);
     cache_compress_all(&cache);
     cache_close(&cache);
 }
 
 /* ---- Writers that pay ---- */
 
-TEST(a_load_without_idle_time_leaves_about_an_eighth_waiting) {
+TEST(a_load_pays_once_an_eighth_is_waiting_and_then_until_there_is_idle_time) {
     const uint32_t sizes[] = {100, SMALL, 20 * KIB, LARGE};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         struct cache cache = open_compressing();
         assert_in_range(load(&cache, sizes[i], LIMIT), LIMIT / 8, LIMIT / 8 + 2 * LARGE);
+        assert_in_range(waiting_bytes(&cache), LIMIT / 128, LIMIT / 64 + 2 * LARGE);
         assert_int_equal(cache_counters(&cache).evictions, 0);
+        cache_compress_all(&cache);
+        uint64_t codec_time = store_codec_time(cache.store);
+        load(&cache, sizes[i] + 1, LIMIT / 12);
+        assert_int_equal(store_codec_time(cache.store), codec_time);
         cache_close(&cache);
     }
 }
@@ -228,9 +234,9 @@ TEST(a_load_goes_to_the_disk_compressed) {
 TEST(values_that_never_had_idle_time_go_to_the_disk_compressed) {
     struct cache cache = open_with_disk();
     load(&cache, 2 * SMALL, 50 * KIB);
-    load(&cache, 20 * KIB, 50 * KIB);
+    load(&cache, 20 * KIB, 400 * KIB);
     cache_fill(&cache, key_share(LIMIT / 4, "tiny", 300, 40));
-    assert_in_range(store_stats(cache.store).disk.counters.bytes_written, 5 * KIB, 60 * KIB);
+    assert_in_range(store_stats(cache.store).disk.counters.bytes_written, 20 * KIB, 150 * KIB);
     cache_close(&cache);
 }
 

@@ -113,6 +113,20 @@ TEST(values_go_to_a_new_dictionary_only_if_it_suits_them) {
     cache_close(&cache);
 }
 
+/* Writers that pay for the backlog compress with less effort. */
+TEST(values_that_were_compressed_in_haste_are_compressed_again) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+    run_many(&cache, 0, 4000, SET);
+    cache.store->compressor->trainer.resumes_at = UINT64_MAX; /* so that it keeps its dictionary */
+    for (uint32_t number = 0; number < 4000; number++) {
+        run(&cache, (struct record){0, number, RECORD}, SET);
+        cache_turn(&cache);
+    }
+    uint64_t hasty = run_many(&cache, 0, 1000, GET);
+    assert_in_range(run_many(&cache, 0, 1000, GET), 0, hasty * 97 / 100);
+    cache_close(&cache);
+}
+
 /* ---- Limits ---- */
 
 /* Each kind leaves 400 KB of values, which is enough to be worth its dictionary. At 16 MiB there

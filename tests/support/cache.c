@@ -74,7 +74,8 @@ void cache_turn(struct cache *cache) {
 
 static bool has_work_now(const struct cache *cache) {
     const struct disk *disk = store_disk(cache->store);
-    return store_next_work(cache->store) <= cache->now.steady ||
+    return earlier(store_next_work(cache->store), store_next_idle_work(cache->store)) <=
+               cache->now.steady ||
            (disk &&
             (disk_next_work(disk) <= cache->now.steady || fake_disk_is_busy(cache->fake_disk)));
 }
