@@ -30,12 +30,12 @@ static inline enum item_liveness items_liveness(const struct store *store,
 }
 
 /* The bytes in the item, which may be a compressed block or a stub, or else its blob with the
- * length that clients see. */
+ * length that clients see. A stub gives its own bytes, and its blob if it has a copy. */
 static inline struct value items_value(const struct store *store, const struct item *item) {
     uint32_t blob = item_field(item, HAS_BLOB);
-    if (blob)
+    if (blob && !item_is_stub(item))
         return (struct value){NULL, blob_original_length(blobs_get(&store->blobs, blob)), blob};
-    return (struct value){item->key + item->key_length, item_inline_length(item), 0};
+    return (struct value){item->key + item->key_length, item_inline_length(item), blob};
 }
 
 /* The value with the length that clients see. A compressed block is not expanded, nor a stub's
@@ -44,7 +44,7 @@ static inline struct value items_value_outline(const struct store *store, const 
     if (item_is_compressed(item))
         return (struct value){.length = block_header(item_inline_value(item)).length};
     if (item_is_stub(item))
-        return (struct value){.length = stub_value_length(stub_read(item))};
+        return (struct value){NULL, stub_value_length(stub_read(item)), item_field(item, HAS_BLOB)};
     return items_value(store, item);
 }
 
@@ -65,7 +65,7 @@ static inline uint64_t items_footprint(const struct store *store, const struct i
 
 /* The same, with a value that is on the disk counted as if it were in memory. */
 static inline uint64_t items_full_footprint(const struct store *store, const struct item *item) {
-    if (item_is_stub(item))
+    if (item_is_stub(item) && !item_has_copy(item))
         return item_size(item) - item_inline_length(item) + stub_read(item).place.length;
     return items_footprint(store, item);
 }
@@ -75,6 +75,13 @@ static inline bool items_is_spillable(const struct store *store, const struct it
                                       uint64_t footprint) {
     return (item->marks & HAS_BLOB || item_inline_length(item) >= STORE_SPILLED_VALUE_MIN) &&
            footprint <= store->spillable_max;
+}
+
+/* Whether it has been read more than once of late. */
+static inline bool item_is_hot(const struct store *store, const struct item *item) {
+    enum { RECENT_SECONDS = 60 };
+    return item_credit(item) > CREDIT_PER_HIT &&
+           time_since(store, item_accessed(item)) < RECENT_SECONDS;
 }
 
 static inline struct draft items_draft(const struct store *store, const struct item *item) {

@@ -319,7 +319,7 @@ static inline bool try_plain_hit(struct store *store, const struct operation *op
         return false;
     struct item *item = items_prepared(store, operation);
     if (!item || items_liveness(store, item) != ITEM_LIVE || item_is_compressed(item) ||
-        item_is_stub(item))
+        (item_is_stub(item) && !item_has_copy(item)))
         return false;
     outcome->status = describe(&(struct attempt){store, operation, outcome, .place.item = item});
     outcome->liveness = ITEM_LIVE;

@@ -17,6 +17,7 @@
  *                eviction/spill_plan.c      what that does differently if there is a disk
  *                cleaner.c                  compacting or sweeping one segment
  *                tiering/fetch.c            reading a value back from the disk
+ *                tiering/copies.c           keeping a popular one in memory as well
  *                tiering/spill.c            moving one there, in place of evicting it
  *
  *   Items        values.c                   joining and reading a value
@@ -117,10 +118,21 @@ struct stub_search {
     uint64_t next_address;
 };
 
-/* What gets have brought back from the disk for good, in the latest second that had any. */
-struct restoring {
-    uint64_t second;
-    uint64_t bytes;
+/* What has been learnt about how items rank, if there is a disk (see spill_plan.h). */
+struct ranking {
+    uint64_t hot_bytes; /* in the main queue */
+    uint64_t hot_bytes_in_lap;
+    uint32_t passes_in_lap, lap_length;
+    uint64_t share_yielded; /* by hot values to stubs */
+    bool has_forgotten;
+    uint32_t forgotten_access; /* the second in which the disk's latest victim was last used */
+};
+
+/* The values that are in memory as well as on the disk (see tiering/copies.h). */
+struct copies {
+    uint64_t bytes; /* of their items, which also count as spillable. It is kept by totals.c. */
+    uint64_t limit;
+    int64_t raised_at; /* the steady time up to which the limit has grown by itself */
 };
 
 /* How the items are split between memory and the disk. */
@@ -182,6 +194,7 @@ struct store {
 
     /* Kept by eviction.c. */
     struct eviction_search search;
+    struct ranking ranking;
     store_eviction_callback *on_eviction;
     void *eviction_context;
 
@@ -192,7 +205,7 @@ struct store {
     /* For the disk. Those that change are kept by tiering/. */
     struct spill spill;
     struct stub_search stub_search;
-    struct restoring restoring;
+    struct copies copies;
     struct random random;
     size_t disk_tier_memory;  /* of its buffers and tables */
     uint64_t spillable_max;   /* the largest footprint that may go there */

@@ -73,8 +73,10 @@ static void enter_tiers(struct store *store, const struct item *item, uint64_t f
         epoch->bytes += full_footprint - footprint;
         /* An imported stub is the first that this store sees of its value. */
         store->longest_spillable = max_u64(store->longest_spillable, full_footprint);
+        store->copies.bytes += item_has_copy(item) ? footprint : 0;
         disk_retain(store->disk, stub_read(item).place);
-    } else if (items_is_spillable(store, item, footprint)) {
+    }
+    if (items_is_spillable(store, item, footprint)) {
         store->tiers.spillable_items++;
         store->tiers.spillable_bytes += footprint;
         store->longest_spillable = max_u64(store->longest_spillable, footprint);
@@ -87,8 +89,10 @@ static void leave_tiers(struct store *store, const struct item *item, uint64_t f
         store->tiers.stubs--;
         epoch->bytes =
             saturating_subtract(epoch->bytes, items_full_footprint(store, item) - footprint);
+        store->copies.bytes -= item_has_copy(item) ? footprint : 0;
         disk_release(store->disk, stub_read(item).place);
-    } else if (items_is_spillable(store, item, footprint)) {
+    }
+    if (items_is_spillable(store, item, footprint)) {
         store->tiers.spillable_items--;
         store->tiers.spillable_bytes -= footprint;
     }
@@ -130,6 +134,7 @@ void totals_clear(struct store *store) {
     store->totals = (struct item_totals){0};
     store->compressed = (struct compressed_totals){0};
     store->tiers = (struct tier_totals){0};
+    store->copies.bytes = 0;
     store->pinned_bytes = store->backlog.bytes = 0;
     memset(store->sizes, 0, sizeof store->sizes);
     stay_remove_all(&store->stay);

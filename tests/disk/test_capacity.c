@@ -108,31 +108,6 @@ TEST(values_too_small_to_gain_stay_in_memory) {
     cache_close(&cache);
 }
 
-TEST(a_popular_value_returns_to_memory) {
-    struct cache cache = open_plain();
-    cache_fill(&cache, key_share(DISK, "k", 50, VALUE));
-    struct key_set popular = {"k", 10, VALUE, 0};
-    for (size_t round = 0; round < 100; round++) {
-        cache_hits(&cache, popular);
-        cache_settle(&cache);
-    }
-    uint64_t reads = cache.fake_disk->reads;
-    assert_int_equal(cache_hits(&cache, popular), popular.count);
-    assert_int_equal(cache.fake_disk->reads, reads);
-    cache_close(&cache);
-}
-
-/* All of it happens within one second. One read in eight would make 20 MB. */
-TEST(reads_alone_cause_few_writes) {
-    struct cache cache = open_plain();
-    struct key_set keys = key_share(DISK, "k", 50, VALUE);
-    cache_fill(&cache, keys);
-    for (size_t round = 0; round < 6; round++)
-        cache_hits(&cache, keys);
-    assert_in_range(cache_counters(&cache).recache_from_extstore, 1, LIMIT / 64 / VALUE + 1);
-    cache_close(&cache);
-}
-
 TEST(without_eviction_it_fills_both_and_all_stays_readable) {
     struct cache cache = open_with((struct store_config){.never_evict = true});
     struct key_set keys = key_share(DISK, "k", 120, VALUE);

@@ -26,6 +26,7 @@ struct recount {
     uint64_t extent_bytes; /* each times its extent's number, from 1 */
     struct stay stay;
     uint64_t pinned_bytes;
+    uint64_t copy_bytes;
     uint64_t waiting_bytes;
     uint64_t garbage;
     uint64_t indexed;
@@ -87,7 +88,9 @@ static void count_in_tiers(const struct store *store, const struct segment *segm
         REQUIRE((disk_zone_bits(store->disk, place) & ~segment->zone_bits) == 0);
         count_in_zones(&store->disk->zones, place.address, length_on_disk(place), true, recount);
         recount->tiers.stubs++;
-    } else if (items_is_spillable(store, item, items_footprint(store, item))) {
+        recount->copy_bytes += item_has_copy(item) ? items_footprint(store, item) : 0;
+    }
+    if (items_is_spillable(store, item, items_footprint(store, item))) {
         recount->tiers.spillable_items++;
         recount->tiers.spillable_bytes += items_footprint(store, item);
     }
@@ -118,7 +121,10 @@ static void check_item(const struct store *store, const struct segment *segment,
     if (item_is_compressed(item))
         check_inline_block(store, item, recount);
     if (item_is_stub(item)) {
-        REQUIRE(store->disk && !item_is_compressed(item) && !(item->marks & HAS_BLOB));
+        REQUIRE(store->disk);
+        REQUIRE(!item_has_copy(item) ||
+                blobs_get(&store->blobs, item_field(item, HAS_BLOB))->length ==
+                    stub_read(item).place.length);
         recount->dictionary_users[stub_read(item).dictionary] += stub_read(item).original_length;
     }
     REQUIRE(item_expiry(item) == NEVER || segment->by_due.key != NOT_DUE);
@@ -333,6 +339,7 @@ void store_check_invariants(const struct store *store) {
         check_disk(store->disk, &recount);
     REQUIRE(memcmp(&recount.tiers, &store->tiers, sizeof store->tiers) == 0);
     REQUIRE(recount.waiting_bytes == store->backlog.bytes);
+    REQUIRE(recount.copy_bytes == store->copies.bytes);
     REQUIRE(recount.pinned_bytes == store->pinned_bytes);
     REQUIRE(recount.totals.items == store->totals.items);
     REQUIRE(recount.totals.bytes == store->totals.bytes);

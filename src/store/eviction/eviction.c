@@ -1,6 +1,7 @@
 #include "eviction.h"
 
 #include "../cleaner.h"
+#include "../tiering/copies.h"
 #include "../tiering/spill.h"
 #include "../usage.h"
 #include "spill_plan.h"
@@ -81,6 +82,11 @@ void eviction_evict(struct store *store, struct place *place, enum queue queue) 
 /* A value that the disk cannot take just now gets another trip. */
 static void spill_or_evict(struct pass *pass, struct place *place) {
     uint64_t footprint = items_footprint(pass->store, place->item);
+    if (item_has_copy(place->item)) {
+        copies_drop(pass->store, place);
+        pass->freed += footprint - item_size(place->item);
+        return;
+    }
     if (!spill_plan_spills(&pass->plan, pass->store, place->item)) {
         pass->freed += footprint;
         eviction_evict(pass->store, place, pass->queue);

@@ -23,11 +23,9 @@
 #pragma once
 
 #include "ghosts.h"
-#include "ranking.h"
 
 struct policy {
     struct ghosts ghosts;
-    struct ranking ranking;
     uint64_t probation_extra; /* bytes, beyond what the guaranteed stay needs */
     double favoured_size;     /* in average sizes */
     double small_item_quota;  /* in items of average size */

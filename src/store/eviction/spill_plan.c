@@ -17,12 +17,12 @@ enum {
 
 static uint64_t hot_share(const struct store *store) {
     uint64_t most = store_capacity(store) / HOT_SHARE_DIVISOR;
-    return max_u64(saturating_subtract(most, store->policy.ranking.share_yielded),
+    return max_u64(saturating_subtract(most, store->ranking.share_yielded),
                    usage_values_min(store));
 }
 
 void spill_plan_note_read(struct store *store, const struct item *stub) {
-    uint64_t *yielded = &store->policy.ranking.share_yielded;
+    uint64_t *yielded = &store->ranking.share_yielded;
     if (item_is_hot(store, stub))
         *yielded = saturating_subtract(*yielded, SHARE_STEP);
     else if (item_credit(stub) == 0)
@@ -33,7 +33,7 @@ void spill_plan_note_read(struct store *store, const struct item *stub) {
 /* A hit cannot afford to keep a total. So hot values are counted as they enter the main queue, and
  * afresh in each lap of it. */
 bool spill_plan_count_if_hot(struct store *store, const struct item *item, enum queue queue) {
-    struct ranking *ranking = &store->policy.ranking;
+    struct ranking *ranking = &store->ranking;
     uint64_t footprint = items_footprint(store, item);
     uint64_t counted = queue == QUEUE_MAIN ? ranking->hot_bytes_in_lap : ranking->hot_bytes;
     if (!item_is_hot(store, item) || counted + footprint > hot_share(store))
@@ -45,7 +45,7 @@ bool spill_plan_count_if_hot(struct store *store, const struct item *item, enum 
 }
 
 void spill_plan_note_main_pass(struct store *store) {
-    struct ranking *ranking = &store->policy.ranking;
+    struct ranking *ranking = &store->ranking;
     if (++ranking->passes_in_lap < ranking->lap_length)
         return;
     ranking->hot_bytes = ranking->hot_bytes_in_lap;
@@ -56,12 +56,12 @@ void spill_plan_note_main_pass(struct store *store) {
 /* ---- Small items ---- */
 
 void spill_plan_note_forgotten(struct store *store, const struct item *stub) {
-    store->policy.ranking.has_forgotten = true;
-    store->policy.ranking.forgotten_access = item_accessed(stub);
+    store->ranking.has_forgotten = true;
+    store->ranking.forgotten_access = item_accessed(stub);
 }
 
 static bool is_before_the_forgotten(const struct store *store, uint32_t second) {
-    const struct ranking *ranking = &store->policy.ranking;
+    const struct ranking *ranking = &store->ranking;
     return ranking->has_forgotten &&
            time_since(store, second) > time_since(store, ranking->forgotten_access);
 }
@@ -99,7 +99,7 @@ struct spill_plan spill_plan_make(const struct store *store, struct stay_window 
     if (plan.spills && (never_evict || spill_outlasts_stay(store))) {
         /* Some of those that were counted may have gone since. */
         uint64_t in_main = saturating_subtract(values, bytes_in(store, QUEUE_PROBATION));
-        uint64_t hot = min_u64(min_u64(store->policy.ranking.hot_bytes, hot_share(store)), in_main);
+        uint64_t hot = min_u64(min_u64(store->ranking.hot_bytes, hot_share(store)), in_main);
         values -= never_evict ? 0 : hot;
         /* A value is as safe on the disk as here. So as stubs crowd the memory, the older half of
          * the values may go there even within their stay. */
@@ -127,6 +127,8 @@ bool spill_plan_exempts(const struct spill_plan *plan, const struct store *store
                         const struct item *item, const struct stay_window *stay) {
     if (spill_plan_spills(plan, store, item))
         return stay_covers(&store->stay, &plan->window, items_write_order(item));
+    if (item_has_copy(item))
+        return false;
     if (item_is_stub(item)
             ? plan->keeps_stubs
             : plan->keeps_small_items && !is_before_the_forgotten(store, item_accessed(item)))

@@ -54,9 +54,3 @@ void spill_plan_note_read(struct store *store, const struct item *stub);
 
 /* For a stub that the disk is about to evict. */
 void spill_plan_note_forgotten(struct store *store, const struct item *stub);
-
-static inline bool item_is_hot(const struct store *store, const struct item *item) {
-    enum { RECENT_SECONDS = 60 };
-    return item_credit(item) > CREDIT_PER_HIT &&
-           time_since(store, item_accessed(item)) < RECENT_SECONDS;
-}

@@ -200,7 +200,7 @@ static inline unsigned draft_fields(const struct draft *draft) {
 }
 
 static inline uint32_t draft_inline_length(const struct draft *draft) {
-    return draft->value.blob ? draft->padding : draft->value.length;
+    return draft->value.blob && !draft->is_stub ? draft->padding : draft->value.length;
 }
 
 static inline size_t draft_size(const struct draft *draft) {
@@ -228,7 +228,8 @@ static inline void item_write(struct item *item, const struct draft *draft) {
     item->cas_and_access =
         (uint64_t)draft->accessed << ACCESS_SHIFT | holding << HOLDING_SHIFT | cas_low(draft->cas);
     char *at = item->key + draft->key.length;
-    if (length > 0 && !draft->value.blob && draft->value.data && at != draft->value.data)
+    if (length > 0 && (!draft->value.blob || draft->is_stub) && draft->value.data &&
+        at != draft->value.data)
         memcpy(at, draft->value.data, length);
     if (fields == 0)
         return;

@@ -5,7 +5,9 @@
  *     | address, 6 | length | original length | dictionary, 1 |    a compressed one
  *
  * The lengths take two bytes each if both are below 64 KiB, and otherwise four. The stub's own
- * length tells the four layouts apart. */
+ * length tells the four layouts apart.
+ *
+ * A stub may also have a blob, with a *copy* of its value (see tiering/copies.h). */
 #pragma once
 
 #include "base/number.h"
@@ -53,6 +55,10 @@ static inline void stub_write(struct draft *draft, struct stub stub,
     draft->value = (struct value){space, (uint32_t)(at - space), 0};
     draft->compressed = draft->is_waiting = false;
     draft->is_stub = true;
+}
+
+static inline bool item_has_copy(const struct item *item) {
+    return item->marks & HAS_BLOB && item_is_stub(item);
 }
 
 /* The length that clients see. */

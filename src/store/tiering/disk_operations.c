@@ -2,27 +2,20 @@
 
 #include "../eviction/spill_plan.h"
 #include "../usage.h"
+#include "copies.h"
 #include "fetch.h"
 #include "spill.h"
 
-enum {
-    /* A value that is restored has to be written again later. So of the reads that follow another
-     * closely, only one in so many brings it back, and soon that is each value that is popular. */
-    RESTORED_ONE_IN = 8,
-    RECENT_SECONDS = 60,
-    /* Under a heavy load every value is read that often, and reads would keep the disk writing. So
-       a second's restoring is limited to this fraction of the limit. */
-    RESTORING_DIVISOR = 64,
-    /* A pipeline is read ahead by at most this fraction of the limit, so that others can be too. */
-    READ_AHEAD_DIVISOR = 32,
-};
+/* A pipeline is read ahead by at most this fraction of the limit, so that others can be too. */
+enum { READ_AHEAD_DIVISOR = 32 };
 
+/* Whether it needs the value of a stub, other than from its copy. */
 static bool needs_value(const struct store *store, const struct operation *operation,
                         const struct item *stub) {
     struct value given = operation->value;
     switch (operation->kind) {
     case OPERATION_GET:
-        return !(operation->options & WITH_NO_VALUE);
+        return !(operation->options & WITH_NO_VALUE) && !item_has_copy(stub);
     case OPERATION_APPEND:
     case OPERATION_PREPEND: /* unless it is about to fail anyway */
         return (uint64_t)stub_value_length(stub_read(stub)) + given.length <=
@@ -31,25 +24,6 @@ static bool needs_value(const struct store *store, const struct operation *opera
     default:
         return operation->kind == OPERATION_INCREMENT || operation->kind == OPERATION_DECREMENT;
     }
-}
-
-static bool is_popular(struct attempt *attempt) {
-    struct store *store = attempt->store;
-    const struct item *item = attempt->place.item;
-    return !has(attempt, WITH_NO_BUMP) && item->marks & ITEM_FETCHED &&
-           time_since(store, item_accessed(item)) < RECENT_SECONDS &&
-           random_below(&store->random, RESTORED_ONE_IN) == 0;
-}
-
-/* Charges the item's value to this second, unless too much has been restored already. */
-static bool may_restore(struct store *store, const struct item *item) {
-    struct restoring *restoring = &store->restoring;
-    if (restoring->second != store->segments.second)
-        *restoring = (struct restoring){.second = store->segments.second};
-    if (restoring->bytes >= store_capacity(store) / RESTORING_DIVISOR)
-        return false;
-    restoring->bytes += stub_read(item).place.length;
-    return true;
 }
 
 static enum outcome_status bring_value(struct attempt *attempt) {
@@ -63,13 +37,11 @@ static enum outcome_status bring_value(struct attempt *attempt) {
     attempt->used_disk = true;
     if (!is_get)
         return OUTCOME_OK;
+    attempt->fetched = value;
+    if (has(attempt, WITH_NO_BUMP))
+        return OUTCOME_OK;
     spill_plan_note_read(store, attempt->place.item);
-    /* A get does not wait for room to restore it. */
-    if (is_popular(attempt) && may_restore(store, attempt->place.item) &&
-        fetch_restore(store, &attempt->place) == OUTCOME_OK)
-        store->counters.recache_from_extstore++;
-    else
-        attempt->fetched = value;
+    copies_offer(store, &attempt->place, value.blob);
     return OUTCOME_OK;
 }
 
@@ -88,6 +60,8 @@ enum outcome_status disk_operations_prepare(struct attempt *attempt) {
 void disk_operations_finish(const struct attempt *attempt) {
     enum outcome_status status = attempt->outcome->status;
     attempt->store->counters.get_extstore += attempt->used_disk && status < OUTCOME_BUSY;
+    if (status == OUTCOME_OK && operation_has_value(attempt->operation))
+        copies_note_write(attempt->store, attempt->operation->value.length);
 }
 
 /* ---- Waiting ---- */

@@ -5,7 +5,8 @@
  * place on the disk, is kept for a short while once it has come, and is simply begun again if it
  * has gone.
  *
- * A get uses the blob and leaves the stub as it is, so that the value need not be written again.
+ * A get uses the blob and leaves the stub as it is, so that the value need not be written again
+ * (see copies.h).
  * An operation that changes the value first *restores* it: the item has it in memory again. */
 #pragma once
 
