@@ -257,7 +257,7 @@ void store_import_end(struct store *store, struct store_carryover carryover);
 /* The lengths are those of its codes, or NULL if it has none. Returns whether the store has taken
  * it. A compressed value may be imported only by a store that has its dictionary, and only if every
  * block of it is good. One that is on the disk is checked when it is read instead, and may be
- * imported only after disk_restore_layout has succeeded. */
+ * imported only at an address from disk_inherit_place. */
 bool store_import_dictionary(struct store *store, uint8_t number, struct slice text,
                              const struct code_lengths *lengths, bool is_current);
 
@@ -289,6 +289,7 @@ struct store_stats {
     struct store_counters counters;
     uint64_t items, bytes, limit;
     uint64_t disk_items;
+    uint64_t memory_pressure; /* by what cannot go to the disk, in hundredths of a percent */
     struct disk_stats disk;
     uint64_t compressed_items, compressed_bytes, compressed_original_bytes;
     uint64_t dictionaries, dictionary_bytes;

@@ -152,6 +152,8 @@ const struct statistic DISK_STATISTICS[] = {
     {STORE(badcrc_from_extstore)},
     {"extstore_errors", AT(store.disk.counters.errors),
      METRIC("extstore_errors_total", "Failed or stuck reads and writes, and damaged values.")},
+    {"extstore_memory_pressure", AT(store.memory_pressure), UNIT_HUNDREDTHS,
+     METRIC("extstore_memory_pressure", "Percentage of the memory for keys and small items in use.")},
     {"extstore_compact_lost", AT(store.counters.compact_lost),
      METRIC("extstore_compact_lost_total", "Items lost as they could not be moved.")},
     {"extstore_compact_rescues", AT(store.counters.compact_rescues),
@@ -307,6 +309,8 @@ void statistic_format(struct buffer *out, const struct statistic *statistic,
     memcpy(&value, (const char *)figures + statistic->field, sizeof value);
     if (statistic->text)
         buffer_append(out, slice_of(statistic->text));
+    else if (statistic->unit == UNIT_HUNDREDTHS)
+        buffer_printf(out, "%" PRIu64 ".%02" PRIu64, value / 100, value % 100);
     else if (statistic->unit == UNIT_MICROSECONDS)
         buffer_printf(out, "%" PRIu64 ".%06" PRIu64, value / 1000000, value % 1000000);
     else

@@ -26,7 +26,7 @@ struct figures {
 
 struct figures figures_gather(const struct stats_sources *sources);
 
-enum unit { UNIT_COUNT, UNIT_MICROSECONDS /* shown as seconds */ };
+enum unit { UNIT_COUNT, UNIT_HUNDREDTHS, UNIT_MICROSECONDS /* shown as seconds */ };
 
 struct statistic {
     const char *name; /* NULL if it is only a metric */

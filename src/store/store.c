@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "eviction/eviction.h"
+#include "eviction/spill_plan.h"
 #include "room.h"
 #include "tiering/fetch.h"
 #include "tiering/spill.h"
@@ -198,6 +199,7 @@ struct store_stats store_stats(const struct store *store) {
             store->compressor ? dictionaries_bytes(&store->compressor->dictionaries) : 0,
         .waiting_bytes = store->backlog.bytes,
         .disk_items = store->tiers.stubs,
+        .memory_pressure = store->disk ? spill_plan_pressure(store) : 0,
         .disk = store->disk ? disk_stats(store->disk) : (struct disk_stats){.size = 0},
         .limit = store->config.limit,
         .memory = usage_memory(store),

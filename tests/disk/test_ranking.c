@@ -1,6 +1,6 @@
 /* Which items keep their memory when values, stubs and small items all want it. */
 #include "support/cache.h"
-#include "support/test.h"
+#include "support/disk_rig.h"
 
 /* Some 70,000 stubs fill the memory, and their values do not fill the disk. */
 enum { LIMIT = 4 * MIB, DISK = 128 * MIB, VALUE = 300, SMALL = 40 };
@@ -101,6 +101,32 @@ TEST(values_that_are_read_once_do_not_upset_the_order_of_stubs) {
     struct key_set unread = {"unread", .size = VALUE};
     assert_int_equal(run_range(&cache, unread, OPERATION_GET, 1100 * 90, 400 * 90), 400 * 90);
     cache_close(&cache);
+}
+
+TEST(memory_pressure_reaches_100_percent_as_stubs_begin_to_be_evicted) {
+    struct cache cache = open_with_disk(DISK);
+    assert_in_range(store_stats(cache.store).memory_pressure, 0, 500);
+    write_unread(&cache, 0, 33000);
+    assert_in_range(store_stats(cache.store).memory_pressure, 3500, 5000);
+    for (size_t first = 33000; cache_counters(&cache).evictions == 0; first += 100)
+        write_unread(&cache, first, 100);
+    assert_in_range(store_stats(cache.store).memory_pressure, 9700, 10000);
+    cache_close(&cache);
+}
+
+TEST(memory_pressure_is_shown_as_memcached_shows_it) {
+    struct disk_rig rig;
+    disk_rig_open_filled(&rig, 1000);
+    uint64_t pressure = store_stats(rig.rig.server->store).memory_pressure;
+    assert_in_range(pressure, 1000, 2500);
+    char line[KIB];
+    buffer_printf(&BUFFER_OVER(line), "STAT extstore_memory_pressure %.2f\r\n",
+                  (double)pressure / 100);
+    struct buffer reply = {0};
+    rig_converse(&rig.rig, rig.client, SLICE("stats\r\n"), &reply);
+    assert_contains(buffer_slice(&reply), line);
+    buffer_free(&reply);
+    disk_rig_close(&rig);
 }
 
 /* ---- Small items ---- */

@@ -72,6 +72,21 @@ static uint64_t bytes_in(const struct store *store, enum queue queue) {
     return (uint64_t)store->segments.queued[queue] * store->segments.size;
 }
 
+/* How many of the values' bytes outrank stubs. Some that were counted may have gone since. */
+static uint64_t hot_above_stubs(const struct store *store, uint64_t values) {
+    uint64_t in_main = saturating_subtract(values, bytes_in(store, QUEUE_PROBATION));
+    uint64_t hot = min_u64(min_u64(store->ranking.hot_bytes, hot_share(store)), in_main);
+    return store->config.never_evict ? 0 : hot;
+}
+
+uint64_t spill_plan_pressure(const struct store *store) {
+    uint64_t values = store->tiers.spillable_bytes;
+    uint64_t fixed = store->totals.bytes - values + index_memory(&store->index);
+    uint64_t open = saturating_subtract(values + usage_free_bytes(store),
+                                        hot_above_stubs(store, values) + usage_values_min(store));
+    return fixed * 10000 / max_u64(fixed + open, 1);
+}
+
 /* Stubs pile up in the main queue, where the policy would take them for memory to be had, or else
  * leave them for ever. Probation needs to hold only `recent` bytes and the values in transit, with
  * their gaps and a head. */
@@ -97,10 +112,7 @@ struct spill_plan spill_plan_make(const struct store *store, struct stay_window 
 
     uint64_t values_min = 0; /* the memory that stubs must leave to values that are not hot */
     if (plan.spills && (never_evict || spill_outlasts_stay(store))) {
-        /* Some of those that were counted may have gone since. */
-        uint64_t in_main = saturating_subtract(values, bytes_in(store, QUEUE_PROBATION));
-        uint64_t hot = min_u64(min_u64(store->ranking.hot_bytes, hot_share(store)), in_main);
-        values -= never_evict ? 0 : hot;
+        values -= hot_above_stubs(store, values);
         /* A value is as safe on the disk as here. So as stubs crowd the memory, the older half of
          * the values may go there even within their stay. */
         plan.window = stay_window(&store->stay, capacity, values / 2);

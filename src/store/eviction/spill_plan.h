@@ -46,6 +46,10 @@ static inline bool spill_plan_spills(const struct spill_plan *plan, const struct
  * room for it in the share. */
 bool spill_plan_count_if_hot(struct store *store, const struct item *item, enum queue queue);
 
+/* How much of the memory that stubs and small items can have they do have, in hundredths of a
+ * percent. Once that is all of it, they are evicted. */
+uint64_t spill_plan_pressure(const struct store *store);
+
 /* For after each pass over the oldest segment of the main queue. */
 void spill_plan_note_main_pass(struct store *store);
 
