@@ -64,8 +64,9 @@ size_t loop_receive(struct loop *loop, struct exchange *exchange, char *to, size
 /* Gives a turn to a connection that waits for input, because its session has something to send. */
 void loop_wake(struct loop *loop, struct connection *connection);
 
-/* Asks about each session that waits for the disk, the longest waiting first, and gives a turn to
- * those for which `is_due` returns true. `waited` is for how long. Returns whether any are left. */
+/* Asks about each session that waits for the disk, about the longest waiting first, and gives a
+ * turn to those for which `is_due` returns true. `waited` is for how long. Returns whether any are
+ * left. */
 typedef bool resume_callback(void *context, void *session, int64_t waited);
 bool loop_resume(struct loop *loop, resume_callback *is_due, void *context);
 

@@ -89,6 +89,17 @@ static void track_idleness(struct loop *loop, struct connection *connection) {
         list_move_last(&loop->idle, &connection->activity);
 }
 
+/* The disk makes room for a few at a time. Were uploads to take turns at that, they would fill the
+ * memory with parts, so the one that is furthest goes first. */
+static void queue_for_disk(struct loop *loop, struct connection *connection) {
+    struct list *queue = &loop->for_disk;
+    if (!list_is_empty(queue) &&
+        connection->upload.received > connection_in_queue(queue->next)->upload.received)
+        list_move_first(queue, &connection->queue);
+    else
+        list_move_last(queue, &connection->queue);
+}
+
 void connection_wait(struct loop *loop, struct connection *connection, enum wait wait) {
     /* Most connections never fill their socket, so room in it is asked about only now. */
     if (wait == WAIT_OUTPUT && !loop_control(loop, EPOLL_CTL_MOD, connection->fd,
@@ -108,7 +119,7 @@ void connection_wait(struct loop *loop, struct connection *connection, enum wait
         connection->bulk = true;
         connection->kernel_bytes = kernel_bytes(connection);
     } else if (wait == WAIT_DISK) {
-        list_move_last(&loop->for_disk, &connection->queue);
+        queue_for_disk(loop, connection);
     } else {
         connection->bulk = connection->bulk || wait == WAIT_NOTHING;
         list_move_last(connection->bulk ? &loop->bulk : &loop->light, &connection->queue);

@@ -110,13 +110,19 @@ void loop_wake(struct loop *loop, struct connection *connection) {
         connection_wait(loop, connection, WAIT_TURN);
 }
 
+/* An upload had the first place among the bulk connections, and gets it back. */
 bool loop_resume(struct loop *loop, resume_callback *is_due, void *context) {
+    struct list uploads = EMPTY_LIST(uploads);
     for (struct list *link = loop->for_disk.next; link != &loop->for_disk;) {
         struct connection *connection = connection_in_queue(link);
         link = link->next;
-        if (is_due(context, connection_session(connection), loop->now - connection->last_active))
-            connection_wait(loop, connection, WAIT_TURN);
+        if (!is_due(context, connection_session(connection), loop->now - connection->last_active))
+            continue;
+        connection_wait(loop, connection, WAIT_TURN);
+        if (connection->upload.received > 0)
+            list_move_last(&uploads, &connection->queue);
     }
+    put_in_front(&loop->bulk, &uploads);
     return !list_is_empty(&loop->for_disk);
 }
 

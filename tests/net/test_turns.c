@@ -62,6 +62,21 @@ TEST(an_upload_that_finds_the_cache_busy_ends_the_turn_and_begins_the_next) {
     fake_loop_close(&fake);
 }
 
+static bool is_due(void *context __attribute__((unused)), void *session __attribute__((unused)),
+                   int64_t waited __attribute__((unused))) {
+    return true;
+}
+
+TEST(of_uploads_that_wait_for_the_disk_the_furthest_goes_on_first_and_before_other_bulk) {
+    struct fake_loop fake;
+    fake_loop_open(&fake, 0);
+    fake_loop_arrive(&fake, "A132");
+    assert_string_equal(fake_loop_turn(&fake), "A132A");
+    assert_false(loop_resume(fake.loop, is_due, NULL));
+    assert_string_equal(fake_loop_turn(&fake), "312A");
+    fake_loop_close(&fake);
+}
+
 TEST(bulk_clients_get_part_of_every_turn) {
     struct fake_loop fake;
     fake_loop_open(&fake, 0);

@@ -39,6 +39,10 @@ static enum wait serve(void *memory, struct exchange *exchange) {
     exchange->phase = uploads ? PHASE_UPLOAD : PHASE_REQUESTS;
     exchange->upload = (struct upload_progress){uploads, uploads};
     exchange->attached = session->name == '+';
+    if (session->name >= '1' && session->name <= '9') {
+        exchange->upload = (struct upload_progress){(uint32_t)(session->name - '0'), 10};
+        return WAIT_DISK;
+    }
     if (session->name == '+' || session->name == '^')
         return WAIT_OUTPUT;
     return exchange->bulk ? WAIT_TURN : WAIT_INPUT;

@@ -6,6 +6,7 @@
  *     A to Z   is a pipeline that yields after each round, and never ends
  *     ^        is an upload that always has more input
  *     ~        is an upload that always finds the cache busy
+ *     1 to 9   is an upload that has so many bytes, and always waits for the disk
  *     +        is sent one attachment after another
  *     .        begins a request that never ends */
 #pragma once
