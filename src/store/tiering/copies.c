@@ -6,7 +6,7 @@ enum {
     /* Only so many of the reads of hot values make a copy, so the hottest get one first. */
     COPIED_ONE_IN = 4,
     /* Without writes, copies could take all the memory in this time. */
-    SECONDS_TO_FILL = 512,
+    SECONDS_TO_FILL = 1024,
     /* The limit is never ahead of them by more than this fraction of the memory. */
     LEAD_DIVISOR = 64,
 };
