@@ -5,7 +5,18 @@
 
 #include "compression/trainer.h"
 
-enum { COMPRESSOR_INPUT_MIN = 48, COMPRESSOR_SMALL_VALUE = 2 * KIB, BACKOFF_CLASSES = 256 };
+enum {
+    COMPRESSOR_INPUT_MIN = 48,
+    SIZE_CLASSES = 11, /* powers of two, from 32 to BLOCK_MAX */
+    BACKOFF_CLASSES = 256,
+    PASSED_OVER_PER_TRY = 32,
+};
+
+/* Of the values of one size class. */
+struct futility {
+    uint32_t fruitless; /* in a row, that have neither shrunk nor been worth sampling */
+    uint32_t bytes_to_pass_over;
+};
 
 /* Tries fewer and fewer of a class of values while they do not shrink. */
 struct backoff {
@@ -17,8 +28,7 @@ struct compressor {
     struct dictionaries dictionaries;
     struct trainer trainer;
     struct backoff backoffs[BACKOFF_CLASSES];
-    uint32_t fruitless; /* values in a row that have neither shrunk nor been worth sampling */
-    uint32_t bytes_to_pass_over;
+    struct futility futility[SIZE_CLASSES];
     uint64_t reviewed_at;    /* in bytes that the trainer had seen */
     uint64_t reviewed_limit; /* of the cache at that time */
     uint64_t codec_time;     /* nanoseconds, as estimated from the bytes compressed and expanded */
@@ -32,15 +42,26 @@ void compressor_destroy(struct compressor *compressor);
 /* Of its dictionaries and their tables, which is none until values come that are worth one. */
 size_t compressor_memory(const struct compressor *compressor);
 
+static inline size_t compressor_size_class(size_t length) {
+    return floor_log2(min_u64(length, BLOCK_MAX)) % SIZE_CLASSES;
+}
+
+static inline bool compressor_is_passing_over(const struct compressor *compressor, size_t length) {
+    return compressor->futility[compressor_size_class(length)].bytes_to_pass_over > 0;
+}
+
 /* Whether to keep a client's value plain without showing it to the compressor at all. Just coming
- * back to a value is a fifth of the cost of a small write. So once nothing has shrunk for long,
- * most small values are passed over. */
+ * back to a value is a fifth of the cost of writing it. So once none of its size has shrunk for
+ * long, most are passed over. Only the failures of the others pay for that, since a busy server may
+ * not come to them for a while. */
 static inline bool compressor_passes_over(struct compressor *compressor, size_t length) {
     if (length < COMPRESSOR_INPUT_MIN)
         return true;
-    if (length > compressor->bytes_to_pass_over || length > COMPRESSOR_SMALL_VALUE)
+    struct futility *futility = &compressor->futility[compressor_size_class(length)];
+    if (length > futility->bytes_to_pass_over ||
+        random_below(&compressor->trainer.random, PASSED_OVER_PER_TRY) == 0)
         return false;
-    compressor->bytes_to_pass_over -= (uint32_t)length;
+    futility->bytes_to_pass_over -= (uint32_t)length;
     compressor->trainer.bytes_seen += length; /* so that samples are no further apart */
     return true;
 }

@@ -10,9 +10,8 @@ enum {
     SAVING_MIN = 12,
     FAILURES_BEFORE_BACKOFF = 32,
     SKIPS_MAX = 1023,
-    FRUITLESS_BEFORE_PASSING_OVER = 4096,
-    PASSED_OVER_PER_TRY = 32,
-    PASSED_OVER_MAX = 2 * MIB,
+    FRUITLESS_BEFORE_PASSING_OVER = 512,
+    PASSED_OVER_MAX = 32 * MIB,
     NANOSECONDS_PER_BYTE_QUICK = 5,
     NANOSECONDS_PER_BYTE_THOROUGH = 12,
     /* A search reads the whole cache, so this fraction of it has to be written between two. */
@@ -44,9 +43,10 @@ size_t compressor_memory(const struct compressor *compressor) {
 }
 
 void compressor_learn(struct compressor *compressor, struct slice bytes, size_t size) {
-    compressor->codec_time += trainer_observe(&compressor->trainer, bytes, size);
-    if (compressor->trainer.useless_samples == 0)
-        compressor->fruitless = 0;
+    uint64_t sampling_time = trainer_observe(&compressor->trainer, bytes, size);
+    compressor->codec_time += sampling_time;
+    if (sampling_time > 0)
+        compressor->futility[compressor_size_class(bytes.length)] = (struct futility){0};
 }
 
 bool compressor_adopt(struct compressor *compressor) {
@@ -74,7 +74,7 @@ void compressor_request_review(struct compressor *compressor) {
 
 void compressor_reset(struct compressor *compressor) {
     compressor_request_review(compressor);
-    compressor->fruitless = compressor->bytes_to_pass_over = 0;
+    memset(compressor->futility, 0, sizeof compressor->futility);
     trainer_reset(&compressor->trainer);
     dictionaries_discard_unused(&compressor->dictionaries);
     memset(compressor->backoffs, 0, sizeof compressor->backoffs);
@@ -112,9 +112,9 @@ static enum alphabet alphabet_of(struct slice bytes) {
 
 static struct backoff *backoff_for(struct compressor *compressor, struct slice bytes,
                                    uint32_t flags) {
-    enum { FLAG_CLASSES = 7, SIZE_CLASSES = 11 /* powers of two, from 32 to BLOCK_MAX */ };
+    enum { FLAG_CLASSES = 7 };
     _Static_assert(FLAG_CLASSES * SIZE_CLASSES * ALPHABET_COUNT <= BACKOFF_CLASSES, "they fit");
-    size_t kind = flags % FLAG_CLASSES * SIZE_CLASSES + floor_log2(bytes.length) % SIZE_CLASSES;
+    size_t kind = flags % FLAG_CLASSES * SIZE_CLASSES + compressor_size_class(bytes.length);
     return &compressor->backoffs[kind * ALPHABET_COUNT + alphabet_of(bytes)];
 }
 
@@ -167,12 +167,13 @@ struct slice compressor_compress(struct compressor *compressor, struct slice byt
     if (bytes.length < COMPRESSOR_INPUT_MIN)
         return (struct slice){0};
     struct slice block = try_unless_backing_off(compressor, bytes, flags, effort);
+    struct futility *futility = &compressor->futility[compressor_size_class(bytes.length)];
     if (block.length > 0)
-        compressor->fruitless = compressor->bytes_to_pass_over = 0;
-    else if (compressor->fruitless < FRUITLESS_BEFORE_PASSING_OVER)
-        compressor->fruitless++;
-    else if (compressor->bytes_to_pass_over < PASSED_OVER_MAX)
-        compressor->bytes_to_pass_over += (uint32_t)bytes.length * PASSED_OVER_PER_TRY;
+        *futility = (struct futility){0};
+    else if (futility->fruitless < FRUITLESS_BEFORE_PASSING_OVER)
+        futility->fruitless++;
+    else if (futility->bytes_to_pass_over < min_u64(compressor->trainer.limit / 4, PASSED_OVER_MAX))
+        futility->bytes_to_pass_over += (uint32_t)bytes.length * 2 * PASSED_OVER_PER_TRY;
     return block;
 }
 

@@ -27,9 +27,12 @@ static struct slice compress(struct store *store, const struct item *item, struc
     if (!store->config.compress)
         return (struct slice){0};
     uint64_t began = compressor->codec_time;
+    bool is_careless =
+        effort == EFFORT_QUICK || compressor_is_passing_over(compressor, bytes.length);
     struct slice block =
         compressor_compress(compressor, bytes, item_field(item, HAS_FLAGS), effort);
-    store->retirement.is_survey_due |= effort == EFFORT_QUICK && block.length > 0;
+    /* Others like it may have been compressed as hastily, or not at all. */
+    store->retirement.is_survey_due |= is_careless && block.length > 0;
     if (item_is_waiting(item)) {
         compressor_learn(compressor, bytes, block.length > 0 ? block.length : bytes.length);
         store->backlog.bytes_done +=

@@ -212,18 +212,32 @@ TEST(a_reset_leaves_no_byte_of_any_value) {
     traffic_close(&traffic);
 }
 
+/* Clearing the block took longer than all else in a small write. */
+TEST(learning_leaves_the_latest_block_alone) {
+    struct traffic traffic = traffic_open();
+    struct slice stored = compress(&traffic, 0, BLOCK_MAX);
+    struct buffer copy = {0};
+    grow_by(&copy, stored, 1);
+    compressor_learn(traffic.compressor, buffer_slice(&traffic.value), stored.length);
+    assert_slice(stored, buffer_slice(&copy));
+    assert_int_equal(block_header(stored).length, BLOCK_MAX);
+    buffer_free(&copy);
+    traffic_close(&traffic);
+}
+
 /* ---- Backing off ---- */
 
 /* Each failure adds a skip, so n values in one class get about the root of 2n tries beyond the
- * first 32: 120 here. A few dozen more are for those that fall into another class by chance. */
+ * first 32. Most of these are not even looked at, so that is about 70 here. */
 TEST(random_values_get_no_dictionary_and_are_seldom_tried) {
     struct traffic traffic = traffic_open();
     assert_int_equal(send(&traffic, RANDOM, 1, 4000 * SIZE), 100);
     assert_int_equal(compressor_memory(traffic.compressor), 0);
     uint64_t time_for_all = traffic.compressor->codec_time;
     traffic.compressor->codec_time = 0;
-    compress(&traffic, 0, SIZE);
-    assert_in_range(time_for_all / traffic.compressor->codec_time, 100, 250);
+    make_value(&traffic, 0, SIZE);
+    compressor_compress(traffic.compressor, buffer_slice(&traffic.value), 0, EFFORT_QUICK);
+    assert_in_range(time_for_all / traffic.compressor->codec_time, 50, 150);
     traffic_close(&traffic);
 }
 
@@ -233,7 +247,10 @@ TEST(values_are_passed_over_after_many_random_ones_until_a_kind_comes_that_can_b
     struct traffic traffic = traffic_open();
     send(&traffic, RANDOM, 1, 6000 * SIZE);
     assert_int_equal(compressor_memory(traffic.compressor), 0);
-    assert_true(compressor_passes_over(traffic.compressor, SIZE));
+    size_t passed_over = 0;
+    for (int i = 0; i < 320; i++)
+        passed_over += compressor_passes_over(traffic.compressor, SIZE);
+    assert_in_range(passed_over, 295, 318);
     assert_false(compressor_passes_over(traffic.compressor, BLOCK_MAX));
     send(&traffic, BINARY_RECORD, 1, 5 * MIB);
     assert_in_range(send(&traffic, BINARY_RECORD, 1, 64 * KIB), 34, 50);

@@ -78,12 +78,21 @@ TEST(random_values_take_no_more_space) {
                     101);
 }
 
+/* There is no idle time in which the store could notice the change, until all have been written. */
+TEST(values_that_were_passed_over_after_random_ones_are_compressed_later) {
+    struct cache cache = cache_open((struct store_config){.limit = 8 * LIMIT, .compress = true});
+    run_all(&cache, (struct records){0, 2000, 4000, .is_random = true}, OPERATION_SET);
+    run_all(&cache, (struct records){2000, 1000, 4000, 0, false}, OPERATION_SET);
+    assert_in_range(store_stats(cache.store).compressed_items, 950, 1000);
+    cache_close(&cache);
+}
+
 TEST(a_full_cache_makes_room_for_a_new_dictionary) {
     struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
     run_all(&cache, (struct records){0, LIMIT / 800, 800, .is_random = true}, OPERATION_SET);
     struct store_stats before = store_stats(cache.store);
     assert_true(before.counters.evictions > 0 && before.dictionaries == 0);
-    run_all(&cache, (struct records){LIMIT, 3000, 800, 0, false}, OPERATION_SET);
+    run_all(&cache, (struct records){LIMIT, 8000, 800, 0, false}, OPERATION_SET);
     cache_settle(&cache);
     struct store_stats after = store_stats(cache.store);
     assert_in_range(after.compressed_original_bytes, 2 * after.compressed_bytes + 1, UINT64_MAX);
