@@ -249,3 +249,37 @@ SCRATCH_TEST(a_version_3_file_loads_with_or_without_compression) {
     }
     buffer_free(&reply);
 }
+
+static void append_fixture_record(struct buffer *to, unsigned number) {
+    grow_printf(to, "{\"id\":%u,\"name\":\"Item number %u\",", number, number % 7);
+    grow_printf(to, "\"hash\":\"%08x\",\"tags\":[\"new\",\"sale\"]}", number * 2654435761U);
+}
+
+/* It has a dictionary with codes and two items that use it. One is a single block, and the other
+ * is three between plain ends. */
+SCRATCH_TEST(a_version_4_file_loads_with_or_without_compression) {
+    struct buffer file = whole_file_read("tests/end_to_end/fixtures/version-4.snapshot");
+    struct buffer one = {0};
+    struct buffer many = {0};
+    append_fixture_record(&one, 5000);
+    grow_printf(&many, "[");
+    for (unsigned i = 0; i < 1000; i++)
+        append_fixture_record(&many, i % 50);
+    grow_printf(&many, "]");
+    for (int compress = 0; compress <= 1; compress++) {
+        whole_file_write(scratch_path(state, "cache").text, buffer_slice(&file));
+        struct run run = begin_with(state, compress ? "--compress" : NULL);
+        assert_int_equal(number_in_reply(&run, "mg short v\r\n", "VA "), one.length);
+        assert_slice(link_take(&run.link, one.length), buffer_slice(&one));
+        link_take(&run.link, 2);
+        assert_int_equal(number_in_reply(&run, "mg long v\r\n", "VA "), many.length);
+        assert_slice(link_take(&run.link, many.length), buffer_slice(&many));
+        link_take(&run.link, 2);
+        if (compress)
+            assert_int_equal(link_statistic(&run.link, "compressed_items"), 2);
+        end(&run);
+    }
+    buffer_free(&file);
+    buffer_free(&one);
+    buffer_free(&many);
+}

@@ -74,8 +74,8 @@ OPTIONS = [
 ]
 
 FIXTURES = Path(__file__).parent.parent / "end_to_end" / "fixtures"
-VERSION_1, VERSION_2, VERSION_3 = (
-    (FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2, 3))
+VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (
+    (FIXTURES / f"version-{n}.snapshot").read_bytes() for n in (1, 2, 3, 4))
 
 
 def unchunked(snapshot):
@@ -116,6 +116,7 @@ SEEDS = {
     "credentials": [b"user:secret\n", b"\xef\xbb\xbfa:b:c\r\n\r\n \nd:e f\n#g:h\n# i"],
     "snapshot": [b"\0" + VERSION_2, b"\1" + VERSION_1[:-4], b"\x32" + unchunked(VERSION_2),
                  b"\x31" + unchunked(VERSION_3), b"\x33" + unchunked(VERSION_3),
+                 b"\xf1" + unchunked(VERSION_4), b"\xf3" + unchunked(VERSION_4),
                  b"\x35" + WITH_DISK, b"\x37" + WITH_DISK],
 }
 

@@ -152,6 +152,29 @@ static enum snapshot_verdict load_forged(struct forgery forgery, bool compress) 
 /* The good block is "dict": a match of 4 bytes, 10 back. */
 #define GOOD_BLOCK "\1\4\3\0\x0a\0"
 
+/* Its text is one byte, and at first none of its symbols has a codeword. */
+TEST(a_dictionary_whose_codes_are_not_whole_is_damage) {
+    struct buffer data = {0};
+    grow_by(&data, SLICE(HEADER "\6\0\0\x09\x03\1\1"), 1);
+    grow_by(&data, SLICE("\0"), sizeof(struct code_lengths) + 1);
+    grow_by(&data, SLICE("\0\0\0\0\x08\0\0\0\0\0\0\0\1"), 1);
+    for (int is_whole = 0; is_whole <= 1; is_whole++) {
+        if (is_whole)
+            code_lengths_guess((struct code_lengths *)(data.data + sizeof HEADER - 1 + 7));
+        int fd = memfd_create("snapshot", 0);
+        struct chunk_writer writer;
+        chunk_writer_open(&writer, fd, SLICE("MCSNAP\r\n\0\0\0\4"));
+        chunk_writer_put(&writer, buffer_slice(&data));
+        assert_true(chunk_writer_flush(&writer));
+        struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+        assert_int_equal(snapshot_read(fd, cache.store, cache.now, &(struct snapshot_totals){0}),
+                         is_whole ? SNAPSHOT_GOOD : SNAPSHOT_DAMAGED);
+        cache_close(&cache);
+        close(fd);
+    }
+    buffer_free(&data);
+}
+
 TEST(a_compressed_value_that_breaks_the_format_is_damage) {
     const struct forgery forgeries[] = {
         {4, 1, SLICE("\1\4\3\0\x0b\0")},     /* a match before the dictionary */
