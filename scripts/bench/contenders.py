@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -61,6 +62,18 @@ class Target:
     def store(self, items: Items, pace: str = "--connections 4 --depth 64") -> int:
         """Sets each key once, and returns how many the server accepted."""
         return int(self.load(f"{items.each_once} --sets 100 {pace}")["sets"])
+
+    def await_compression(self) -> None:
+        """Returns once a server with --compress has finished its work in the background."""
+        if "compression_waiting_bytes" not in self.server.stats():
+            return
+        for _ in range(1200):
+            before = self.statistic("bytes")
+            time.sleep(0.25)
+            if self.statistic("compression_waiting_bytes") == 0 and \
+                    self.statistic("bytes") == before:
+                return
+        raise Failure("it did not finish compressing in five minutes")
 
     def count(self, items: Items) -> int:
         """How many of the keys can be read back, which does not rest on the server's statistics."""

@@ -26,6 +26,7 @@ def overfill(target: Target, values: str, value_bytes: int) -> list[Items]:
         keys = keys_in(target.memory_mib / BATCHES_IN_MEMORY, value_bytes)
         batches.append(Items(keys, values, prefix=f"{len(batches):03}:"))
         stored += target.store(batches[-1])
+        target.await_compression()
         if was_full:
             return batches
     raise Failure(f"it took {MEMORIES_MAX} times its memory without evicting")

@@ -129,7 +129,7 @@ def _cached_values(
     items = Items(keys_in(effort.memory_mib / 4, values.mean_bytes), values.option)
     with contender.running(effort.memory_mib) as target:
         target.store(items)
-        target.store(items)  # again, now that --compress has learned its dictionaries
+        target.await_compression()
         yield saturation.sampler(target, f"{items} {load}", effort.seconds)
 
 

@@ -93,8 +93,11 @@ MIXED = list(BEHAVIOURS.values())
 
 def ignore_compressed(server: Server) -> None:
     """These are the longest replies that are copied to the output even when memory is low."""
-    for _ in range(100):
-        list(server.ask(store_command("medium", b"words " * 2700).decode() * 100 + "mn"))
+    list(server.ask(store_command("medium", b"words " * 5400).decode() + "mn"))
+    for _ in range(500):
+        if server.stats()["compression_waiting_bytes"] == "0":
+            break
+        time.sleep(0.01)
     if server.stats()["compressed_items"] == "0":
         raise Failure("the value was not compressed")
     misbehave(server, lambda _: b"get medium\r\n" * 3000)
