@@ -41,6 +41,7 @@ static enum wait serve(void *memory, struct exchange *exchange) {
     exchange->attached = session->name == '+';
     if (session->name >= '1' && session->name <= '9') {
         exchange->upload = (struct upload_progress){(uint32_t)(session->name - '0'), 10};
+        exchange->bulk = true;
         return WAIT_DISK;
     }
     if (session->name == '+' || session->name == '^')
