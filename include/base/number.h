@@ -16,6 +16,10 @@ bool number_parse_size(struct slice text, uint64_t unit, uint64_t *bytes);
 
 /* Writes at most NUMBER_DIGITS_MAX bytes, with no terminator, and returns their end. */
 static inline char *number_format(char *to, uint64_t value) {
+    if (value < 10) { /* as flags nearly always are */
+        *to = (char)('0' + value);
+        return to + 1;
+    }
     size_t digits = 1;
     for (uint64_t bound = 10; digits < NUMBER_DIGITS_MAX && value >= bound; bound *= 10)
         digits++;

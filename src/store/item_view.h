@@ -21,8 +21,8 @@ static inline struct write_order items_write_order(const struct item *item) {
     return (struct write_order){item_cas(item), item_stamp(item)};
 }
 
-static inline enum item_liveness items_liveness(const struct store *store,
-                                                const struct item *item) {
+__attribute__((always_inline)) static inline enum item_liveness
+items_liveness(const struct store *store, const struct item *item) {
     const struct segments *segments = &store->segments;
     if (segment_is_flushed(segments, segment_of(segments, items_address(store, item))))
         return ITEM_FLUSHED;
@@ -40,7 +40,8 @@ static inline struct value items_value(const struct store *store, const struct i
 
 /* The value with the length that clients see. A compressed block is not expanded, nor a stub's
  * value fetched, so the result then has no data. */
-static inline struct value items_value_outline(const struct store *store, const struct item *item) {
+__attribute__((always_inline)) static inline struct value
+items_value_outline(const struct store *store, const struct item *item) {
     if (item_is_compressed(item))
         return (struct value){.length = block_header(item_inline_value(item)).length};
     if (item_is_stub(item))

@@ -203,9 +203,9 @@ uint32_t items_hold_as_blob(struct store *store, struct value value, bool compre
     return blob;
 }
 
-static enum outcome_status save_as_blob(struct store *store, struct place *place,
-                                        struct draft *draft, enum head head,
-                                        struct item_tally old_tally) {
+__attribute__((noinline)) static enum outcome_status
+save_as_blob(struct store *store, struct place *place, struct draft *draft, enum head head,
+             struct item_tally old_tally) {
     enum outcome_status status = items_check_blob_room(store, head, draft->value.length);
     if (status != OUTCOME_OK)
         return status;

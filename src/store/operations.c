@@ -80,7 +80,8 @@ static enum outcome_status check_value(const struct attempt *attempt) {
     return value.length > 0 && !value.data && !value.blob ? OUTCOME_NO_MEMORY : OUTCOME_OK;
 }
 
-static enum outcome_status put(struct attempt *attempt) {
+/* Nearly every write comes here, and the calls below it would take a twentieth of its time. */
+__attribute__((flatten)) static enum outcome_status put(struct attempt *attempt) {
     const struct operation *operation = attempt->operation;
     struct draft draft =
         fresh_draft(attempt, operation->value, expiry_of(attempt, operation->exptime));
