@@ -105,3 +105,6 @@ static inline void dictionaries_note_survey(struct dictionaries *dictionaries, u
 /* Marks dictionaries as improvable or superseded by their surveys, and clears those. Returns
  * whether any has a mark. */
 bool dictionaries_end_survey(struct dictionaries *dictionaries);
+
+/* For when the current one has changed. What was found about the last says nothing about it. */
+void dictionaries_forget_surveys(struct dictionaries *dictionaries);

@@ -1,4 +1,6 @@
 /* From steps to symbols, which are either written or counted. */
+#include <assert.h>
+
 #include "steps.h"
 
 struct output {
@@ -72,7 +74,8 @@ put_steps(struct output *output, const struct steps *steps, size_t dictionary_le
 size_t codec_compress(struct encoder encoder, struct slice input, char *out, size_t capacity) {
     struct steps steps;
     matcher_find_steps(encoder, input, &steps);
-    struct output output = {.codes = encoder.dictionary.codes, .at = out, .end = out + capacity};
+    struct output output = {.codes = encoder.dictionary.codes, .end = out + capacity};
+    output.at = out;
     put_literals(&output, &steps);
     put_steps(&output, &steps, encoder.dictionary.length);
     size_t size = (size_t)(output.at - out) + (output.bit_count > 0);
@@ -80,6 +83,7 @@ size_t codec_compress(struct encoder encoder, struct slice input, char *out, siz
 }
 
 void codec_count(struct encoder encoder, struct slice input, struct symbol_counts *counts) {
+    assert(counts);
     struct steps steps;
     matcher_find_steps(encoder, input, &steps);
     struct output output = {.counts = counts, .codes = encoder.dictionary.codes};

@@ -52,6 +52,7 @@ void compressor_learn(struct compressor *compressor, struct slice bytes, size_t 
 bool compressor_adopt(struct compressor *compressor) {
     if (!trainer_adopt(&compressor->trainer))
         return false;
+    dictionaries_forget_surveys(&compressor->dictionaries);
     /* What failed with the old dictionary may shrink with the new. */
     memset(compressor->backoffs, 0, sizeof compressor->backoffs);
     return true;

@@ -168,3 +168,8 @@ bool dictionaries_end_survey(struct dictionaries *dictionaries) {
         any |= judge_survey(dictionaries, number);
     return any;
 }
+
+void dictionaries_forget_surveys(struct dictionaries *dictionaries) {
+    memset(dictionaries->surveys, 0, sizeof dictionaries->surveys);
+    dictionaries_end_survey(dictionaries);
+}

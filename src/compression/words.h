@@ -54,7 +54,7 @@ static inline char *copy_match(char *to, const char *const origins[2], size_t di
 }
 
 static inline const char *end_of_text(struct dictionary dictionary) {
-    return dictionary.text ? dictionary.text + dictionary.length : NULL;
+    return dictionary.text ? dictionary.text + dictionary.length : "";
 }
 
 /* Whether copy_match may be given these, after `done` bytes of output. */

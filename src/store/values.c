@@ -33,7 +33,8 @@ size_t values_peek(const struct store *store, struct store_reader *reader, struc
 
 struct slice values_take(const struct store *store, struct store_reader *reader, size_t count,
                          char *space) {
-    struct buffer gathered = {space, 0, count};
+    struct buffer gathered = {.capacity = count};
+    gathered.data = space;
     for (struct slice run; buffer_room(&gathered) > 0 && values_peek(store, reader, &run, 1) > 0;) {
         run = slice_first(run, buffer_room(&gathered));
         store_reader_advance(reader, run.length);

@@ -121,6 +121,19 @@ TEST(a_large_cache_does_not_wait_for_its_round_to_end_when_the_kind_changes) {
     traffic_close(&traffic);
 }
 
+TEST(values_are_not_forced_on_a_dictionary_that_they_were_not_surveyed_with) {
+    struct traffic traffic = traffic_open();
+    struct dictionaries *dictionaries = &traffic.compressor->dictionaries;
+    send(&traffic, 0, 1, MIB);
+    uint8_t first = dictionaries->current;
+    dictionaries_add_user(dictionaries, first, SIZE);
+    send(&traffic, 1, 1, 5 * MIB);
+    dictionaries->is_superseded[first] = true;
+    send(&traffic, 2, 1, 5 * MIB);
+    assert_false(dictionaries_is_leaving(dictionaries, first));
+    traffic_close(&traffic);
+}
+
 TEST(every_kind_in_a_mix_shrinks) {
     struct traffic traffic = traffic_open();
     send(&traffic, 0, 5, 5 * MIB);
