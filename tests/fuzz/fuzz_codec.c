@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "base/random.h"
 #include "compression/block.h"
 #include "support/fuzzing.h"
 
@@ -19,8 +20,9 @@ static char *expand_if_good(struct block block, struct dictionary dictionary, co
     return out;
 }
 
-/* Few inputs would get far into the checker, so good data is damaged too. */
-static void check_round_trip(struct encoder encoder, struct slice value, size_t damaged_bit) {
+/* Few inputs would get far into the checker, so good data is damaged too, and in many ways,
+ * since making the tables for each input takes far longer. */
+static void check_round_trip(struct encoder encoder, struct slice value, uint64_t seed) {
     char *data = malloc(CODEC_INPUT_MAX + CODEC_SLACK);
     struct block block = {.length = (uint32_t)value.length,
                           .size = (uint32_t)codec_compress(encoder, value, data, CODEC_INPUT_MAX)};
@@ -29,9 +31,14 @@ static void check_round_trip(struct encoder encoder, struct slice value, size_t 
         if (!out || !slice_equals((struct slice){out, value.length}, value))
             abort();
         free(out);
-        char *byte = &data[damaged_bit / 8 % block.size];
-        *byte = (char)(*byte ^ 1 << damaged_bit % 8);
-        free(expand_if_good(block, encoder.dictionary, data));
+        struct random random = {seed};
+        for (int i = 0; i < 64; i++) {
+            char *byte = &data[random_below(&random, block.size)];
+            char good = *byte;
+            *byte = (char)(good ^ 1 << i % 8);
+            free(expand_if_good(block, encoder.dictionary, data));
+            *byte = good;
+        }
     }
     free(data);
 }
@@ -50,8 +57,8 @@ static void choose_codes(struct dictionary dictionary) {
 }
 
 /* The input's first byte says how much of the rest is the dictionary, and its second has the effort
- * and a bit to damage. What is left has to survive a round trip as a value, and be either refused
- * or harmless as a block of either codec. */
+ * and picks bits to damage. What is left has to survive a round trip as a value, and be either
+ * refused or harmless as a block of either codec. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (size < 2)
         return 0;
@@ -66,8 +73,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     match_table_fill(table, dictionary);
 
     if (rest.length > 0)
-        check_round_trip((struct encoder){dictionary, table, data[1] % 2}, rest,
-                         data[1] * size / 32);
+        check_round_trip((struct encoder){dictionary, table, data[1] % 2}, rest, data[1]);
     struct block block;
     if (block_parse_header(rest, &block) && !block.is_plain &&
         block_stored_size(block) <= rest.length)
