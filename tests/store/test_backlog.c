@@ -118,6 +118,21 @@ TEST(a_value_that_keeps_changing_is_passed_over_and_holds_up_no_others) {
     cache_close(&cache);
 }
 
+/* The second was the first to wait in its segment, and its place ceases to be that of a record. */
+TEST(an_item_may_grow_over_the_place_of_one_that_was_waiting) {
+    struct cache cache = open_compressing();
+    struct operation first = {SLICE("first"), .kind = OPERATION_SET};
+    cache_run_with(&cache, first, SLICE("short"));
+    run(&cache, (struct record){0, SMALL}, OPERATION_SET);
+    run(&cache, (struct record){1, SMALL}, OPERATION_SET);
+    run(&cache, (struct record){0, SMALL}, OPERATION_DELETE);
+    cache_run_with(&cache, first, SLICE("longer, but too short to wait"));
+    store_check_invariants(cache.store);
+    cache_compress_all(&cache);
+    assert_int_equal(store_stats(cache.store).compressed_items, 1);
+    cache_close(&cache);
+}
+
 /* ---- Writers that pay ---- */
 
 TEST(a_load_pays_once_an_eighth_is_waiting_and_then_until_there_is_idle_time) {
