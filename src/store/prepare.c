@@ -9,6 +9,9 @@
  * (Zen 5). Whichever of the two is needless costs little. */
 #include "items.h"
 
+/* So many records can be prefetched in a row on any processor. */
+enum { SHORT_RUN = 16 };
+
 enum { ITEM_LINES_MIN = 3, ITEM_LINES_MAX = 20 };
 
 /* If fewer than one item in so many has a blob, looking for them is not worth a pass. */
@@ -48,14 +51,20 @@ __attribute__((no_sanitize_address)) static void read_lines(const volatile char 
         (void)from[line * CACHE_LINE];
 }
 
-static void prefetch_items(const struct store *store, const uint64_t *addresses, size_t count) {
+__attribute__((always_inline)) static inline void
+prefetch_items(const struct store *store, const uint64_t *addresses, size_t count) {
     size_t lines = lines_per_item(store);
     /* A read beyond the end of the arena would fault. */
     uint64_t last_start = segments_bytes(&store->segments) - lines * CACHE_LINE;
     for (size_t i = 0; i < count; i++)
         prefetch_lines(segments_at(&store->segments, addresses[i]), lines);
-    for (size_t i = 0; i < count; i++)
+    if (count <= SHORT_RUN)
+        return;
+    /* To read the last ones too would be to wait for them, while the first could be served. */
+    for (size_t i = 0; i < count - SHORT_RUN; i++)
         read_lines(segments_at(&store->segments, min_u64(addresses[i], last_start)), lines);
+    for (size_t i = count - SHORT_RUN; i < count; i++)
+        prefetch_lines(segments_at(&store->segments, addresses[i]), lines);
 }
 
 /* A large value is two more misses away: its blob, and then its first piece. */
