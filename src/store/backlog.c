@@ -136,6 +136,8 @@ static bool work(struct shift *shift) {
 void backlog_step(struct store *store) {
     struct backlog *backlog = &store->backlog;
     bool is_hasty = backlog_is_growing(store) && backlog->bytes > HASTY_BYTES;
+    /* A client that sends long batches leaves few gaps. */
+    store->allowance *= is_hasty ? 2 : 1;
     struct shift shift = {store, is_hasty ? EFFORT_QUICK : EFFORT_THOROUGH, !is_behind(store),
                           UINT64_MAX, false};
     if (!work(&shift))

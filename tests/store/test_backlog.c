@@ -68,7 +68,7 @@ TEST(writes_cost_no_compressing_until_there_is_idle_time_and_then_the_store_slee
     cache_close(&cache);
 }
 
-TEST(a_step_of_idle_time_compresses_about_one_block) {
+TEST(a_step_of_idle_time_compresses_a_few_blocks_at_most) {
     struct cache cache = open_compressing();
     load(&cache, SMALL, LIMIT / 20);
     load(&cache, LARGE, LIMIT / 20);
@@ -77,7 +77,7 @@ TEST(a_step_of_idle_time_compresses_about_one_block) {
         uint64_t done = cache.store->backlog.bytes_done;
         cache_turn(&cache);
         store_use_idle_time(cache.store);
-        assert_in_range(cache.store->backlog.bytes_done - done, 0, 3 * BLOCK_MAX);
+        assert_in_range(cache.store->backlog.bytes_done - done, 0, 4 * BLOCK_MAX);
     }
     cache_close(&cache);
 }
