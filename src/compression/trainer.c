@@ -11,8 +11,8 @@ enum {
     SPAN_GROWTH = 3,
     SPAN_DIVISOR = 8,
     SPAN_MAX = 16 * MIB,
-    /* The samples of a round: this fraction of the longest span, within these bounds. More gains
-       under 1%. */
+    /* A round samples half of its span, up to this fraction of the longest and within these bounds.
+       More gains under 1%. */
     SAMPLED_DIVISOR = 4,
     SAMPLED_MIN = SPAN_MIN,
     SAMPLED_MAX = 1536 * KIB,
@@ -103,8 +103,8 @@ static uint64_t round_span(const struct trainer *trainer) {
 }
 
 static uint64_t round_samples(const struct trainer *trainer) {
-    return min_u64(round_span(trainer),
-                   clamp_u64(longest_span(trainer) / SAMPLED_DIVISOR, SAMPLED_MIN, SAMPLED_MAX));
+    uint64_t most = clamp_u64(longest_span(trainer) / SAMPLED_DIVISOR, SAMPLED_MIN, SAMPLED_MAX);
+    return clamp_u64(round_span(trainer) / 2, SAMPLED_MIN, most);
 }
 
 static void begin_stage(struct training_round *round, enum training_stage stage) {
