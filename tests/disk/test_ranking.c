@@ -44,6 +44,16 @@ TEST(hot_values_are_not_pushed_out_by_stubs_that_nobody_reads) {
     cache_close(&cache);
 }
 
+TEST(hot_values_cost_no_stubs_when_connections_take_the_memory) {
+    struct cache cache = open_with_disk(DISK);
+    cache_make_popular(&cache, HOT);
+    cache_fill(&cache, key_share(LIMIT, "large", 100, 4000));
+    store_lend(cache.store, LIMIT / 2);
+    cache_settle(&cache);
+    assert_int_equal(cache_counters(&cache).evictions, 0);
+    cache_close(&cache);
+}
+
 TEST(hot_values_yield_to_stubs_that_are_read) {
     struct cache cache = open_with_disk(DISK);
     struct key_set later = {"later", .size = VALUE};

@@ -72,11 +72,13 @@ static uint64_t bytes_in(const struct store *store, enum queue queue) {
     return (uint64_t)store->segments.queued[queue] * store->segments.size;
 }
 
-/* How many of the values' bytes outrank stubs. Some that were counted may have gone since. */
+/* How many of the values' bytes outrank stubs. Some that were counted may have gone since.
+ * And while connections have much of the limit, the share is only of what is left to items. */
 static uint64_t hot_above_stubs(const struct store *store, uint64_t values) {
     uint64_t in_main = saturating_subtract(values, bytes_in(store, QUEUE_PROBATION));
     uint64_t hot = min_u64(min_u64(store->ranking.hot_bytes, hot_share(store)), in_main);
-    return store->config.never_evict ? 0 : hot;
+    uint64_t all = store->totals.bytes + index_memory(&store->index);
+    return store->config.never_evict ? 0 : min_u64(hot, all / HOT_SHARE_DIVISOR);
 }
 
 uint64_t spill_plan_pressure(const struct store *store) {
