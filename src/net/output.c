@@ -5,7 +5,7 @@
 #include "state.h"
 
 /* Of an attachment, in one round. */
-enum { SEND_RUNS_MAX = 32, LIGHT_SEND_MAX = 96 * KIB, BULK_SEND_MAX = MIB };
+enum { SEND_RUNS_MAX = 32, SEND_BYTES_MAX = MIB };
 
 /* What came of one system call. */
 enum sent { SENT_ALL_OFFERED, SENT_UNTIL_FULL, SEND_FAILED };
@@ -20,9 +20,8 @@ static ssize_t send_with_attachment(const struct loop *loop, struct connection *
     struct iovec vector[1 + SEND_RUNS_MAX];
     vector[0] = (struct iovec){(void *)bytes.data, bytes.length};
     struct msghdr message = {.msg_iov = vector, .msg_iovlen = 1};
-    size_t most = connection->bulk ? BULK_SEND_MAX : LIGHT_SEND_MAX;
     *offered = bytes.length;
-    for (size_t i = 0; i < run_count && *offered < most; i++) {
+    for (size_t i = 0; i < run_count && *offered < SEND_BYTES_MAX; i++) {
         vector[message.msg_iovlen++] = (struct iovec){(void *)runs[i].data, runs[i].length};
         *offered += runs[i].length;
     }
@@ -63,11 +62,15 @@ static enum wait wait_after(struct loop *loop, struct connection *connection, en
     return sent == SENT_UNTIL_FULL ? input_read_ahead(loop, connection) : WAIT_NOTHING;
 }
 
+/* A crowd that asks for large values would hold up every small request behind it. So a light round
+ * only looks such a value up, and leaves all its sending to a bulk one. */
 enum wait output_send(struct loop *loop, struct connection *connection, struct slice bytes,
                       enum wait next) {
     assert(connection->output.length == 0);
-    enum sent sent = send_once(loop, connection, &bytes);
-    if (sent == SENT_UNTIL_FULL && !page_queue_push(&loop->pool, &connection->output, bytes))
+    bool is_put_off = !connection->bulk && connection->attached > SHORT_OUTPUT;
+    enum sent sent = is_put_off ? SENT_ALL_OFFERED : send_once(loop, connection, &bytes);
+    if (sent != SEND_FAILED && bytes.length > 0 &&
+        !page_queue_push(&loop->pool, &connection->output, bytes))
         sent = SEND_FAILED;
     return wait_after(loop, connection, sent, next);
 }

@@ -109,7 +109,7 @@ TEST(a_pause_within_a_small_request_is_not_punished_for_the_values_of_others) {
     crowd_close(&crowd);
 }
 
-TEST(most_of_a_large_value_is_sent_after_a_light_client_has_been_served) {
+TEST(a_large_value_is_sent_after_a_light_client_has_been_served) {
     struct crowd crowd;
     crowd_open(&crowd, WORDS("-m", "8"));
     rig_set(&crowd.rig, crowd.good, "large", 'a', 300000, 0);
@@ -120,7 +120,7 @@ TEST(most_of_a_large_value_is_sent_after_a_light_client_has_been_served) {
     assert_true(crowd_stats(&crowd).counters.bytes_written > 300000);
     struct buffer stats = {0};
     rig_receive(&crowd.rig, crowd.good, &stats, SIZE_MAX);
-    assert_in_range(number_after_label(buffer_slice(&stats), "bytes_written"), 96 * KIB, 130 * KIB);
+    assert_in_range(number_after_label(buffer_slice(&stats), "bytes_written"), 0, KIB);
     buffer_free(&stats);
     crowd_close(&crowd);
 }
