@@ -17,10 +17,10 @@ static inline void reply_line(struct buffer *out, struct slice line) {
     buffer_close(out, put_slice(put_slice(buffer_open(out, line.length + 2), line), SLICE("\r\n")));
 }
 
-/* Opens a reply that may carry `value`. Only bytes that are at hand take room: a blob is sent
- * apart, and of a value that was not asked for there may be no more than a length. */
+/* Opens a reply that carries `value`, which takes no room if it is a blob. That need not be the
+ * outcome's: of a value that was not asked for, an outcome may have no more than the length. */
 static inline char *reply_open(struct buffer *out, struct value value) {
-    return buffer_open(out, REPLY_OVERHEAD_MAX + (value.data && !value.blob ? value.length : 0));
+    return buffer_open(out, REPLY_OVERHEAD_MAX + (value.blob ? 0 : value.length));
 }
 
 static inline char *put_value(char *to, struct value value) {
