@@ -136,7 +136,8 @@ static void end_copy(struct store *store) {
     end_value(store);
 }
 
-/* A value that others have left no room for is tried again in a while. */
+/* A value that others have left no room for is tried again in a while. One that has changed may
+ * never stop changing, so its segment, which is the first, lets the others pass. */
 void recoding_tend(struct store *store) {
     if (!recoding_is_under_way(store))
         return;
@@ -149,6 +150,8 @@ void recoding_tend(struct store *store) {
     else if (item && item_is_waiting(item))
         list_move_last(&store->segments.deferred,
                        &segment_of(&store->segments, items_address(store, item))->waiting);
+    else if (!item && !list_is_empty(&store->segments.waiting))
+        list_move_last(&store->segments.waiting, store->segments.waiting.next);
     end_copy(store);
 }
 

@@ -31,12 +31,13 @@ static void tend_compression(struct store *store) {
     retirement_review(store);
 }
 
-/* Most compressing waits for idle time, but there may never be any. */
-static void compress_what_cannot_wait(struct store *store) {
+/* Most compressing waits for idle time, but there may never be any. A block takes a whole
+ * allowance, so retirement leaves the writers their turns. */
+static void compress_what_cannot_wait(struct store *store, bool writers_first) {
     if (store->backlog.is_in_the_way) {
         backlog_hurry(store);
         store->upkeep_pending = true; /* for whatever has been waiting to spill */
-    } else if (retirement_is_urgent(store)) {
+    } else if (!writers_first && retirement_is_urgent(store)) {
         retirement_step(store);
     }
 }
@@ -102,7 +103,7 @@ void store_begin_turn(struct store *store) {
     while (!writers_first && store->upkeep_pending && store->allowance > 0)
         store->upkeep_pending = upkeep_step(store);
     if (store->compressor && !store->importing)
-        compress_what_cannot_wait(store);
+        compress_what_cannot_wait(store, writers_first);
 }
 
 int64_t store_next_work(const struct store *store) {

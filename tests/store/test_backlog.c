@@ -119,6 +119,22 @@ TEST(a_value_that_keeps_changing_is_passed_over_and_holds_up_no_others) {
 }
 
 /* The second was the first to wait in its segment, and its place ceases to be that of a record. */
+/* Each change ends its copy, which would otherwise be begun again for ever. */
+TEST(nor_does_a_long_one_in_a_store_that_is_behind) {
+    struct cache cache = open_compressing();
+    struct record feed = {0, LARGE};
+    run(&cache, feed, OPERATION_SET);
+    for (uint32_t number = 0; number < LIMIT / 3 / SMALL; number++) {
+        run(&cache, (struct record){number, SMALL}, OPERATION_SET);
+        cache_run(&cache, (struct operation){key_of(&feed), .kind = OPERATION_PREPEND,
+                                             .value = {"<", 1, 0}});
+        if (number % 16 == 0)
+            cache_turn(&cache);
+    }
+    assert_in_range(waiting_bytes(&cache), 0, LIMIT / 6);
+    cache_close(&cache);
+}
+
 TEST(an_item_may_grow_over_the_place_of_one_that_was_waiting) {
     struct cache cache = open_compressing();
     struct operation first = {SLICE("first"), .kind = OPERATION_SET};

@@ -177,3 +177,22 @@ TEST(a_value_is_not_copied_at_the_cost_of_the_stay) {
     buffer_free(&value);
     cache_close(&cache);
 }
+
+/* One block of a long value takes more than a turn's allowance. */
+TEST(a_turn_that_is_kept_for_writers_is_not_spent_on_retirement) {
+    struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
+    pass_through(&cache, 0);
+    set_and_compress(&cache, (struct record){0, 0, 500 * KIB});
+    struct store *store = cache.store;
+    store->compressor->dictionaries.is_retiring[store->compressor->dictionaries.current] = true;
+    store->compressor->dictionaries.retiring_count++;
+    store->retirement = (struct retirement){.stage = SEARCH_RECODING};
+    for (size_t turns = 0; store->recoding.done == 0; turns++, store_begin_turn(store))
+        assert_true(turns < 1000);
+    store->writer_waited = true;
+    store_begin_turn(store);
+    assert_true(store->allowance > 0);
+    store->compressor->dictionaries.is_retiring[store->compressor->dictionaries.current] = false;
+    store->compressor->dictionaries.retiring_count--;
+    cache_close(&cache);
+}
