@@ -79,6 +79,26 @@ TEST(an_append_whose_memory_goes_during_its_read_leaves_the_item) {
     cache_close(&cache);
 }
 
+TEST(an_append_that_does_not_fit_does_not_end_the_read_of_a_get) {
+    struct cache cache = open_filled();
+    struct operation get = {SLICE("k1000000"), .kind = OPERATION_GET};
+    struct operation append = {get.key, .kind = OPERATION_APPEND, .value = {"a", 1, 0}};
+    store_prepare(cache.store, (struct operation *[]){&get, &append}, 2);
+    cache.fake_disk->holds_reads = true;
+    struct outcome outcome;
+    store_execute(cache.store, &get, &outcome);
+    assert_int_equal(outcome.status, OUTCOME_READING);
+    struct value others[] = {upload(&cache, VALUE_MAX), upload(&cache, VALUE)};
+    store_execute(cache.store, &append, &outcome);
+    assert_int_equal(outcome.status, OUTCOME_NO_MEMORY);
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        store_release_upload(cache.store, &others[i]);
+    cache.fake_disk->holds_reads = false;
+    assert_int_equal(cache_run(&cache, get).status, OUTCOME_OK);
+    assert_int_equal(cache_counters(&cache).get_aborted_extstore, 0);
+    cache_close(&cache);
+}
+
 TEST(an_append_that_has_waited_too_long_leaves_the_item) {
     struct cache cache = open_filled();
     struct value addition = upload(&cache, KIB);

@@ -281,8 +281,8 @@ enum outcome_status fetch_to_change(struct store *store, struct place *place) {
     struct disk_place where = stub_read(place->item).place;
     struct fetch *fetch = find(store, where.address);
     enum fetch_state state = fetch ? fetch->state : FETCH_QUEUED;
-    bool lacks_memory = state == FETCH_QUEUED && !has_memory_to_change(store, where.length);
-    if (lacks_memory || (state < FETCH_READY && store->out_of_patience))
+    if (state < FETCH_READY &&
+        (store->out_of_patience || !has_memory_to_change(store, where.length)))
         return OUTCOME_NO_MEMORY;
     enum outcome_status status = fetch_value(store, place, &(struct value){0});
     if (status == OUTCOME_OK)
