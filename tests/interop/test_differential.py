@@ -89,8 +89,8 @@ def test_large_values_in_any_form_get_equal_replies(build, memcached, seed, tmp_
     protocols = MIXES[seed % len(MIXES)]
     dice = random.Random(seed)
     words = " ".join(f"word{dice.randrange(100)}" for _ in range(40_000))
-    noise = dice.randbytes(100_000)
-    filler = b"".join(b"ms filler%d %d q\r\n%s\r\n" % (n, len(noise), noise) for n in range(90))
+    filler = b"".join(b"ms filler%d 100000 q\r\n%s\r\n" % (n, dice.randbytes(100_000))
+                      for n in range(90))
     options = ["--compress"] * ("compressed" in form)
     options += ["-o", f"ext_path={tmp_path}/disk:32m"] * ("disk" in form)
     with our_server(build, 8, options=options) as server, TextConnection(server.port) as link:
