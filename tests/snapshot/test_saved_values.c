@@ -116,6 +116,16 @@ TEST(a_plain_cache_is_compressed_after_loading_and_no_value_is_cut_short_to_fit)
 #define HEADER "\1\0\0\0\x20" ZEROS_8 ZEROS_8 ZEROS_8 ZEROS_8
 #define DICTIONARY_1 "\2\0\0\0\x0c\1\1dictionary"
 
+/* Returns a file with these records, in chunks whose checksums are good. */
+static int file_of(struct slice signature, struct slice records) {
+    int fd = memfd_create("snapshot", 0);
+    struct chunk_writer writer;
+    chunk_writer_open(&writer, fd, signature);
+    chunk_writer_put(&writer, records);
+    assert_true(chunk_writer_flush(&writer));
+    return fd;
+}
+
 struct forgery {
     uint8_t length; /* of the value */
     uint8_t dictionary;
@@ -133,11 +143,7 @@ static enum snapshot_verdict load_forged(struct forgery forgery, bool compress) 
     grow_by(&data, (struct slice){(const char[]){(char)forgery.dictionary, 'k'}, 2}, 1);
     grow_by(&data, forgery.blocks, 1);
     grow_by(&data, SLICE("\0\0\0\0\x08\0\0\0\0\0\0\0\2"), 1);
-    int fd = memfd_create("snapshot", 0);
-    struct chunk_writer writer;
-    chunk_writer_open(&writer, fd, SLICE("MCSNAP\r\n\0\0\0\3"));
-    chunk_writer_put(&writer, buffer_slice(&data));
-    assert_true(chunk_writer_flush(&writer));
+    int fd = file_of(SLICE("MCSNAP\r\n\0\0\0\3"), buffer_slice(&data));
 
     struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = compress});
     struct snapshot_totals totals;
@@ -161,11 +167,7 @@ TEST(a_dictionary_whose_codes_are_not_whole_is_damage) {
     for (int is_whole = 0; is_whole <= 1; is_whole++) {
         if (is_whole)
             code_lengths_guess((struct code_lengths *)(data.data + sizeof HEADER - 1 + 7));
-        int fd = memfd_create("snapshot", 0);
-        struct chunk_writer writer;
-        chunk_writer_open(&writer, fd, SLICE("MCSNAP\r\n\0\0\0\4"));
-        chunk_writer_put(&writer, buffer_slice(&data));
-        assert_true(chunk_writer_flush(&writer));
+        int fd = file_of(SLICE("MCSNAP\r\n\0\0\0\4"), buffer_slice(&data));
         struct cache cache = cache_open((struct store_config){.limit = LIMIT, .compress = true});
         assert_int_equal(snapshot_read(fd, cache.store, cache.now, &(struct snapshot_totals){0}),
                          is_whole ? SNAPSHOT_GOOD : SNAPSHOT_DAMAGED);
